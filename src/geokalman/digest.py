@@ -1,0 +1,62 @@
+"""Fingerprints of code, which decide what is rerun and what is recompiled.
+
+A digest covers the syntax tree of a file and of every geokalman module that it imports, directly
+or not. Comments, docstrings and layout do not count, and neither does the place of installation.
+"""
+
+import ast
+import hashlib
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+
+
+def code_digest(*sources: str | Path) -> str:
+    """Digest of files (paths) and geokalman modules (dotted names), with all that they import."""
+    waiting = [path for source in sources for path in _files_of(source)]
+    fingerprints: dict[Path, str] = {}
+    while waiting:
+        path = waiting.pop()
+        if path not in fingerprints:
+            fingerprints[path], imports = _inspect(path)
+            waiting.extend(file for module in imports for file in _files_of(module))
+    return _short_hash("".join(sorted(fingerprints.values())))
+
+
+def _files_of(source: str | Path) -> list[Path]:
+    """The file of a module and the __init__ files that importing it runs."""
+    if isinstance(source, Path):
+        return [source]
+    package, *parts = source.split(".")
+    if package != PACKAGE.name:
+        return []
+    # The top __init__ holds only the version, which changes no result.
+    stems = [PACKAGE.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
+    candidates = [file for stem in stems for file in (stem / "__init__.py", stem.with_suffix(".py"))]
+    return [file for file in candidates if file.is_file()]
+
+
+@cache
+def _inspect(path: Path) -> tuple[str, tuple[str, ...]]:
+    text = path.read_text(encoding="utf-8")
+    if path.suffix != ".py":
+        return _short_hash(text), ()
+    tree = ast.parse(text)
+    imports: list[str] = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            imports.extend(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            imports.extend(f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = [line for line in node.body if not _is_docstring(line)]
+    return _short_hash(ast.dump(tree)), tuple(imports)
+
+
+def _is_docstring(line: ast.stmt) -> bool:
+    return isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

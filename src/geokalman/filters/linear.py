@@ -1,0 +1,123 @@
+"""The linear Kalman filter (Kalman 1960) and the Rauch-Tung-Striebel smoother (1965).
+
+``observations`` is (steps, m), or (steps,) when m is 1, with NaN for whatever is missing. With the
+shape (filters, steps, m) every function here runs a bank of independent filters.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geokalman.arrays import Floats, Integers
+from geokalman.errors import FilterError
+from geokalman.filters.checks import float_array
+from geokalman.filters.linear_loops import History, run_filters, run_smoothers
+from geokalman.filters.linear_model import LinearModel
+from geokalman.filters.results import FilterResult, ObservationForecast, SmootherResult
+
+_NO_ORIGINS = np.empty(0, dtype=np.int64)
+
+
+def kalman_filter(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0) -> FilterResult:
+    """Estimate each step's state from the observations up to that step.
+
+    ``burn_in`` leaves each filter's first so many observed steps out of the log-likelihood, as
+    an unknown start needs.
+    """
+    bank = _as_bank(model, observations)
+    history, _ = _run(model, bank, keep=True, burn_in=burn_in)
+    return FilterResult(*(field if np.ndim(observations) == 3 else field[0] for field in history))
+
+
+def filter_bank(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0) -> FilterResult:
+    """Run independent filters on observations (filters, steps, m), or (filters, steps) if m = 1."""
+    observations = float_array("observations", observations, missing_allowed=True)
+    if observations.ndim == 2 and model.observation_size == 1:
+        observations = observations[..., None]
+    if observations.ndim != 3:
+        raise ValueError(f"observations has shape {observations.shape}, not (filters, steps, m)")
+    return kalman_filter(model, observations, burn_in=burn_in)
+
+
+def log_likelihood(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0) -> float:
+    """The log-likelihood of ``kalman_filter`` alone, with no state kept."""
+    history, _ = _run(model, _as_bank(model, observations), keep=False, burn_in=burn_in)
+    return float(history.log_likelihoods.sum())
+
+
+def forecast_observations(
+    model: LinearModel, observations: ArrayLike, origins: ArrayLike | None = None
+) -> ObservationForecast:
+    """Foresee the observation of each step t from those up to step ``origins[t]`` only.
+
+    An origin of -1 uses none. By default it is the step before. No state is kept, so memory
+    does not grow with steps times states squared.
+    """
+    bank = _as_bank(model, observations)
+    steps = np.arange(bank.shape[1])
+    origins = steps - 1 if origins is None else np.asarray(origins)
+    if origins.shape != steps.shape or origins.dtype.kind != "i":
+        raise ValueError(f"origins must hold {len(steps)} whole numbers, one per step")
+    if np.any(origins >= steps) or origins[0] < -1 or np.any(np.diff(origins) < 0):
+        raise ValueError("origins must never decrease, and each must lie between -1 and its step - 1")
+    _, forecasts = _run(model, bank, keep=False, origins=origins.astype(np.int64))
+    if np.ndim(observations) != 3:
+        forecasts = forecasts[0]
+    return ObservationForecast(forecasts[..., 0], forecasts[..., 1])
+
+
+def rts_smoother(model: LinearModel, filtered: FilterResult) -> SmootherResult:
+    """Estimate each step's state from all observations, given the same model's filter result."""
+    means, covariances = filtered.filtered_means.copy(), filtered.filtered_covariances.copy()
+    length, n = means.shape[-2:]
+    if n != model.state_size:
+        raise ValueError(f"filtered has {n} states, but model has {model.state_size}")
+    bank_means = means.reshape(-1, length, n)
+    run_smoothers(
+        model.arrays(len(bank_means), length),
+        filtered.predicted_means.reshape(bank_means.shape),
+        filtered.predicted_covariances.reshape(-1, length, n, n),
+        bank_means,
+        covariances.reshape(-1, length, n, n),
+    )
+    return SmootherResult(means, covariances)
+
+
+def _as_bank(model: LinearModel, observations: ArrayLike) -> Floats:
+    given = float_array("observations", observations, missing_allowed=True)
+    m = model.observation_size
+    array = given[:, None] if given.ndim == 1 and m == 1 else given
+    if array.ndim not in (2, 3) or array.shape[-1] != m or array.size == 0:
+        raise ValueError(
+            f"observations has shape {given.shape}, but the model needs (steps, {m}), "
+            f"or (filters, steps, {m}) for a bank, with at least one step"
+        )
+    return np.ascontiguousarray(array.reshape(-1, *array.shape[-2:]))
+
+
+def _run(
+    model: LinearModel,
+    bank: Floats,
+    *,
+    keep: bool,
+    burn_in: int = 0,
+    origins: Integers = _NO_ORIGINS,
+) -> tuple[History, Floats]:
+    filters, length, m = bank.shape
+    n = model.state_size
+    kept = length if keep else 0
+    shapes = [(n,), (n, n), (n,), (n, n), (m,), (m, m)]
+    arrays = [np.empty((filters, kept, *shape)) for shape in shapes]
+    history = History._make([*arrays, np.empty((filters, length))])
+    forecasts = np.empty((filters, len(origins), m, 2))
+    member, step = run_filters(model.arrays(filters, length), bank, history, origins, forecasts)
+    if step >= 0:
+        raise FilterError(
+            step,
+            f"{f'filter {member}' if filters > 1 else 'the filter'} broke down: its state "
+            "overflowed, or its innovation covariance is not positive definite. Look for an "
+            "unstable transition, or for an exact observation of something already known exactly",
+        )
+    if burn_in:
+        observed_steps = np.cumsum(~np.isnan(bank).all(axis=2), axis=1)
+        history.log_likelihoods[observed_steps <= burn_in] = 0.0
+    return history, forecasts
