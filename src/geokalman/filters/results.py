@@ -47,6 +47,7 @@ class ObservationForecast:
 
     means: Floats  # (steps, m)
     variances: Floats  # (steps, m)
+    log_likelihood: float  # that of the filter behind them
 
 
 def _sigmas(covariances: Floats) -> Floats:

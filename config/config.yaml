@@ -1,0 +1,11 @@
+# Defaults of the workflow. Override them with `snakemake --config`, or use `geokalman run`.
+
+# Study files, relative to the current folder; null runs the examples.
+studies: null
+
+# The folder of results, relative to the current folder.
+out: results
+
+# Studies that need no download, relative to this file.
+examples:
+  - studies/forecast.yaml

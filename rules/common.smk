@@ -1,0 +1,77 @@
+"""Helpers of all rule files. Paths are relative to the folder of results."""
+
+from pathlib import Path
+
+from geokalman.digest import code_digest
+from geokalman.report.html import TEMPLATES
+from geokalman.study import Labels
+from geokalman.workflow.plan import as_param
+
+ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
+PAGE_TEMPLATES = sorted(TEMPLATES.glob("*.html"))
+
+
+def study(wildcards):
+    return PLAN.studies[wildcards.study]
+
+
+def study_reports():
+    return [f"{name}/report.html" for name in PLAN.studies]
+
+
+def section(keys):
+    """A job's own settings, so that a change to any other key does not rerun it."""
+    return lambda wildcards: as_param(study(wildcards).section(keys))
+
+
+def values(*names, labels=False):
+    """Single keys or properties of the study, and for a report its labels."""
+
+    def of_study(wildcards):
+        chosen = {name: getattr(study(wildcards), name) for name in names}
+        return as_param(chosen | ({"labels": study(wildcards).section(Labels)} if labels else {}))
+
+    return of_study
+
+
+def code(script, *others):
+    """A digest of a script and all that it imports, since Snakemake does not follow imports.
+
+    ``others`` are files, or modules that are imported by name; these may hold wildcards.
+    """
+    path = Path(workflow.basedir, "scripts", script)
+    return lambda wildcards: code_digest(
+        path, *(other.format(**wildcards) if isinstance(other, str) else other for other in others)
+    )
+
+
+def user_files(wildcards):
+    """Their content decides on a rerun, through `fingerprints`, and not their time stamps."""
+    return [ancient(path) for path in PLAN.input_files(wildcards.study)]
+
+
+def fingerprints(wildcards):
+    return PLAN.input_fingerprints(wildcards.study)
+
+
+def estimates(wildcards):
+    return [f"{wildcards.study}/estimates/{method}.nc" for method in study(wildcards).methods]
+
+
+def issued_estimate(wildcards):
+    method = study(wildcards).issued_method
+    return [f"{wildcards.study}/estimates/{method}.nc"] if method else []
+
+
+def method_options(wildcards):
+    return as_param(study(wildcards).method_options(wildcards.method))
+
+
+def memory_mb(per_input_mb):
+    """Python with its libraries, plus a multiple of the largest input."""
+    return lambda wildcards: int(1000 + per_input_mb * PLAN.input_megabytes(wildcards.study))
+
+
+def known_studies(wildcards):
+    """Reruns the index when a study is added to the folder or removed from it."""
+    return sorted({*PLAN.studies, *(path.parent.name for path in Path().glob("*/summary.json"))})

@@ -1,0 +1,3 @@
+from geokalman.cli import main
+
+main(prog_name="geokalman")

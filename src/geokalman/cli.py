@@ -1,0 +1,98 @@
+"""The command line. Each command imports its own work, so that --help answers at once."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geokalman import __version__
+from geokalman.errors import InputError, SettingError
+from geokalman.kinds import KINDS, kind_module
+
+_SNAKEMAKE_OPTIONS = "snakemake_options"
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+
+
+class _PassesOptionsOn(click.Command):
+    """Keeps what follows ``--`` apart from the command's own arguments."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else len(args)
+        ctx.meta[_SNAKEMAKE_OPTIONS] = args[end + 1 :]
+        return super().parse_args(ctx, args[:end])
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="geokalman")
+def main() -> None:
+    """Fuse a model with measurements by Kalman filtering, and see how much it helps.
+
+    Start with `geokalman init KIND DIR`, then check and run DIR/study.yaml.
+    """
+
+
+@main.command(cls=_PassesOptionsOn)
+@click.argument(
+    "studies", nargs=-1, type=Path, metavar="[STUDY.yaml]... [-- SNAKEMAKE OPTIONS]"
+)
+@click.option("--out", type=Path, default="results", show_default=True, help="Folder of results.")
+@click.option("--cores", type=click.IntRange(min=1), help="Cores to use.  [default: all]")
+@click.pass_context
+def run(context: click.Context, studies: tuple[Path, ...], out: Path, cores: int | None) -> None:
+    """Run studies, or the examples if none is named.
+
+    Only what is out of date is redone. Options after -- go to Snakemake: `-- -n` shows what would
+    run, and why.
+    """
+    from geokalman.workflow import launcher
+
+    sys.exit(launcher.run(studies, out, cores, context.meta[_SNAKEMAKE_OPTIONS]))
+
+
+@main.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name}: {use}" for name, use in KINDS.items()))
+@click.argument("kind", type=click.Choice(list(KINDS)), metavar="KIND")
+@click.argument("folder", type=Path, metavar="DIR")
+def init(kind: str, folder: Path) -> None:
+    """Write DIR/study.yaml, commented, with sample inputs that run."""
+    import shlex
+
+    from geokalman.workflow.starter import start_study
+
+    written = start_study(kind, folder)
+    for path in written:
+        click.echo(f"wrote {path}")
+    click.echo(f"Next: geokalman run {shlex.quote(str(written[0]))}")
+
+
+@main.command()
+@click.argument("study_file", type=Path, metavar="STUDY.yaml")
+def check(study_file: Path) -> None:
+    """Read a study's inputs and say what was understood, without running it."""
+    import logging
+
+    from geokalman.study_file import load_study
+
+    progress = logging.getLogger("geokalman")
+    progress.setLevel(logging.INFO)
+    progress.handlers = [logging.StreamHandler()]
+    study = load_study(study_file)
+    try:
+        lines, notes = kind_module(study.kind, "check").describe(study)
+    except SettingError as error:
+        raise error.in_file(study_file) from None
+    click.echo(f"{study.name}: {study.kind} study{' of SIMULATED data' * study.simulated}")
+    for line in [*lines, *(f"note: {note}" for note in notes)]:
+        click.echo(f"  {line}")
+    click.echo("Ready to run.")

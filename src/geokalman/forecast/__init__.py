@@ -1,0 +1,1 @@
+"""Correct station temperature forecasts with past observations."""

@@ -1,0 +1,141 @@
+"""The evaluate stage: score every method and baseline on the same rows, after train_until."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.arrays import Flags, Floats
+from geokalman.forecast.history import at_origins, last_known, mean_of_last, origins_of
+from geokalman.forecast.layout import ACCEPTED, IMPOSSIBLE
+from geokalman.quality import scores
+from geokalman.quality.bootstrap import BlockBootstrap
+
+RAW = "raw"
+BASELINES = ("persistence", "mean_of_last_7", "mean_of_last_30")
+
+SUCCESS_LIMIT = 2.0  # degrees: the paper's criterion of a successful forecast
+_BLOCK_DAYS = 7
+
+
+def evaluate(
+    model: xr.Dataset, estimates: Mapping[str, xr.Dataset], interval: float = 0.9, seed: int = 0
+) -> pd.DataFrame:
+    """The content of ``scores.csv``."""
+    tables = [
+        table
+        for name in map(str, model["variable"].values)
+        for table in _score_variable(model, estimates, name, interval, seed)
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=scores.SCORE_COLUMNS)
+
+
+def scored_rows(one: xr.Dataset) -> Flags:
+    """One variable's rows that count. Suspected gross errors do: leaving out the largest errors
+    would flatter every score. Only impossible observations do not.
+    """
+    paired = one["forecast"].notnull() & one["observed"].notnull() & (one["flag"] != IMPOSSIBLE)
+    return (paired & (one["scored"] == 1)).transpose("time", "station").values
+
+
+def coverage_metric(interval: float) -> str:
+    return f"coverage_{100 * interval:g}"
+
+
+def site_names(model: xr.Dataset) -> list[str]:
+    """The stations' names in scores.csv, where one name is taken by the pooled scores."""
+    names = map(str, model["station"].values)
+    return [f"{name} (station)" if name == scores.POOLED else name for name in names]
+
+
+def baseline_forecasts(one: xr.Dataset) -> dict[str, Floats]:
+    """What a forecaster could do by hand, with the filters' own delay and screening."""
+    forecast = one["forecast"].values
+    trusted = one["observed"].where(one["flag"] == ACCEPTED).values
+    origins = origins_of(one["time"].values, float(one["delay_days"]))
+    persisted = at_origins(last_known(trusted), origins)
+    shifts = (at_origins(mean_of_last(trusted - forecast, count), origins) for count in (7, 30))
+    forecasts = [np.where(np.isnan(persisted), forecast, persisted)]
+    forecasts += [forecast + np.nan_to_num(shift) for shift in shifts]
+    return dict(zip(BASELINES, forecasts, strict=True))
+
+
+def _score_variable(
+    model: xr.Dataset, estimates: Mapping[str, xr.Dataset], name: str, interval: float, seed: int
+) -> list[pd.DataFrame]:
+    one = model.sel(variable=name)
+    rows = scored_rows(one)
+    steps = rows.any(axis=1)
+    if not steps.any():
+        return []
+    observed = np.where(rows, one["observed"].values, np.nan)
+    own = {method: found.sel(variable=name) for method, found in estimates.items()}
+    forecasts = {RAW: one["forecast"].values} | baseline_forecasts(one)
+    forecasts |= {method: found["corrected"].values for method, found in own.items()}
+    errors = {method: (values - observed)[steps] for method, values in forecasts.items()}
+    # The verdict faces whichever baseline turned out best, which can only count against it.
+    toughest = min(BASELINES, key=lambda method: float(scores.rmse(errors[method].ravel())))
+    times = one["time"].values[steps]
+    days = len(np.unique(times.astype("datetime64[D]")))
+    block = round(_BLOCK_DAYS * len(times) / days)
+    bootstrap = BlockBootstrap(len(times), block, np.random.default_rng(seed))
+    accepted = (one["flag"] == ACCEPTED).values[steps]
+    counts = _pooled_and_by_site(rows[steps].astype(float)).sum(axis=0).astype(int)
+
+    tables = []
+    for method, error in errors.items():
+        sigma = own[method]["sigma"].values[steps] if method in own else None
+        arrays = (error, errors[RAW], accepted, sigma)
+        pooled = _point_scores(*(a if a is None else a.ravel() for a in arrays), interval)  # type: ignore[call-arg]
+        found = {k: np.append(pooled[k], v) for k, v in _point_scores(*arrays, interval).items()}
+        if method != RAW:
+            found |= _gain("rmse_gain", error, errors[RAW], bootstrap)
+        if sigma is not None:
+            found |= _gain("rmse_gain_over_baseline", error, errors[toughest], bootstrap)
+            found |= _coverage_interval(error, sigma, interval, bootstrap)
+        stage = "open_loop" if method == RAW else "forecast"
+        sites = [scores.POOLED, *site_names(model)]
+        tables.append(scores.score_rows(name, method, stage, sites, found, counts))
+    return tables
+
+
+def _point_scores(
+    error: Floats, raw_error: Floats, accepted: Flags, sigma: Floats | None, interval: float
+) -> dict[str, Floats]:
+    found = scores.error_scores(error)
+    raw_mae = scores.mean_of_present(np.abs(raw_error))
+    found["within_2"] = scores.share_within(error, SUCCESS_LIMIT)
+    found["skill"] = 1 - found["mae"] / np.where(raw_mae > 0, raw_mae, np.nan)
+    if (~accepted & ~np.isnan(error)).any():
+        found["rmse_unflagged"] = scores.rmse(np.where(accepted, error, np.nan))
+    found["crps"] = found["mae"] if sigma is None else scores.crps(error, sigma)
+    if sigma is not None:
+        found[coverage_metric(interval)] = scores.coverage(error, sigma, interval)
+    return found
+
+
+def _pooled_and_by_site(values: Floats) -> Floats:
+    """(time, 1 + station): each step's sum over the stations, then their own values."""
+    return np.nan_to_num(np.column_stack([np.nansum(values, axis=1), values]))
+
+
+def _gain(
+    metric: str, error: Floats, reference: Floats, bootstrap: BlockBootstrap
+) -> dict[str, Floats]:
+    """The fraction by which the RMSE is below the reference's, with its 95% interval."""
+    own, other = _pooled_and_by_site(error**2), _pooled_and_by_site(reference**2)
+    total = other.sum(axis=0)
+    high, low = 1 - np.sqrt(bootstrap.ratio_interval(own, other))
+    value = 1 - np.sqrt(own.sum(axis=0) / np.where(total > 0, total, np.nan))
+    return {metric: value, f"{metric}_low": low, f"{metric}_high": high}
+
+
+def _coverage_interval(
+    error: Floats, sigma: Floats, interval: float, bootstrap: BlockBootstrap
+) -> dict[str, Floats]:
+    inside = scores.coverage(error[None], sigma[None], interval)
+    low, high = bootstrap.ratio_interval(
+        _pooled_and_by_site(inside), _pooled_and_by_site(inside * 0 + 1)
+    )
+    return {f"{coverage_metric(interval)}_low": low, f"{coverage_metric(interval)}_high": high}

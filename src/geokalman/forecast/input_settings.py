@@ -1,0 +1,153 @@
+"""The keys of a forecast study that say what to read."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from geokalman.io.settings import Settings, Source, TableFormat, TableSource
+
+GRID_STATISTICS = ("max", "min", "mean", "instant")
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Columns = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+
+
+class Predictor(Settings):
+    """Something known when the forecast is issued, that may explain its error."""
+
+    columns: Columns = Field(description="One column, or several to add up.")
+    minus: str | None = Field(None, description="A column to subtract.")
+    log: bool = Field(False, description="Take log(1 + x) of each column first, as for rain.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_name(cls, value: Any) -> Any:
+        return {"columns": value} if isinstance(value, str) else value
+
+    @property
+    def label(self) -> str:
+        terms = [f"log(1 + {name})" if self.log else name for name in self.columns]
+        return " + ".join(terms) + (f" - {self.minus}" if self.minus else "")
+
+
+class Variable(Settings):
+    """One temperature to correct."""
+
+    forecast: Columns = Field(
+        description="The forecast's column, or a list of ensemble members' columns. "
+        "With `grid`: max, min, mean or instant."
+    )
+    observed: str = Field(description="The column of the observation that the forecast is for.")
+    latest: str | None = Field(
+        None, description="A column with the newest observation at hand when the row is issued."
+    )
+    predictors: Annotated[list[Predictor], BeforeValidator(_as_list)] = Field(
+        [], description="Other columns known at issue, for `regression` and `network`."
+    )
+    window_hours: tuple[float, float] | None = Field(
+        None,
+        description="With `grid`: the local hours that make up a day, [0, 24] by default. "
+        "[-6, 6] is the night that ends on that day.",
+    )
+
+    @field_validator("window_hours")
+    @classmethod
+    def _within_a_day(cls, window: tuple[float, float] | None) -> tuple[float, float] | None:
+        if window and not (0 < window[1] - window[0] <= 24 and -24 <= window[0] <= 24):
+            raise ValueError("this is no window of up to 24 hours. Write [start, end], as in [6, 18]")
+        return window
+
+    @property
+    def known_at_issue(self) -> list[str]:
+        """The columns other than the forecast that a row's correction may use."""
+        names = [self.latest, *(name for p in self.predictors for name in (*p.columns, p.minus))]
+        return [name for name in names if name]
+
+
+class Grid(Settings):
+    """Gridded model output: WRF, CF NetCDF or GRIB2."""
+
+    files: Annotated[list[Source], BeforeValidator(_as_list), Field(min_length=1)] = Field(
+        description="Files or patterns such as wrfout_d01_*, of any number of runs."
+    )
+    variable: str | None = Field(None, description="The temperature's name, if it is unusual.")
+    spin_up_hours: float = Field(12, ge=0, description="The start of each run that is dropped.")
+    utc_offset_hours: float = Field(0, ge=-12, le=14, description="Local time minus UTC.")
+    run_hour_utc: int | None = Field(
+        None, ge=0, le=23, description="The daily run to use, where the files hold several."
+    )
+    lapse_rate_k_per_km: float | None = Field(
+        None, ge=0, le=15, description="Move the forecast to each station's height; 6.5 is usual."
+    )
+    terrain: Source | None = Field(
+        None, description="A file with the model's terrain height, if the output lacks it."
+    )
+
+
+class InputSettings(TableFormat):
+    """What the prepare stage needs."""
+
+    table: TableSource = Field(
+        description="Forecasts and observations, a row per station and time. "
+        "With `grid`, only the observations."
+    )
+    station: str | None = Field(
+        None, description="The column of station names. By default `station`, or a single station."
+    )
+    time: str | None = Field(None, description="The column of dates. By default `time` or `date`.")
+    lead_hours: str | None = Field(None, description="A column of lead times in hours.")
+    lead_days: str | None = Field(None, description="A column of lead times in days.")
+    member: str | None = Field(None, description="A column of members, if each has its own row.")
+    stations: TableSource | None = Field(
+        None, description="A list of stations with their positions, if the table has none."
+    )
+    latitude: str | None = Field(None, description="By default `latitude` or `lat`.")
+    longitude: str | None = Field(None, description="By default `longitude`, `lon` or `long`.")
+    elevation: str | None = Field(
+        None, description="In metres. By default `elevation`, `altitude` or `height`."
+    )
+    grid: Grid | None = Field(None, description="Take the forecasts from gridded output.")
+    variables: dict[str, Variable] = Field(min_length=1, description="The temperatures, by name.")
+    simulated: bool = Field(False, description="Labels every result as made from simulated data.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.lead_hours and self.lead_days:
+            raise ValueError("both lead_hours and lead_days are set. Keep one")
+        if self.grid and (self.lead_hours or self.lead_days or self.member):
+            raise ValueError(
+                "with `grid`, leads and members come from its files. "
+                "Remove lead_hours, lead_days and member"
+            )
+        answers = {variable.observed.casefold() for variable in self.variables.values()}
+        for name, variable in self.variables.items():
+            used = variable.known_at_issue + ([] if self.grid else variable.forecast)
+            if leaks := [column for column in used if column.casefold() in answers]:
+                raise ValueError(
+                    f"variables.{name} uses '{leaks[0]}', which is observed only after the "
+                    "forecast is issued. Remove it; past observations are used anyway"
+                )
+            (_check_for_grid if self.grid else _check_for_table)(name, variable)
+        return self
+
+
+def _check_for_grid(name: str, variable: Variable) -> None:
+    if len(variable.forecast) > 1 or variable.forecast[0] not in GRID_STATISTICS:
+        raise ValueError(
+            f"with `grid`, variables.{name}.forecast names no column. "
+            f"Set it to one of: {', '.join(GRID_STATISTICS)}"
+        )
+    if variable.known_at_issue:
+        raise ValueError(
+            f"with `grid`, the table holds only observations. "
+            f"Remove `latest` and `predictors` from variables.{name}"
+        )
+
+
+def _check_for_table(name: str, variable: Variable) -> None:
+    if variable.window_hours:
+        raise ValueError(f"variables.{name}.window_hours applies only with `grid`. Remove it")

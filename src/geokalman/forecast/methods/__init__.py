@@ -1,0 +1,1 @@
+"""The methods. Each module has ``correct(problem, **options)``, which returns a Correction."""

@@ -1,0 +1,120 @@
+"""One Kalman filter over all the stations of a region, which learn from each other.
+
+    error = shared bias + shared spell + station bias + station spell
+          + shared slopes . regional mean of the predictors
+          + shared slopes . station's departure from that mean
+          + station slopes . regional mean of the first few predictors
+          + noise: a nugget, a part that decays with distance, and a part common to the day
+
+A predictor's mean and departure need separate slopes: what a cloudy day does to a region's error
+is not what a cloudier spot does within it. Cost grows with the cube of a filter's size, so a large
+network is cut into regions, which share their tuned variances.
+"""
+
+import numpy as np
+
+from geokalman.arrays import Floats, Integers
+from geokalman.filters import forecast_observations
+from geokalman.forecast.calibration import calibrated
+from geokalman.forecast.problem import Correction, Problem
+from geokalman.forecast.regions import distances_km, regions
+from geokalman.forecast.state_blocks import SLOPE_DRIFT, Block, Parameter, StateBlocks, fit
+from geokalman.progress import tracked
+
+_MOST_STATION_SLOPES = 6
+_MOST_TUNING_PAIRS = 3200
+
+
+def correct(problem: Problem, region_size: int = 25) -> Correction:
+    scale = problem.error_variance
+    groups = regions(problem, region_size)
+    samples = [_Region(part, scale) for part in _tuning_sample(problem, groups)]
+    parameters = {
+        "nugget_variance": Parameter.variance(scale / 10, scale),
+        "spatial_variance": Parameter.variance(scale / 10, scale),
+        "spatial_range_km": Parameter(_typical_distance(samples), 0.1, 5000.0),
+        "daily_variance": Parameter.variance(scale / 10, scale),
+        "shared_bias_drift_per_day": Parameter.variance(scale / 1000, scale),
+        "shared_spell_variance": Parameter.variance(scale / 10, scale),
+        "shared_spell_days": Parameter.duration(),
+        "mean_slope_variance": Parameter.variance(scale / 50, scale),
+        "departure_slope_variance": Parameter.variance(scale / 50, scale),
+        "bias_variance": Parameter.variance(scale / 5, scale),
+        "bias_drift_per_day": Parameter.variance(scale / 1000, scale),
+        "spell_variance": Parameter.variance(scale / 20, scale),
+        "spell_days": Parameter.duration(),
+        "slope_variance": Parameter.variance(scale / 200, scale),
+    }
+    tuning = fit(lambda values: sum(s.merit(values) for s in samples), parameters, problem, 0.5)
+    shift, variance = np.full((2, *problem.errors.shape), np.nan)
+    for stations in tracked(groups, f"{problem.name}, regions"):
+        found, _ = _Region(problem.part(stations), scale).foresee(tuning.parameters)
+        shift[:, stations], variance[:, stations] = found.shift, found.variance
+    return calibrated(problem, Correction(shift, variance, tuning))
+
+
+def _tuning_sample(problem: Problem, groups: list[Integers]) -> list[Problem]:
+    """The latest training steps of evenly spread regions, up to the budget of pairs."""
+    seen = ~np.isnan(problem.errors[: problem.training_steps])
+    groups = [known for group in groups if len(known := group[seen[:, group].any(axis=0)])]
+    most_steps = _MOST_TUNING_PAIRS // max(map(len, groups))
+    count = max(most_steps // problem.training_steps, 1)
+    parts = []
+    for index in np.unique(((np.arange(count) + 0.5) * len(groups) / count).astype(int)):
+        end = np.flatnonzero(seen[:, groups[index]].any(axis=1))[-1] + 1
+        parts.append(problem.part(groups[index], slice(max(end - most_steps, 0), end)))
+    return parts
+
+
+def _typical_distance(samples: list["_Region"]) -> float:
+    distances = np.concatenate([region.distances.ravel() for region in samples])
+    apart = distances[np.isfinite(distances) & (distances > 0)]
+    return float(np.median(apart)) if apart.size else 30.0
+
+
+class _Region:
+    """One region's filter, ready to run with any variances."""
+
+    def __init__(self, problem: Problem, scale: float) -> None:
+        self.problem, self.scale = problem, scale
+        self.distances = distances_km(problem.latitude, problem.longitude)
+        self.own_slopes = min(problem.predictors.shape[2], _MOST_STATION_SLOPES)
+        self.design = self._design()
+
+    def _design(self) -> Floats:
+        predictors, issued = self.problem.predictors, self.problem.has_forecast[..., None]
+        length, count, _ = predictors.shape
+        total = (predictors * issued).sum(axis=1, keepdims=True)
+        mean = total / np.maximum(issued.sum(axis=1, keepdims=True), 1)
+        own = np.broadcast_to(np.eye(count), (length, count, count))
+        shared = [np.ones((length, count, 2)), np.broadcast_to(mean, predictors.shape)]
+        own_slopes = [own * mean[..., [index]] for index in range(self.own_slopes)]
+        return np.concatenate([*shared, predictors - mean, own, own, *own_slopes], axis=2)
+
+    def foresee(self, values: dict[str, float]) -> tuple[Correction, float]:
+        """The corrections, and the log-likelihood of the stations' errors taken together."""
+        _, count, slopes = self.problem.predictors.shape
+        blocks = [
+            Block(1, self.scale, values["shared_bias_drift_per_day"]),
+            Block(1, values["shared_spell_variance"], memory_days=values["shared_spell_days"]),
+            Block(slopes, values["mean_slope_variance"], SLOPE_DRIFT * self.scale),
+            Block(slopes, values["departure_slope_variance"], SLOPE_DRIFT * self.scale),
+            Block(count, values["bias_variance"], values["bias_drift_per_day"]),
+            Block(count, values["spell_variance"], memory_days=values["spell_days"]),
+            Block(count * self.own_slopes, values["slope_variance"]),
+        ]
+        noise = (
+            values["nugget_variance"] * np.eye(count)
+            + values["spatial_variance"] * np.exp(-self.distances / values["spatial_range_km"])
+            + values["daily_variance"]
+        )
+        model = StateBlocks(blocks).model(self.problem.gaps_days, self.design, noise)
+        found = forecast_observations(model, self.problem.errors, self.problem.origins)
+        return Correction(found.means, found.variances), found.log_likelihood
+
+    def merit(self, values: dict[str, float]) -> float:
+        """The joint likelihood learns how stations differ; the issued forecasts' own keeps the
+        error that they share, which is one term in the former, from being neglected.
+        """
+        correction, joint = self.foresee(values)
+        return joint + correction.log_score(self.problem)

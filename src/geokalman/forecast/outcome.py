@@ -1,0 +1,89 @@
+"""A finished study's results, as its verdict, tables and figures look them up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.arrays import Floats
+from geokalman.forecast import units
+from geokalman.forecast.evaluate import BASELINES, RAW, coverage_metric, scored_rows, site_names
+from geokalman.quality.scores import POOLED
+
+_LABELS = {
+    RAW: "raw model",
+    "mean_of_last_7": "mean of last 7 errors",
+    "mean_of_last_30": "mean of last 30 errors",
+}
+
+
+def label(method: str) -> str:
+    return _LABELS.get(method, method)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    model: xr.Dataset
+    estimates: Mapping[str, xr.Dataset]
+    scores: pd.DataFrame
+    issued: str | None
+    interval: float
+
+    @property
+    def unit(self) -> str:
+        return units.symbol(self.model["observed"].attrs["units"])
+
+    @property
+    def coverage_metric(self) -> str:
+        return coverage_metric(self.interval)
+
+    @property
+    def scored_variables(self) -> list[str]:
+        return list(self.scores["variable"].unique())
+
+    @property
+    def methods(self) -> list[str]:
+        """Everything that was scored, the raw model first."""
+        return [RAW, *BASELINES, *self.estimates]
+
+    @property
+    def compared(self) -> list[str]:
+        """What the figures set side by side: before, the paper's filter, and what is issued."""
+        filters = [name for name in ("published", self.issued) if name in self.estimates]
+        return [RAW, *dict.fromkeys(map(str, filters))]
+
+    def pooled(self, variable: str, method: str, metric: str) -> float:
+        """NaN for a score that is not defined."""
+        return self._pooled.get((variable, method, metric), np.nan)
+
+    def by_station(self, variable: str, method: str, metric: str) -> Floats:
+        rows = self._groups.get((variable, method, metric))
+        found = self.scores.iloc[[] if rows is None else rows].set_index("site")["value"]
+        return found.reindex(site_names(self.model)).to_numpy(dtype=float)
+
+    def toughest_baseline(self, variable: str) -> str:
+        return min(BASELINES, key=lambda method: self.pooled(variable, method, "rmse"))
+
+    def forecast(self, variable: str, method: str) -> Floats:
+        source = self.model["forecast"] if method == RAW else self.estimates[method]["corrected"]
+        return source.sel(variable=variable).values
+
+    def sigma(self, variable: str, method: str) -> Floats:
+        return self.estimates[method]["sigma"].sel(variable=variable).values
+
+    def errors(self, variable: str, method: str) -> Floats:
+        """Forecast minus observation, (time, station); NaN where a row is not scored."""
+        one = self.model.sel(variable=variable)
+        return np.where(scored_rows(one), self.forecast(variable, method) - one["observed"].values, np.nan)
+
+    @cached_property
+    def _groups(self) -> dict:
+        return self.scores.groupby(["variable", "method", "metric"]).indices
+
+    @cached_property
+    def _pooled(self) -> dict:
+        rows = self.scores[self.scores["site"] == POOLED]
+        return rows.set_index(["variable", "method", "metric"])["value"].to_dict()

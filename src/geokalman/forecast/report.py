@@ -1,0 +1,187 @@
+"""Assemble the report of a forecast study."""
+
+import numpy as np
+import pandas as pd
+
+from geokalman.errors import counted
+from geokalman.forecast import figures, verdict
+from geokalman.forecast.evaluate import RAW
+from geokalman.forecast.issued import corrected_table, flagged_table
+from geokalman.forecast.layout import predictors_of
+from geokalman.forecast.outcome import Outcome, label
+from geokalman.io.netcdf import json_attribute
+from geokalman.report.page import Picture, Report, Section, Table
+from geokalman.report.style import figure_style, file_stem
+
+_MOST_VARIABLES_DRAWN = 4
+_MOST_ROWS_LISTED = 300
+
+_FILES = {
+    "corrected.csv": "the forecasts to issue, with their intervals",
+    "scores.csv": "every score, pooled and by station",
+    "flagged.csv": "the observations that look wrong",
+}
+
+
+def build_report(outcome: Outcome) -> Report:
+    names = outcome.scored_variables
+    spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_VARIABLES_DRAWN)).round()
+    drawn = [names[int(index)] for index in spread]
+    with figure_style():
+        sections = [
+            _scores(outcome, drawn),
+            *(_variable(outcome, name, number) for number, name in enumerate(drawn, 1)),
+            _uncertainty(outcome, drawn),
+            _latest_forecasts(outcome),
+            _flagged(outcome),
+            _tuning(outcome),
+        ]
+    filled = [section for section in sections if section.parts]
+    return Report(verdict.headline(outcome), verdict.findings(outcome), filled, _FILES)
+
+
+def _number(value: float, form: str = ".2f") -> str:
+    return "–" if np.isnan(value) else format(value, form).replace("-", "−")
+
+
+def _day(times: pd.Series) -> list[str]:
+    return [f"{time:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for time in times]
+
+
+def _scores(outcome: Outcome, drawn: list[str]) -> Section:
+    if not drawn:
+        return Section("Scores", [])
+    model = outcome.model
+    first, last = np.datetime_as_string(model["time"].values[model["scored"].values == 1][[0, -1]], "D")
+    parts: list[str | Table | Picture] = [
+        f"Tuning and scaling saw nothing after {model.attrs['train_until']}. Scores run from {first} "
+        f"to {last}, on the same rows for every method, and each forecast used only observations "
+        f"at least {float(model['delay_days'].min()):g} day(s) older. Errors are forecast minus observed.",
+        Picture(
+            "gain",
+            "Reduction of the raw model's RMSE by each filter (circles) and simple baseline "
+            "(squares). Bars are 95% intervals from resampling whole weeks, all stations together.",
+            figures.gains(outcome, drawn),
+        ),
+    ]
+    if model["lead_hours"].to_series().nunique() > 1:
+        parts.append(Picture("lead", "RMSE by lead time.", figures.by_lead(outcome)))
+    parts += [_pooled_table(outcome, name, name not in drawn) for name in outcome.scored_variables]
+    return Section("Scores", parts)
+
+
+def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
+    columns = {
+        "me": ("ME", "+.2f"),
+        "mae": ("MAE", ".2f"),
+        "sd_error": ("SD of error", ".2f"),
+        "sd_absolute_error": ("SD of |error|", ".2f"),
+        "rmse": ("RMSE", ".3f"),
+        "rmse_unflagged": ("RMSE unflagged", ".3f"),
+        "rmse_gain": ("RMSE reduction", ".1%"),
+        "within_2": (f"within 2 {outcome.unit}", ".1%"),
+        "skill": ("skill", ".2f"),
+        "crps": ("CRPS", ".2f"),
+        outcome.coverage_metric: (f"in {outcome.interval:.0%} interval", ".1%"),
+    }
+    values = pd.DataFrame(
+        {metric: [outcome.pooled(name, method, metric) for method in outcome.methods] for metric in columns},
+        index=outcome.methods,
+    ).dropna(axis=1, how="all")
+    pairs = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)))
+    return Table(
+        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit}. Skill is 1 − MAE / raw MAE.",
+        ["method", *(columns[metric][0] for metric in values.columns)],
+        [
+            [label(method), *(_number(values.at[method, m], columns[m][1]) for m in values.columns)]  # type: ignore[arg-type]
+            for method in outcome.methods
+        ],
+        stressed_row=outcome.methods.index(outcome.issued or RAW),
+        folded=folded,
+    )
+
+
+def _variable(outcome: Outcome, name: str, number: int) -> Section:
+    # Numbered, because two names may be the same once they are made safe.
+    stem = f"{number}_{file_stem(name)}"
+    parts: list[str | Table | Picture] = [
+        Picture(f"{stem}_series", f"The latest forecasts of {name}.", figures.series(outcome, name)),
+        Picture(
+            f"{stem}_errors",
+            f"Errors of {name} at all stations; the outer classes hold all that is beyond them.",
+            figures.histograms(outcome, name),
+        ),
+    ]
+    if (maps := figures.maps(outcome, name)) is not None:
+        parts.append(Picture(f"{stem}_maps", f"Scores of {name} by station; yellow is best.", maps))
+    return Section(name, [*parts, _station_table(outcome, name)])
+
+
+def _station_table(outcome: Outcome, name: str) -> Table:
+    metrics = {"me": ("ME", "+.2f"), "mae": ("MAE", ".2f"), "rmse": ("RMSE", ".2f"), "within_2": ("within 2", ".0%")}
+    columns = [(method, metric) for metric in metrics for method in outcome.compared]
+    values = np.array([outcome.by_station(name, *column) for column in columns]).T
+    counts = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)), axis=0)
+    rows = [
+        [str(station), str(count), *(_number(v, metrics[c[1]][1]) for v, c in zip(own, columns, strict=True))]
+        for station, count, own in zip(outcome.model["station"].values, counts, values, strict=True)
+        if count
+    ]
+    header = ["station", "n", *(f"{metrics[metric][0]}, {method}" for method, metric in columns)]
+    return Table(f"Scores of {name} at each station, in {outcome.unit}", header, rows, folded=True)
+
+
+def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
+    parts: list[str | Table | Picture] = []
+    if drawn and outcome.issued:
+        caption = "Stated against actual coverage. Below the diagonal, intervals are too narrow."
+        parts.append(Picture("reliability", caption, figures.reliability(outcome, drawn)))
+    if drawn and "published" in outcome.estimates:
+        caption = "The published filter's gain. At 1 it keeps only the last error, and claims certainty."
+        parts.append(Picture("published_gain", caption, figures.published_gain(outcome, drawn)))
+    return Section("Uncertainty", parts)
+
+
+def _listed(caption: str, table: pd.DataFrame, numbers: dict[str, str], folded: bool) -> Table:
+    shown = table.head(_MOST_ROWS_LISTED)
+    texts = [_day(shown["time"]), shown["station"], shown["variable"]]
+    cells = [*texts, *([_number(value, ".1f") for value in shown[column]] for column in numbers)]
+    caption += f" (the first {len(shown)} of {len(table):,})" * (len(shown) < len(table))
+    header = ["time", "station", "variable", *numbers.values()]
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return Table(caption, header, rows, text_columns=len(texts), folded=folded)
+
+
+def _latest_forecasts(outcome: Outcome) -> Section:
+    estimate = outcome.estimates.get(outcome.issued or "")
+    table = corrected_table(outcome.model, estimate, outcome.interval)
+    latest = table[table["time"] == table.groupby("variable")["time"].transform("max")]
+    numbers = {"forecast": "raw", "corrected": "corrected", "lower": "from", "upper": "to"}
+    caption = f"The newest rows of corrected.csv, in {outcome.unit}, with {outcome.interval:.0%} intervals"
+    return Section("Latest forecasts", [_listed(caption, latest, numbers, len(latest) > 12)])
+
+
+def _flagged(outcome: Outcome) -> Section:
+    table = flagged_table(outcome.model)
+    numbers = {"forecast": "raw forecast", "observed": "observed", "departure_sigmas": "sigmas off"}
+    caption = f"{counted(len(table), 'observation')} to check, in {outcome.unit}"
+    parts: list[str | Table | Picture] = [_listed(caption, table, numbers, len(table) > 12)]
+    return Section("Flagged observations", parts if len(table) else [])
+
+
+def _tuning(outcome: Outcome) -> Section:
+    parts: list[str | Table | Picture] = []
+    for method, estimate in outcome.estimates.items():
+        if fits := json_attribute(estimate, "tuning"):
+            rows = [
+                [key, *(f"{fit['parameters'][key]:.3g}{'*' * (key in fit['at_bound'])}" for fit in fits.values())]
+                for key in next(iter(fits.values()))["parameters"]
+            ]
+            rows.append(["converged", *("yes" if fit["converged"] else "no" for fit in fits.values())])
+            caption = f"Parameters of {method} (variances in {outcome.unit}²; * at a limit)"
+            parts.append(Table(caption, ["parameter", *fits], rows, folded=True))
+    if {"regression", "network"} & set(outcome.estimates):
+        names = map(str, outcome.model["variable"].values)
+        used = [[name, "; ".join(predictors_of(outcome.model, name))] for name in names]
+        parts.append(Table("Predictors", ["variable", "predictors"], used, text_columns=2, folded=True))
+    return Section("Tuning", parts)

@@ -1,0 +1,135 @@
+"""The verdict of a forecast study, in plain words. Every claim is read from the scores."""
+
+import numpy as np
+
+from geokalman.errors import counted, listing
+from geokalman.forecast.evaluate import RAW
+from geokalman.forecast.layout import GROSS_ERROR, IMPOSSIBLE
+from geokalman.forecast.outcome import Outcome, label
+from geokalman.report.page import Finding, Tone
+
+# Coverage this near its nominal value is honest for practical purposes, however many rows.
+_COVERAGE_TOLERANCE = 0.03
+_MOST_DETAILED = 4
+_OVER_BASELINE = "rmse_gain_over_baseline"
+
+
+def headline(outcome: Outcome) -> str:
+    names, method = outcome.scored_variables, outcome.issued
+    if not names:
+        return "No observation follows the tuning period, so there is no evidence of skill yet."
+    if len(names) > _MOST_DETAILED:
+        raw, own = (np.array([outcome.pooled(n, m, "rmse") for n in names]) for m in (RAW, method or RAW))
+        change = f", and {method} lowers it in {np.sum(own < raw)}, to {own.mean():.2f}" if method else ""
+        return f"Over {len(names)} series, the raw RMSE averages {raw.mean():.2f} {outcome.unit}{change}."
+    if method is None:
+        parts = [f"{outcome.pooled(name, RAW, 'rmse'):.2f} {outcome.unit} ({name})" for name in names]
+        return f"No filter was run. The raw model's RMSE is {' and '.join(parts)}."
+    parts = [
+        f"from {outcome.pooled(name, RAW, 'rmse'):.2f} to {outcome.pooled(name, method, 'rmse'):.2f} "
+        f"{outcome.unit} ({name})"
+        for name in names
+    ]
+    return f"On days that tuning never saw, {method} takes the RMSE {' and '.join(parts)}."
+
+
+def findings(outcome: Outcome) -> list[Finding]:
+    found = []
+    if outcome.issued and (names := outcome.scored_variables):
+        if len(names) <= _MOST_DETAILED:
+            found += [_skill(outcome, name, outcome.issued) for name in names]
+        else:
+            found.append(_skill_of_many(outcome, outcome.issued))
+        found.append(_honesty(outcome, outcome.issued))
+        if "published" in outcome.estimates:
+            found.append(_published(outcome))
+    return [*found, _what_looks_wrong(outcome)]
+
+
+def _gain(outcome: Outcome, name: str, method: str, metric: str) -> tuple[float, ...]:
+    return tuple(outcome.pooled(name, method, metric + end) for end in ("", "_low", "_high"))
+
+
+def _comparison(gain: tuple[float, ...], rival: str) -> str:
+    value, low, high = gain
+    if np.isnan(value):
+        return f"cannot beat {rival}, which is exact"
+    size = f"{abs(value):.1%} {'lower' if value >= 0 else 'higher'}"
+    if np.isnan(low):
+        return f"has an RMSE {size} than {rival}, on too few days to say that this is more than chance"
+    claim = "beats" if low > 0 else "is worse than" if high < 0 else "is not clearly different from"
+    return f"{claim} {rival}: RMSE {size} (95% interval of the gain {low:.1%} to {high:.1%})"
+
+
+def _skill(outcome: Outcome, name: str, method: str) -> Finding:
+    baseline = outcome.toughest_baseline(name)
+    over_raw, over_baseline = (_gain(outcome, name, method, m) for m in ("rmse_gain", _OVER_BASELINE))
+    score = f"{outcome.pooled(name, baseline, 'rmse'):.2f} {outcome.unit}"
+    text = (
+        f"The {method} method {_comparison(over_raw, 'the raw model')}. It "
+        f"{_comparison(over_baseline, f'the best simple baseline ({label(baseline)}, {score})')}."
+    )
+    tone: Tone = "good" if over_raw[1] > 0 and over_baseline[1] > 0 else "mixed"
+    return Finding(f"Skill, {name}", text, tone if over_raw[0] > 0 else "bad")
+
+
+def _skill_of_many(outcome: Outcome, method: str) -> Finding:
+    names = outcome.scored_variables
+    over_raw, over_baseline = (
+        sum(outcome.pooled(name, method, f"{metric}_low") > 0 for name in names)
+        for metric in ("rmse_gain", _OVER_BASELINE)
+    )
+    worse = [name for name in names if outcome.pooled(name, method, "rmse_gain") < 0]
+    text = (
+        f"With 95% confidence, {method} beats the raw model in {over_raw} of {len(names)} series, "
+        f"and the best simple baseline in {over_baseline}."
+    ) + f" It is worse than the raw model in {listing(worse)}." * bool(worse)
+    return Finding("Skill", text, "good" if min(over_raw, over_baseline) == len(names) else "mixed")
+
+
+def _honesty(outcome: Outcome, method: str) -> Finding:
+    nominal, parts, faults = outcome.interval, [], []
+    for name in outcome.scored_variables:
+        value, low, high = _gain(outcome, name, method, outcome.coverage_metric)
+        parts.append(f"{value:.1%} ({name})")
+        if abs(value - nominal) > _COVERAGE_TOLERANCE and not low <= nominal <= high:
+            faults.append(f"too {'narrow' if value < nominal else 'wide'} for {name}")
+    judgement = f"They look {listing(faults)}." if faults else "That is honest, within sampling error or 3 points."
+    text = f"Its {nominal:.0%} intervals hold this share of the observations: {listing(parts)}. {judgement}"
+    return Finding("Uncertainty", text, "bad" if faults else "good")
+
+
+def _published(outcome: Outcome) -> Finding:
+    parts, worse = [], []
+    for name in outcome.scored_variables:
+        own, raw = (outcome.pooled(name, method, "rmse") for method in ("published", RAW))
+        parts.append(f"{own:.2f} against a raw {raw:.2f} {outcome.unit} ({name})")
+        worse += [name] * (own > raw)
+    gains = outcome.estimates["published"]["gain"].where(outcome.model["scored"] == 1)
+    text = f"The filter of Azadi et al. (2008) scores {listing(parts, _MOST_DETAILED)}."
+    text += f" It is worse than no correction for {listing(worse)}." * bool(worse)
+    if (gain := float(gains.median())) > 0.9:
+        text += f" Its rule for Q and R has driven the median gain to {gain:.2f}: it repeats the last error."
+    return Finding("The published method", text, "bad" if worse else "plain")
+
+
+def _what_looks_wrong(outcome: Outcome) -> Finding:
+    flags, parts = outcome.model["flag"].values, []
+    if gross := int(np.sum(flags == GROSS_ERROR)):
+        parts.append(
+            f"{counted(gross, 'observation')} flagged as grossly wrong: kept from the baselines "
+            "and from every filter but the published one, yet still scored."
+        )
+    if impossible := int(np.sum(flags == IMPOSSIBLE)):
+        parts.append(f"{counted(impossible, 'impossible temperature')}: neither used nor scored.")
+    parts = parts or ["No observation was flagged."]
+    stations, harmed = outcome.model["station"].values, set()
+    for name in outcome.scored_variables if outcome.issued else []:
+        harmed |= set(stations[outcome.by_station(name, str(outcome.issued), "rmse_gain_high") < 0])
+    if harmed:
+        where = f"{len(harmed):,} of {counted(len(stations), 'station')}: {listing(sorted(harmed))}"
+        parts.append(f"The correction clearly does harm at {where}.")
+    silent = stations[outcome.model["forecast"].isnull().all(["variable", "time"]).values]
+    if len(silent):
+        parts.append(f"There is no forecast for {listing(silent)}; the notes at the end say why.")
+    return Finding("What looks wrong", " ".join(parts), "mixed" if flags.any() or harmed or len(silent) else "good")

@@ -1,0 +1,191 @@
+"""Split a text file or a workbook into rows of cells, and find the header among them."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from geokalman.errors import InputError, listing, suggestion
+from geokalman.io.settings import TableFormat
+from geokalman.io.text import decode, read_bytes, tidy
+
+Row = tuple[int, list[str]]  # the line number, from 1, and the cells
+
+WHITESPACE = " "
+_DELIMITERS = (",", "\t", ";", "|", "،", WHITESPACE)
+_ROWS_SEARCHED_FOR_HEADER = 200
+
+
+@dataclass
+class Sheet:
+    """A table's header and the rows below it."""
+
+    header: Row
+    rows: Iterator[Row]
+    delimiter: str | None  # None in a workbook
+    ends_abruptly: bool = False
+
+
+def open_sheet(path: Path, columns: Sequence[str], form: TableFormat, notes: list[str]) -> Sheet:
+    """Find the row that names ``columns``, trying each delimiter or worksheet."""
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        return _open_worksheet(path, data, columns, form.sheet)
+    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"CDF\x01", b"CDF\x02", b"\x89HDF")):
+        cure = "Save the table as CSV or xlsx (not xls), without compression."
+        raise InputError(path, None, "this is not a text table or an xlsx workbook", cure)
+    text = decode(path, data, form.encoding, notes)
+    headers = {mark: _best_header(_split(path, text, mark, False), columns) for mark in _DELIMITERS}
+    delimiter = max(headers, key=lambda mark: _merit(headers[mark], columns, mark))
+    header = headers[delimiter]
+    _require(path, header, columns)
+    body = "\n" * header[0] + "\n".join(text.split("\n", header[0])[header[0] :])
+    return Sheet(header, _split(path, body, delimiter, True), delimiter, not text.endswith("\n"))
+
+
+def positions(name: str, header: Sequence[str]) -> list[int]:
+    """Where a header has this name: exactly, else in any case and spacing, else with a unit."""
+    for spelling in (str, _loosely, _without_unit):
+        wanted = name if spelling is str else _loosely(name)
+        if found := [index for index, cell in enumerate(header) if spelling(cell) == wanted]:
+            return found
+    return []
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", name.casefold().lstrip("#"))
+
+
+def _without_unit(name: str) -> str:
+    return _loosely(re.sub(r"\s*[(\[].*[)\]]$", "", name))
+
+
+def _best_header(rows: Iterable[Row], columns: Sequence[str]) -> Row:
+    best: Row = (1, [])
+    best_merit = (-1, False)
+    for line, cells in islice(rows, _ROWS_SEARCHED_FOR_HEADER):
+        names = [tidy(cell) for cell in cells]
+        merit = (_count_found(names, columns), sum(map(bool, names)) > 1)
+        if any(names) and merit > best_merit:
+            best, best_merit = (line, names), merit
+        if best_merit[0] == len(columns):
+            break
+    return best
+
+
+def _count_found(header: Sequence[str], columns: Sequence[str]) -> int:
+    return sum(bool(positions(name, header)) for name in columns)
+
+
+def _merit(header: Row, columns: Sequence[str], delimiter: str) -> tuple[int, bool, int]:
+    # A title also splits at its spaces, so any real delimiter wins a tie.
+    real_split = delimiter != WHITESPACE and len(header[1]) > 1
+    return _count_found(header[1], columns), real_split, len(header[1])
+
+
+def _require(path: Path, header: Row, columns: Sequence[str]) -> None:
+    line, names = header[0], [name for name in header[1] if name]
+    if not names:
+        raise InputError(path, None, "the table is empty", "Give a header row and rows of data.")
+    for name in columns:
+        if not positions(name, names):
+            raise InputError(
+                path,
+                f"line {line}",
+                f"no column is named '{name}'; the header has {listing(names, 30)}",
+                f"{suggestion(name, names)}Correct the name in the study or in the header.",
+            )
+
+
+def _split(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    """Unless ``strict``, split line by line: a stray quote in a title must not hide the header."""
+    if delimiter == WHITESPACE:
+        for number, line in enumerate(io.StringIO(text), 1):
+            words = re.findall(r'"([^"]*)"|(\S+)', re.sub(r"^#\s+", "#", line))
+            yield number, [quoted or bare for quoted, bare in words]
+    elif strict:
+        yield from _split_quoted(path, text, delimiter)
+    else:
+        for number, line in enumerate(io.StringIO(text), 1):
+            cells = csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
+            yield number, next(cells, [])
+
+
+def _split_quoted(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    unclosed = "a quotation mark is never closed", "Close it or remove it."
+    try:
+        for cells in reader:
+            # A quoted cell may wrap, but one that holds whole rows has lost its closing quote.
+            if reader.line_num > line and any(_holds_rows(cell, delimiter) for cell in cells):
+                raise InputError(path, f"line {line}", *unclosed)
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(path, f"line {line}", *unclosed) from None
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    return any(re.search(rf"\d{re.escape(delimiter)}[-\d]", row) for row in cell.split("\n")[1:])
+
+
+def _open_worksheet(path: Path, data: bytes, columns: Sequence[str], wanted: str | None) -> Sheet:
+    sheets = _read_workbook(path, data)
+    if wanted is not None:
+        if wanted not in sheets:
+            cure = f"Set `sheet` to one of {listing(sheets)}."
+            raise InputError(path, None, f"no worksheet is named '{wanted}'", cure)
+        sheets = {wanted: sheets[wanted]}
+    headers = {name: _best_header(rows, columns) for name, rows in sheets.items()}
+    found = {name: _count_found(header[1], columns) for name, header in headers.items()}
+    name = max(found, key=found.__getitem__)
+    _require(path, headers[name], columns)
+    if len(rivals := [other for other in found if found[other] == len(columns)]) > 1:
+        problem = f"the worksheets {listing(rivals)} all have the columns"
+        raise InputError(path, None, problem, "Choose one with the `sheet` key.")
+    return Sheet(headers[name], iter(sheets[name][headers[name][0] :]), None)
+
+
+def _read_workbook(path: Path, data: bytes) -> dict[str, list[Row]]:
+    import openpyxl  # slow to import, and most tables are text
+
+    sheets: dict[str, list[Row]] = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+                for computed in (True, False)
+            )
+            for sheet in values.worksheets:
+                twin: Any = formulas[sheet.title]
+                for each in (sheet, twin):
+                    each.reset_dimensions()  # some writers understate the size
+                pairs = zip(sheet.iter_rows(), twin.iter_rows(values_only=True), strict=True)
+                sheets[sheet.title] = [
+                    (line, [_cell_text(*cell) for cell in zip(*pair, strict=True)])
+                    for line, pair in enumerate(pairs, 1)
+                ]
+    except Exception as error:  # a damaged archive can fail in any layer of zip and XML
+        problem = f"the workbook cannot be read ({error})"
+        raise InputError(path, None, problem, "Save it again as xlsx or CSV.") from None
+    return sheets
+
+
+def _cell_text(cell: Any, formula: object) -> str:
+    value = cell.value
+    if value is None:
+        # A formula that no spreadsheet has computed must not pass for an empty cell.
+        return "" if formula is None or cell.data_type in ("s", "str") else str(formula)
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
+        padded = re.fullmatch("0+", cell.number_format or "")
+        return str(int(value)).zfill(len(padded[0]) if padded else 0)
+    return str(value)

@@ -1,0 +1,183 @@
+"""Read a column of dates. Day and month are told apart by the whole column, or not at all."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+
+from persiantools.jdatetime import JalaliDate
+
+from geokalman.io.settings import TableFormat
+from geokalman.io.text import ascii_digits
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)?(\d\d)?z?)?(?:\.0+)?")
+_CLOCK = re.compile(
+    r"(?:[t_,\s]\s*)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*"
+    r"(?P<half>[ap]m)?\s*(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_PARTS = re.compile(r"(\d+|[a-z]+)[-/.,\s年]+(\d+|[a-z]+)[-/.,\s月]+(\d+)[.日]?")
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_CURE = "Write dates as 2020-12-31, or state `date_format` in the study."
+
+
+class DateError(ValueError):
+    """One cell is no date, or could be two."""
+
+    def __init__(self, cell: str, problem: str, cure: str = _CURE) -> None:
+        super().__init__(f"'{cell}' {problem}")
+        self.cell, self.cure = cell, cure
+
+
+def parse_dates(cells: Sequence[str], form: TableFormat) -> tuple[list[datetime], str | None]:
+    """The moment in each cell, and a remark on how they were read if that was not plain."""
+    if form.date_format == "excel":
+        return [_from_serial(cell) for cell in cells], None
+    if form.date_format and "%" in form.date_format:
+        return _drop_zones([_from_pattern(cell, form) for cell in cells])
+    pieces = [_split(cell) for cell in cells]
+    order, remark = _column_order(cells, [parts for parts, _, _ in pieces], form)
+    moments = [
+        (_day(cell, parts, order, form) + clock, zone)
+        for cell, (parts, clock, zone) in zip(cells, pieces, strict=True)
+    ]
+    times, zone_remark = _drop_zones(moments)
+    return times, "; ".join(filter(None, [remark, zone_remark])) or None
+
+
+def _split(cell: str) -> tuple[Sequence[str], timedelta, timedelta | None]:
+    """The three parts of the date as written, the time of day, and the offset from UTC."""
+    text = _WEEKDAY.sub("", ascii_digits(cell).lower().removeprefix("'"))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+    if compact := _COMPACT.fullmatch(text):
+        hour, minute, second = (int(part or 0) for part in compact.groups()[3:])
+        return compact.groups()[:3], _time_of_day(cell, hour, minute, second), None
+    clock, zone = timedelta(), None
+    if found := _CLOCK.search(text):
+        text, hour = text[: found.start()].rstrip(", "), int(found["hour"])
+        if found["half"] and 1 <= hour <= 12:
+            hour = hour % 12 + (12 if found["half"] == "pm" else 0)
+        clock = _time_of_day(cell, hour, int(found["minute"]), float(found["second"] or 0))
+        if found["zone"]:
+            digits = re.sub(r"\D", "", found["zone"]).ljust(4, "0")
+            zone = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+            zone = -zone if found["zone"].startswith("-") else zone
+    if parts := _PARTS.fullmatch(text):
+        return parts.groups(), clock, zone
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        cure = "If it is a spreadsheet's day number, set `date_format: excel`."
+        raise DateError(cell, "is a number, not a date", cure)
+    raise DateError(cell, "is not a date")
+
+
+def _time_of_day(cell: str, hour: int, minute: int, second: float) -> timedelta:
+    clock = timedelta(hours=hour, minutes=minute, seconds=second)
+    if minute > 59 or second > 60 or clock > timedelta(hours=24):
+        raise DateError(cell, "has an impossible time of day", "Correct it.")
+    return clock
+
+
+def _own_order(parts: Sequence[str]) -> str | None:
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        return "ymd"
+    return "mdy" if parts[0].isalpha() else "dmy" if parts[1].isalpha() else None
+
+
+def _column_order(
+    cells: Sequence[str], all_parts: Sequence[Sequence[str]], form: TableFormat
+) -> tuple[str, str | None]:
+    """The order of the dates that do not show their own."""
+    if form.date_format:
+        return ("dmy" if form.date_format == "day_first" else "mdy"), None
+    unclear = [pair for pair in zip(cells, all_parts, strict=True) if not _own_order(pair[1])]
+    if not unclear:
+        return "ymd", None
+    short_years = all(len(parts[2]) <= 2 for _, parts in unclear)
+    if not short_years and all(re.match(r"\d+\.", cell) for cell, _ in unclear):
+        orders = ["dmy"]  # no country writes month.day.year
+    else:
+        orders = ["dmy", "mdy", *(["ymd"] if short_years else [])]
+    readings: dict[str, list[datetime]] = {}
+    failures: list[tuple[int, DateError]] = []
+    for order in orders:
+        days: list[datetime] = []
+        try:
+            days.extend(_day(cell, parts, order, form) for cell, parts in unclear)
+            readings[order] = days
+        except DateError as error:
+            failures.append((len(days), error))
+    if not readings:
+        raise max(failures, key=lambda failure: failure[0])[1]
+    order, days = next(iter(readings.items()))
+    for other in readings.values():
+        for (cell, _), one, another in zip(unclear, days, other, strict=True):
+            if one != another:
+                raise DateError(
+                    cell,
+                    f"could be {one:%d %B %Y} or {another:%d %B %Y}, and no other row settles it",
+                    "Set `date_format: day_first` or `date_format: month_first` in the study.",
+                )
+    return order, f"dates are read {_ORDER_NAMES[order]}"
+
+
+def _day(cell: str, parts: Sequence[str], column_order: str, form: TableFormat) -> datetime:
+    order = _own_order(parts) or column_order
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    hijri = form.calendar == "solar_hijri"
+    try:
+        if len(year) != 4 and (hijri or len(year) != 2):
+            raise ValueError
+        number = int(year) if len(year) == 4 else datetime.strptime(year, "%y").year
+        month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        _check_era(cell, number, hijri)
+        found: date = (
+            JalaliDate(number, month_number, int(day)).to_gregorian()
+            if hijri
+            else date(number, month_number, int(day))
+        )
+    except DateError:
+        raise
+    except (ValueError, OverflowError):
+        problem = f"is not a date when read {_ORDER_NAMES[order]}"
+        raise DateError(cell, problem, "Correct it, and write all dates one way.") from None
+    return datetime(found.year, found.month, found.day)
+
+
+def _check_era(cell: str, year: int, hijri: bool) -> None:
+    if (1200 <= year <= 1500) if hijri else (1700 <= year <= 2250):
+        return
+    cure = "Correct it. Solar Hijri dates, and only those, need `calendar: solar_hijri`."
+    raise DateError(cell, f"has the year {year}", cure)
+
+
+def _from_serial(cell: str) -> datetime:
+    try:
+        days = float(ascii_digits(cell).replace(",", "."))
+        moment = datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400))
+    except (ValueError, OverflowError):
+        raise DateError(cell, "is not a spreadsheet's day number") from None
+    _check_era(cell, moment.year, hijri=False)
+    return moment
+
+
+def _from_pattern(cell: str, form: TableFormat) -> tuple[datetime, timedelta | None]:
+    if form.calendar == "solar_hijri":
+        cure = "Use day_first or month_first, or leave `date_format` out."
+        raise DateError(cell, "cannot be read by a pattern in the Solar Hijri calendar", cure)
+    try:
+        moment = datetime.strptime(ascii_digits(cell), str(form.date_format))
+    except (ValueError, re.error):
+        cure = "Correct the date or `date_format`."
+        raise DateError(cell, f"does not follow the pattern {form.date_format}", cure) from None
+    _check_era(cell, moment.year, hijri=False)
+    return moment.replace(tzinfo=None), moment.utcoffset()
+
+
+def _drop_zones(
+    moments: Sequence[tuple[datetime, timedelta | None]],
+) -> tuple[list[datetime], str | None]:
+    """Keep clock times as written, so that a local day keeps its date, unless zones differ."""
+    if len({zone or timedelta() for _, zone in moments}) <= 1:
+        return [moment for moment, _ in moments], None
+    in_utc = [moment - (zone or timedelta()) for moment, zone in moments]
+    return in_utc, "times have several offsets, and are converted to UTC"

@@ -1,0 +1,72 @@
+"""The NetCDF files that pass between stages."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from geokalman import __version__
+from geokalman.errors import InputError
+from geokalman.io.atomic import atomic_path
+
+FORMAT_VERSION = 1
+
+# What a stage's file inherits from the file that it was made from.
+_INHERITED = ("input_checksums", "data_origin", "notes")
+
+
+def write_dataset(
+    path: str | Path,
+    dataset: xr.Dataset,
+    *,
+    settings: Mapping[str, Any],
+    parent: xr.Dataset | None = None,
+) -> None:
+    """Write a CF file atomically, with the settings of this stage and of those before it."""
+    earlier = parent.attrs if parent is not None else {}
+    attributes = {key: earlier[key] for key in _INHERITED if key in earlier} | dataset.attrs
+    all_settings = json.loads(earlier.get("settings", "{}")) | dict(settings)
+    stamped = dataset.drop_encoding().assign_attrs(
+        attributes,
+        Conventions="CF-1.11",
+        source=f"geokalman {__version__}",
+        history=f"written by geokalman {__version__}",
+        geokalman_version=__version__,
+        format_version=FORMAT_VERSION,
+        settings=json.dumps(all_settings, ensure_ascii=False),
+    )
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in stamped.variables.items():
+        if variable.dtype.kind == "M":
+            variable.attrs = variable.attrs | {"units_metadata": "leap_seconds: none"}
+            encoding[name] = {"units": "seconds since 1970-01-01", "dtype": "f8", "_FillValue": None}
+        elif name in stamped.dims:
+            encoding[name] = {"_FillValue": None}
+        elif variable.dtype.kind in "fi" and variable.size > 1000:
+            encoding[name] = {"zlib": True, "complevel": 1}
+    with atomic_path(path) as partial:
+        stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+
+
+def read_dataset(path: str | Path) -> xr.Dataset:
+    """Load a file written by this or an earlier release."""
+    dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+    version = dataset.attrs.get("format_version")
+    if version is None:
+        raise InputError(path, None, "geokalman did not write this file", "Open it with xarray.")
+    if version > FORMAT_VERSION:
+        problem = f"its format is version {version}, and this release reads up to {FORMAT_VERSION}"
+        raise InputError(path, None, problem, "Upgrade geokalman.")
+    return dataset
+
+
+def read_estimates(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
+    """The files ``estimates/<method>.nc``, by method."""
+    return {Path(path).stem: read_dataset(path) for path in paths}
+
+
+def json_attribute(dataset: xr.Dataset, name: str) -> Any:
+    """The value of a global attribute that holds JSON, such as ``settings`` or ``notes``."""
+    return json.loads(dataset.attrs[name])

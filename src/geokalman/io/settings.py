@@ -1,0 +1,95 @@
+"""The parts of a study file that say where an input is and how it is written."""
+
+import codecs
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal, Self
+from urllib.parse import unquote, urlparse
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+
+class Settings(BaseModel):
+    """A section of a study file. Unknown keys are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Source(Settings):
+    """An input file: a path relative to the study, or a URL with its checksum."""
+
+    path: Path | None = None
+    url: str | None = Field(None, pattern=r"^https?://[^/]+/.*[^/]$")
+    sha256: str | None = Field(None, pattern=r"^[0-9a-fA-F]{64}$")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_path(cls, value: Any) -> Any:
+        if isinstance(value, str) and "://" in value:
+            raise ValueError("a URL needs its checksum. Write {url: ..., sha256: ...}")
+        return {"path": value} if isinstance(value, str | Path) else value
+
+    @field_validator("path")
+    @classmethod
+    def _beside_the_study(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        if path is None or not info.context:
+            return path
+        full = Path(info.context["folder"], path.expanduser())
+        typed_on_windows = Path(info.context["folder"], str(path).replace("\\", "/"))
+        return (full if full.exists() else typed_on_windows).resolve()
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.path is None) == (self.url is None) or (self.url is None) != (self.sha256 is None):
+            raise ValueError("an input is one file. Give either its path, or both url and sha256")
+        return self
+
+    @property
+    def file_name(self) -> str:
+        if self.path is not None:
+            return self.path.name
+        return PurePosixPath(unquote(urlparse(str(self.url)).path)).name
+
+
+class TableFormat(Settings):
+    """What a table cannot say about itself. Each key is needed only where the reader asks."""
+
+    encoding: str | None = Field(None, description="Code page, such as cp1256 or gb18030.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    date_format: str | None = Field(
+        None, description="day_first, month_first, excel, or a pattern such as %d/%m/%Y."
+    )
+    calendar: Literal["gregorian", "solar_hijri"] | None = Field(
+        None, description="The calendar of the table's dates."
+    )
+    missing_values: list[str] | None = Field(None, description="More codes that mean no value.")
+    sheet: str | None = Field(None, description="The worksheet of an xlsx file.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"'{name}' is no encoding. Use one such as utf-8 or cp1256") from None
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_date_format(cls, text: str | None) -> str | None:
+        if text in (None, "day_first", "month_first", "excel") or "%" in str(text):
+            return text
+        raise ValueError(
+            f"'{text}' is no date format. Use day_first, month_first, excel, or a pattern "
+            "such as '%d/%m/%Y'"
+        )
+
+
+class TableSource(Source, TableFormat):
+    """A table, with any keys of its format that differ from the study's."""
+
+    def format_within(self, study: TableFormat) -> TableFormat:
+        own = {key: getattr(self, key) for key in TableFormat.model_fields}
+        return TableFormat(
+            **{key: getattr(study, key) if value is None else value for key, value in own.items()}
+        )

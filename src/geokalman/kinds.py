@@ -1,0 +1,17 @@
+"""The kinds of study.
+
+A kind named here has a package ``geokalman.<kind>`` with ``settings.STUDY`` (its study model) and
+``check.describe(study)``, rules in ``rules/<kind>.smk``, and an example in
+``config/studies/<kind>.yaml``. Its modules are imported only when a study needs them.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+KINDS = {
+    "forecast": "correct station temperature forecasts with past observations",
+}
+
+
+def kind_module(kind: str, part: str) -> ModuleType:
+    return import_module(f"geokalman.{kind}.{part}")

@@ -1,0 +1,1 @@
+"""Scores and reliability tests that know no kind of study."""

@@ -1,0 +1,40 @@
+"""Intervals on scores, for errors that are correlated in time and between sites."""
+
+import numpy as np
+
+from geokalman.arrays import Floats
+
+# With fewer blocks than this, the resamples say little about the sampling error.
+_FEWEST_BLOCKS = 3
+
+
+class BlockBootstrap:
+    """A circular block bootstrap over the time steps of (time, site) arrays.
+
+    Whole steps are drawn, all sites together, and every score is taken on the same draws.
+    """
+
+    def __init__(
+        self, steps: int, block: int, generator: np.random.Generator, resamples: int = 2000
+    ) -> None:
+        self.is_usable = steps >= _FEWEST_BLOCKS * block
+        starts = generator.integers(steps, size=(resamples, -(-steps // block), 1))
+        drawn = ((starts + np.arange(block)) % steps).reshape(resamples, -1)[:, :steps]
+        self._counts = np.array([np.bincount(row, minlength=steps) for row in drawn], dtype=float)
+
+    def ratio_interval(
+        self, numerators: Floats, denominators: Floats, probability: float = 0.95
+    ) -> Floats:
+        """The percentile interval (2, sites) of sum(numerators) / sum(denominators) over time.
+
+        It is NaN for a site that many resamples leave without data, and for too short a series.
+        """
+        above = self._counts @ np.nan_to_num(numerators)
+        below = self._counts @ np.nan_to_num(denominators)
+        defined = (below > 0).mean(axis=0) > 0.99
+        interval = np.full((2, above.shape[1]), np.nan)
+        if self.is_usable and defined.any():
+            ratios = above[:, defined] / np.where(below > 0, below, np.nan)[:, defined]
+            tail = (1 - probability) / 2
+            interval[:, defined] = np.nanquantile(ratios, [tail, 1 - tail], axis=0)
+        return interval

@@ -1,0 +1,74 @@
+"""Scores of estimates against observations.
+
+Errors are estimate minus observation. Each function reduces the first axis and passes over NaN,
+so an array of (time, site) gives a score per site, and its ``ravel()`` the pooled score.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from geokalman.arrays import Floats
+
+POOLED = "all"
+SCORE_COLUMNS = ["variable", "site", "method", "stage", "metric", "value", "n"]
+
+
+def mean_of_present(values: Floats) -> Floats:
+    """The mean down the first axis; NaN, without a warning, where there is nothing."""
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    return np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+
+
+def rmse(errors: Floats) -> Floats:
+    return np.sqrt(mean_of_present(errors**2))
+
+
+def error_scores(errors: Floats) -> dict[str, Floats]:
+    """Mean error, mean absolute error, the sample standard deviation of each, and RMSE."""
+    counts = np.count_nonzero(~np.isnan(errors), axis=0)
+    bessel = np.sqrt(counts / np.where(counts > 1, counts - 1, np.nan))
+    me, mae = mean_of_present(errors), mean_of_present(np.abs(errors))
+    return {
+        "me": me,
+        "mae": mae,
+        "sd_error": rmse(errors - me) * bessel,
+        "sd_absolute_error": rmse(np.abs(errors) - mae) * bessel,
+        "rmse": rmse(errors),
+    }
+
+
+def share_within(errors: Floats, limit: float | Floats) -> Floats:
+    """The fraction of errors that are smaller in size than the limit."""
+    # Rounded, so that 20.1 - 18.1 is not below 2 by accident of binary arithmetic.
+    inside = np.round(np.abs(errors) - limit, 12) < 0
+    return mean_of_present(np.where(np.isnan(errors + limit), np.nan, inside))
+
+
+def half_width(sigmas: Floats, probability: float) -> Floats:
+    """Half the central interval of a normal distribution."""
+    return ndtri(0.5 + probability / 2) * sigmas
+
+
+def coverage(errors: Floats, sigmas: Floats, probability: float = 0.9) -> Floats:
+    """The fraction of observations inside the central interval of that probability."""
+    return share_within(errors, half_width(sigmas, probability))
+
+
+def crps(errors: Floats, sigmas: Floats) -> Floats:
+    """The mean continuous ranked probability score of normal distributions.
+
+    It is in the unit of the errors, and equals the mean absolute error where sigma is 0.
+    """
+    z = errors / np.maximum(sigmas, 1e-100)
+    density = np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
+    return mean_of_present(errors * (2 * ndtr(z) - 1) + sigmas * (2 * density - 1 / np.sqrt(np.pi)))
+
+
+def score_rows(
+    variable: str, method: str, stage: str, sites: list[str], scores: dict[str, Floats], n: Floats
+) -> pd.DataFrame:
+    """Rows of scores.csv from a value per site of each metric; what is undefined is left out."""
+    wide = pd.DataFrame({"site": sites, "n": n, **scores})
+    rows = wide.melt(["site", "n"], var_name="metric", ignore_index=False).sort_index(kind="stable")
+    return rows.dropna().assign(variable=variable, method=method, stage=stage)[SCORE_COLUMNS]

@@ -1,0 +1,77 @@
+"""One look for all figures."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from geokalman.io.atomic import atomic_path
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, GREY, BLACK = "#56B4E9", "#CC79A7", "#8A8A8A", "#1A1A1A"
+
+WIDTH_INCHES = 9.0
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "grid.color": "#E8E8E8",
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "date.converter": "concise",
+    "figure.constrained_layout.use": True,
+    # A station named $a$ is text. The browser draws it, so any script is legible.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "geokalman",
+}
+
+
+def figure_style() -> Any:
+    """The context in which figures are made; it leaves a notebook's own style alone."""
+    return mpl.rc_context(_STYLE)
+
+
+def new_figure(height_inches: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its (rows, columns) array of axes."""
+    figure = Figure(figsize=(WIDTH_INCHES, height_inches))
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all panels, outside them, where it hides nothing."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 6))
+
+
+def file_stem(text: str) -> str:
+    """A user's text, made safe as part of a file name."""
+    return re.sub(r"\W+", "_", text)[:40]
+
+
+def save_figure(figure: Figure, path: Path, simulated: bool) -> bytes:
+    """Write an SVG file, stamped if its data are simulated, and return its content."""
+    content = io.BytesIO()
+    with figure_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        if simulated:
+            figure.suptitle("SIMULATED DATA", x=0.995, ha="right", color=VERMILION, fontsize=8)
+        figure.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    with atomic_path(path) as partial:
+        partial.write_bytes(content.getvalue())
+    return content.getvalue()

@@ -1,0 +1,75 @@
+"""What every study file has, whatever its kind."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, field_validator
+
+from geokalman.io.settings import Source, TableFormat
+
+# A name is a folder, and a wildcard in the workflow.
+NAME_PATTERN = r"\w(?:[\w .,()+-]*[\w)])?"
+NAME_RULE = "Use letters of any script, digits, spaces and . , ( ) + - _, starting with a letter"
+
+
+class Study(TableFormat):
+    """The keys that all kinds share. Those of a table's format hold for all its tables."""
+
+    kind: str = Field(description="The kind of study.")
+    name: str = Field(description="The folder of the results. By default, the study file's name.")
+    title: str | None = Field(None, description="The report's heading.")
+    credit: str | None = Field(None, description="Whose data these are; shown in the report.")
+    simulated: bool = Field(False, description="Labels every result as made from simulated data.")
+
+    @field_validator("name")
+    @classmethod
+    def _usable_as_folder(cls, name: str) -> str:
+        if not re.fullmatch(NAME_PATTERN, name) or name == "index.html" or len(name.encode()) > 200:
+            raise ValueError(f"'{name}' cannot name a folder of results. {NAME_RULE}")
+        return name
+
+    def sources(self) -> dict[tuple[str | int, ...], Source]:
+        """Every input file, by the keys that lead to it."""
+        return dict(_sources_in(self, ()))
+
+    def section(self, keys: type[BaseModel]) -> dict[str, Any]:
+        """The settings that one stage uses, as plain data."""
+        everything = self.model_dump(mode="json", exclude_none=True)
+        # A null that overrides a default is a setting too.
+        return {
+            key: everything.get(key)
+            for key, field in keys.model_fields.items()
+            if key in everything or field.default is not None
+        }
+
+    def method_options(self, method: str) -> dict[str, Any]:
+        """The section that is named after a method, if it has one."""
+        options = getattr(self, method, None)
+        return options.model_dump(mode="json") if options else {}
+
+
+class Labels(BaseModel):
+    """The keys that only a report uses."""
+
+    kind: str
+    name: str
+    title: str | None = None
+    credit: str | None = None
+
+
+def name_from_file(path: Path) -> str:
+    """The name of a study that states none."""
+    return re.sub(r"[^\w .,()+-]+", "_", path.stem).lstrip(" .,()+-").rstrip(" .,(+-") or "study"
+
+
+def _sources_in(
+    value: object, keys: tuple[str | int, ...]
+) -> Iterator[tuple[tuple[str | int, ...], Source]]:
+    if isinstance(value, Source):
+        yield keys, value
+    elif isinstance(value, BaseModel | dict | list):
+        parts = enumerate(value) if isinstance(value, list) else dict(value).items()
+        for key, part in parts:
+            yield from _sources_in(part, (*keys, key))

@@ -1,0 +1,132 @@
+"""Run studies through Snakemake. This is the one module of the package that imports it."""
+
+import json
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from geokalman.errors import InputError
+from geokalman.report.index import read_headline, write_index
+from geokalman.workflow.bundled import example_studies, workflow_folder
+from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
+from geokalman.workflow.plan import Plan
+
+_OPTIONS = [
+    *("--keep-going", "--rerun-incomplete"),
+    # Our own lock ends with the process, so a killed run needs no unlocking.
+    "--nolock",
+    # Without `code`, which goes by time stamps: each job's params hold a digest of its code.
+    *("--rerun-triggers", "mtime", "params", "input"),
+]
+
+
+def run(studies: Sequence[Path], out: Path, cores: int | None, options: Sequence[str]) -> int:
+    """Run what is out of date, report any failures, and return the exit code."""
+    plan, refused = Plan([]), []
+    for path in studies or example_studies():
+        try:
+            plan.add(path)
+        except InputError as error:
+            refused.append(error)
+    exit_code, failures = 0, list[Failure]()
+    if plan.studies:
+        out = out.resolve()
+        with _exclusive_use(out):
+            exit_code, failures = _run_snakemake(plan, out, cores, options)
+            failed = {failure.log.parents[1].name for failure in failures}
+            if failures:
+                write_index(out, failed)
+        if not {"-n", "--dry-run", "--dryrun"} & set(options) and (failures or not exit_code):
+            _print_headlines(out, [name for name in plan.studies if name not in failed])
+    for refusal in refused:
+        print(f"Error: {refusal}", file=sys.stderr)
+    for failure in {failure.cause: failure for failure in failures}.values():
+        print(failure, file=sys.stderr)
+    if any(failure.exit_code == FAILURE_EXIT for failure in failures):
+        return FAILURE_EXIT
+    return BAD_INPUT_EXIT if refused or failures else exit_code
+
+
+@contextmanager
+def _exclusive_use(out: Path) -> Iterator[None]:
+    lock = FileLock(out / ".snakemake" / "geokalman.lock")
+    try:
+        (out / ".snakemake").mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            print(f"Waiting for another run that is writing to {out} ...", file=sys.stderr)
+            lock.acquire()
+    except OSError as error:
+        problem = f"results cannot be written here ({error.strerror})"
+        raise InputError(out, None, problem, "Choose another folder with --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _run_snakemake(
+    plan: Plan, out: Path, cores: int | None, options: Sequence[str]
+) -> tuple[int, list[Failure]]:
+    from snakemake.cli import main
+    from snakemake.logging import logger
+
+    files = json.dumps([str(path) for path in plan.files.values()], ensure_ascii=False)
+    arguments = [
+        *options,  # first, so that a target among them is not taken for another option's value
+        *("--snakefile", str(workflow_folder() / "Snakefile")),
+        *("--config", f"studies={files}", f"out={out}"),
+        *_OPTIONS,
+    ]
+    if cores or not any(re.match(r"-c|--cores", option) for option in options):
+        arguments += ["--cores", str(cores or "all")]
+    if not options:
+        arguments += ["--directory", str(out)]
+    os.environ[REPORTED_LATER] = "1"
+    messages = _Messages(terse=not options)
+    logger.addFilter(messages)
+    # In this process, not a child: a child would outlive a killed launcher.
+    try:
+        with chdir(Path.cwd()):
+            main(arguments)
+    except SystemExit as end:
+        return int(end.code or 0), [Failure.from_log(out / log) for log in messages.failed_logs]
+    finally:
+        logger.removeFilter(messages)
+    return 0, []
+
+
+class _Messages(logging.Filter):
+    """Notes failed jobs and hides Snakemake's account of them, which lacks their cause."""
+
+    _ABOUT_A_FAILED_JOB = re.compile(
+        r"RuleException:\s+CalledProcessError|Exiting because a job|WorkflowError:\s+At least one job"
+    )
+
+    def __init__(self, terse: bool) -> None:
+        super().__init__()
+        self.terse = terse
+        self.failed_logs: dict[str, None] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        event = str(getattr(record, "event", "")).lower()
+        if event.endswith("job_error") and (logs := getattr(record, "log", None)):
+            self.failed_logs[str(logs[0])] = None
+            return False
+        if self._ABOUT_A_FAILED_JOB.match(str(record.msg)):
+            return False
+        is_news = event.endswith("progress") or str(record.msg).startswith("Nothing to be done")
+        return not self.terse or is_news or record.levelno >= logging.ERROR
+
+
+def _print_headlines(out: Path, names: Sequence[str]) -> None:
+    for name in names:
+        if headline := read_headline(out / name):
+            print(f"\n{name}: {headline}\n  {out / name / 'report.html'}")
