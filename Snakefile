@@ -1,8 +1,7 @@
-"""prepare -> model -> estimate (a job per method) -> evaluate -> report, for each study.
-
-    snakemake --cores 2                                    the examples
-    snakemake --cores 2 --config studies=a.yaml out=there  a study of your own
-"""
+# prepare -> model -> estimate (a job per method) -> evaluate -> report, for each study.
+#
+#     snakemake --cores 2                                    the examples
+#     snakemake --cores 2 --config studies=a.yaml out=there  a study of your own
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Helpers of all rule files. Paths are relative to the folder of results."""
+# Helpers of all rule files. Paths are relative to the folder of results.
 
 from pathlib import Path
 

@@ -44,9 +44,7 @@ def main() -> None:
 
 
 @main.command(cls=_PassesOptionsOn)
-@click.argument(
-    "studies", nargs=-1, type=Path, metavar="[STUDY.yaml]... [-- SNAKEMAKE OPTIONS]"
-)
+@click.argument("studies", nargs=-1, type=Path, metavar="[STUDY.yaml]... [-- SNAKEMAKE OPTIONS]")
 @click.option("--out", type=Path, default="results", show_default=True, help="Folder of results.")
 @click.option("--cores", type=click.IntRange(min=1), help="Cores to use.  [default: all]")
 @click.pass_context

@@ -33,7 +33,9 @@ def _files_of(source: str | Path) -> list[Path]:
         return []
     # The top __init__ holds only the version, which changes no result.
     stems = [PACKAGE.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
-    candidates = [file for stem in stems for file in (stem / "__init__.py", stem.with_suffix(".py"))]
+    candidates = [
+        file for stem in stems for file in (stem / "__init__.py", stem.with_suffix(".py"))
+    ]
     return [file for file in candidates if file.is_file()]
 
 

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import SupportsFloat
 
 
 class InputError(ValueError):
@@ -49,9 +50,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsFloat, noun: str) -> str:
     """'1 row' or '1,200 rows'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{round(float(count), 2):,.12g} {noun}{'' if count == 1 else 's'}"
 
 
 def suggestion(wrong: str, allowed: Iterable[str]) -> str:

@@ -74,7 +74,9 @@ class _Document:
         written = [keys[:end] for end in range(len(keys), 0, -1) if keys[:end] in self.lines]
         line = [f"line {self.lines[written[0]]}"] if written else []
         name = ".".join(key for key in keys if isinstance(key, str))
-        return InputError(self.path, ", ".join(line + [f"key '{name}'"] * bool(name)), problem, cure)
+        return InputError(
+            self.path, ", ".join(line + [f"key '{name}'"] * bool(name)), problem, cure
+        )
 
     def _plain(self, node: yaml.Node, keys: Keys) -> Any:
         if len(self.lines) > _MOST_VALUES:

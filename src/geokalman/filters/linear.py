@@ -58,11 +58,15 @@ def forecast_observations(
     if origins.shape != steps.shape or origins.dtype.kind != "i":
         raise ValueError(f"origins must hold {len(steps)} whole numbers, one per step")
     if np.any(origins >= steps) or origins[0] < -1 or np.any(np.diff(origins) < 0):
-        raise ValueError("origins must never decrease, and each must lie between -1 and its step - 1")
+        raise ValueError(
+            "origins must never decrease, and each must lie between -1 and its step - 1"
+        )
     history, forecasts = _run(model, bank, keep=False, origins=origins.astype(np.int64))
     if np.ndim(observations) != 3:
         forecasts = forecasts[0]
-    return ObservationForecast(forecasts[..., 0], forecasts[..., 1], float(history.log_likelihoods.sum()))
+    return ObservationForecast(
+        forecasts[..., 0], forecasts[..., 1], float(history.log_likelihoods.sum())
+    )
 
 
 def rts_smoother(model: LinearModel, filtered: FilterResult) -> SmootherResult:

@@ -74,7 +74,7 @@ def maximize_likelihood(
     def loss(logs: Floats) -> float:
         nonlocal evaluations
         evaluations += 1
-        progress.update(f"{evaluations} filter runs")
+        progress.update(f"filter run {evaluations}")
         try:
             return (at_start - function(**parameters(logs))) / scale
         except FilterError:

@@ -46,6 +46,6 @@ def _describe_variable(model: xr.Dataset, name: str) -> list[str]:
         f"  {span(one['forecast'], 'forecast')}; {span(one['observed'], 'observation')}",
         f"  {counted(int(errors.count()), 'pair')}, {int(flagged.sum()):,} flagged; "
         f"the raw forecast's mean error is {float(errors.where(~flagged).mean()):+.3f} {unit}",
-        f"  uses observations of rows at least {float(one['delay_days']):g} day(s) older",
+        f"  uses observations of rows at least {counted(float(one['delay_days']), 'day')} older",
         f"  predictors: {'; '.join(predictors_of(model, name)) or 'none'}",
     ]

@@ -28,7 +28,11 @@ def evaluate(
         for name in map(str, model["variable"].values)
         for table in _score_variable(model, estimates, name, interval, seed)
     ]
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=scores.SCORE_COLUMNS)
+    return (
+        pd.concat(tables, ignore_index=True)
+        if tables
+        else pd.DataFrame(columns=scores.SCORE_COLUMNS)
+    )
 
 
 def scored_rows(one: xr.Dataset) -> Flags:
@@ -86,9 +90,12 @@ def _score_variable(
     tables = []
     for method, error in errors.items():
         sigma = own[method]["sigma"].values[steps] if method in own else None
-        arrays = (error, errors[RAW], accepted, sigma)
-        pooled = _point_scores(*(a if a is None else a.ravel() for a in arrays), interval)  # type: ignore[call-arg]
-        found = {k: np.append(pooled[k], v) for k, v in _point_scores(*arrays, interval).items()}
+        by_site = _point_scores(error, errors[RAW], accepted, sigma, interval)
+        all_sigmas = None if sigma is None else sigma.ravel()
+        pooled = _point_scores(
+            error.ravel(), errors[RAW].ravel(), accepted.ravel(), all_sigmas, interval
+        )
+        found = {metric: np.append(pooled[metric], by_site[metric]) for metric in pooled}
         if method != RAW:
             found |= _gain("rmse_gain", error, errors[RAW], bootstrap)
         if sigma is not None:

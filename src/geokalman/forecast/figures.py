@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from geokalman.arrays import Floats, Times
+from geokalman.arrays import Flags, Floats, Integers, Times
 from geokalman.forecast.evaluate import BASELINES, RAW, SUCCESS_LIMIT
 from geokalman.forecast.layout import ACCEPTED
 from geokalman.forecast.outcome import Outcome, label
@@ -28,7 +28,9 @@ def gains(outcome: Outcome, names: list[str]) -> Figure:
     figure, axes = style.new_figure(1.1 + 0.26 * len(methods), 1, len(names), sharey=True)
     for panel, name in zip(axes[0], names, strict=True):
         for row, method in enumerate(methods):
-            value, *ends = (100 * outcome.pooled(name, method, f"rmse_gain{e}") for e in ("", "_low", "_high"))
+            value, *ends = (
+                100 * outcome.pooled(name, method, f"rmse_gain{e}") for e in ("", "_low", "_high")
+            )
             is_baseline = method in BASELINES
             colour = style.GREY if is_baseline else _colour(outcome, method)
             panel.plot(ends, [row, row], color=colour, linewidth=2)
@@ -51,7 +53,9 @@ def by_lead(outcome: Outcome) -> Figure:
         for method in outcome.compared:
             values = [outcome.pooled(name, method, "rmse") for name in names]
             panel.plot(leads, values, "o-", color=_colour(outcome, method), label=label(method))
-        panel.set(title=quantity, xlabel="lead (h)", ylabel=f"RMSE ({outcome.unit})", ylim=(0, None))
+        panel.set(
+            title=quantity, xlabel="lead (h)", ylabel=f"RMSE ({outcome.unit})", ylim=(0, None)
+        )
     style.legend_below(figure)
     return figure
 
@@ -64,46 +68,67 @@ def series(outcome: Outcome, name: str) -> Figure:
     figure, axes = style.new_figure(0.9 + 1.9 * len(stations), len(stations), sharex=True)
     for panel, (station, role) in zip(axes[:, 0], stations.items(), strict=True):
         for method in outcome.compared:
-            values, colour = outcome.forecast(name, method)[shown, station], _colour(outcome, method)
+            values, colour = (
+                outcome.forecast(name, method)[shown, station],
+                _colour(outcome, method),
+            )
             is_issued = method == outcome.issued
             look = {"color": colour, "linewidth": 1.4 if is_issued else 0.9, "markersize": 2}
             panel.plot(times, values, ".-", label=label(method), **look)
             if is_issued:
-                margin = scores.half_width(outcome.sigma(name, method)[shown, station], outcome.interval)
-                band = {"color": colour, "alpha": 0.18, "lw": 0, "label": f"{outcome.interval:.0%} interval"}
+                margin = scores.half_width(
+                    outcome.sigma(name, method)[shown, station], outcome.interval
+                )
+                band = {
+                    "color": colour,
+                    "alpha": 0.18,
+                    "lw": 0,
+                    "label": f"{outcome.interval:.0%} interval",
+                }
                 panel.fill_between(times, values - margin, values + margin, **band)
         observed = one["observed"].values[shown, station]
         trusted = one["flag"].values[shown, station] == ACCEPTED
-        panel.plot(times[trusted], observed[trusted], "o", color=style.BLACK, ms=2.6, label="observed")
+        panel.plot(
+            times[trusted], observed[trusted], "o", color=style.BLACK, ms=2.6, label="observed"
+        )
         if not trusted.all():
             at_edge = np.clip(observed[~trusted], *panel.get_ylim())
             panel.plot(times[~trusted], at_edge, "X", color=style.VERMILION, label="flagged")
         _shade_tuning(panel, times, one["scored"].values[shown])
-        panel.set(title=f"{one['station'].values[station]}{role}", ylabel=f"{name} ({outcome.unit})")
+        panel.set(
+            title=f"Station {one['station'].values[station]}{role}",
+            ylabel=f"{name} ({outcome.unit})",
+        )
     style.legend_below(figure)
     return figure
 
 
-def _latest_season(times: Times, issued: Any) -> Any:
+def _latest_season(times: Times, issued: Flags) -> Integers:
     """The last steps with a forecast, back to a gap that would squeeze them into a corner."""
     steps = np.flatnonzero(issued)[-_MOST_STEPS_SHOWN:]
     gaps = np.diff(times[steps]) / np.timedelta64(1, "D")
-    breaks = np.flatnonzero(gaps[:-10] > 30 * np.median(gaps)) if len(gaps) else []
+    breaks = np.flatnonzero(gaps[:-10] > 30 * np.median(gaps if len(gaps) else 1))
     return steps[breaks[-1] + 1 :] if len(breaks) else steps
 
 
-def _telling_stations(outcome: Outcome, name: str, shown: Any) -> dict[int, str]:
+def _telling_stations(outcome: Outcome, name: str, shown: Integers) -> dict[int, str]:
     counts = outcome.model["forecast"].sel(variable=name)[shown].count("time").values
     candidates = np.flatnonzero(counts >= 0.7 * counts.max())
     gain = outcome.by_station(name, outcome.issued or RAW, "rmse_gain")
-    ranked = [station for station in candidates[np.argsort(-gain[candidates])] if ~np.isnan(gain[station])]
+    ranked = [
+        station for station in candidates[np.argsort(-gain[candidates])] if ~np.isnan(gain[station])
+    ]
     if len(ranked) < 3:
         return dict.fromkeys(candidates[:3], "")
-    picks = {ranked[0]: "helped most", ranked[len(ranked) // 2]: "typical", ranked[-1]: "helped least"}
+    picks = {
+        ranked[0]: "helped most",
+        ranked[len(ranked) // 2]: "typical",
+        ranked[-1]: "helped least",
+    }
     return {at: f": {role} (RMSE {-gain[at]:+.0%})" for at, role in picks.items()}
 
 
-def _shade_tuning(panel: Any, times: Times, scored: Any) -> None:
+def _shade_tuning(panel: Any, times: Times, scored: Integers) -> None:
     if not scored.all():
         end = times[scored == 0][-1]
         panel.axvspan(times[0], end, color="#F0F0F0", zorder=0, label="tuning period")
@@ -143,7 +168,11 @@ def maps(outcome: Outcome, name: str) -> Figure | None:
         return None
     latitude = latitude[shown]
     # Whichever convention keeps a network in one piece across the date line or Greenwich.
-    longitude = min((longitude[shown] + 180) % 360 - 180, longitude[shown] % 360, key=lambda x: round(np.ptp(x), 6))
+    longitude = min(
+        (longitude[shown] + 180) % 360 - 180,
+        longitude[shown] % 360,
+        key=lambda x: round(np.ptp(x), 6),
+    )
     stretch = 1 / max(np.cos(np.radians(latitude.mean())), 0.2)
     shape = np.clip((np.ptp(latitude) * stretch + 1e-9) / (np.ptp(longitude) + 1e-9), 0.55, 1.3)
     methods = outcome.compared
@@ -158,7 +187,9 @@ def maps(outcome: Outcome, name: str) -> Figure | None:
         low, high = np.quantile(values, [0.02, 0.98])
         look = {"cmap": colours, "vmin": low, "vmax": high, "s": np.clip(2500 / shown.sum(), 5, 70)}
         for panel, method, own in zip(panels, methods, values, strict=True):
-            dots = panel.scatter(longitude, latitude, c=own, linewidths=0, rasterized=len(own) > 400, **look)
+            dots = panel.scatter(
+                longitude, latitude, c=own, linewidths=0, rasterized=len(own) > 400, **look
+            )
             panel.set(title=label(method), aspect=stretch)
             panel.xaxis.set_major_locator(MaxNLocator(4))
         figure.colorbar(dots, ax=panels, label=meaning, extend="both", shrink=0.9)
@@ -175,7 +206,10 @@ def reliability(outcome: Outcome, names: list[str]) -> Figure:
     for panel, name in zip(axes[0], names, strict=True):
         panel.plot([0, 1], [0, 1], "--", color=style.GREY, label="honest")
         for method in outcome.compared[1:]:
-            errors, sigmas = outcome.errors(name, method).ravel(), outcome.sigma(name, method).ravel()
+            errors, sigmas = (
+                outcome.errors(name, method).ravel(),
+                outcome.sigma(name, method).ravel(),
+            )
             actual = [scores.coverage(errors, sigmas, probability) for probability in stated]
             panel.plot(stated, actual, "o-", color=_colour(outcome, method), ms=3.5, label=method)
         panel.set(title=name, xlabel="stated probability")
@@ -196,7 +230,9 @@ def published_gain(outcome: Outcome, names: list[str]) -> Figure:
         low, median, high = np.nanquantile(packed, [0.1, 0.5, 0.9], axis=1)
         updates = np.arange(1, len(median) + 1)
         panel.plot(updates, median, color=style.ORANGE, linewidth=1.8, label="median station")
-        panel.fill_between(updates, low, high, color=style.ORANGE, alpha=0.2, lw=0, label="80% of stations")
+        panel.fill_between(
+            updates, low, high, color=style.ORANGE, alpha=0.2, lw=0, label="80% of stations"
+        )
         panel.set(title=name, xlabel="observations assimilated", ylim=(0, 1.03))
     axes[0, 0].set_ylabel("Kalman gain")
     style.legend_below(figure)

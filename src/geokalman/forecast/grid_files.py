@@ -43,7 +43,9 @@ def open_grid(path: Path, variable: str | None = None) -> Iterator[xr.Dataset]:
     """Open a file lazily. A failure to read it, then or later in the block, names the file."""
     try:
         with path.open("rb") as file:
-            is_grib = b"GRIB" in (start := file.read(128)) and not start.startswith((b"CDF", b"\x89"))
+            is_grib = b"GRIB" in (start := file.read(128)) and not start.startswith(
+                (b"CDF", b"\x89")
+            )
         with warnings.catch_warnings(action="ignore"):
             dataset = (
                 _open_grib(path, variable)
@@ -90,9 +92,13 @@ def temperature_field(path: Path, dataset: xr.Dataset, variable: str | None) -> 
         standard = [n for n in names if dataset[n].attrs.get("standard_name") == "air_temperature"]
         found = [name for name in _TEMPERATURE_NAMES if name in names][:1] or standard
     if len(found) != 1:
-        problem = f"there is no variable '{variable}'" if variable else "no one 2 m temperature is found"
+        problem = (
+            f"there is no variable '{variable}'" if variable else "no one 2 m temperature is found"
+        )
         cure = suggestion(variable or "", names) + "Name it with `grid.variable`"
-        raise InputError(path, None, problem, f"{cure}; the file has: {listing(names, 20) or 'none'}.")
+        raise InputError(
+            path, None, problem, f"{cure}; the file has: {listing(names, 20) or 'none'}."
+        )
     return _on_grid(path, dataset, found[0])
 
 
@@ -121,7 +127,11 @@ def read_terrain(path: Path) -> tuple[Floats, GriddedField] | None:
                 unit = str(field.values.attrs.get("units", "m")).lower()
                 is_geopotential = bool(re.fullmatch(r"m\W*2\W*s\W*2", unit))
                 others = field.values.dims[:-2]
-                levels = [d for d in others if dataset.sizes[d] > 1 and not re.search("time|step|number", str(d), re.I)]
+                levels = [
+                    d
+                    for d in others
+                    if dataset.sizes[d] > 1 and not re.search("time|step|number", str(d), re.I)
+                ]
                 if not levels and (is_geopotential or re.match(r"m$|met|gpm", unit)):
                     height = field.values.isel(dict.fromkeys(others, 0)).values.astype(float)
                     return height / (_STANDARD_GRAVITY if is_geopotential else 1.0), field
@@ -206,7 +216,9 @@ def _cf_times(path: Path, dataset: xr.Dataset, field: GriddedField) -> tuple[xr.
         for name, variable in times.items()
         if name in _START_NAMES or variable.attrs.get("standard_name") == "forecast_reference_time"
     ]
-    others = sorted(set(times) - set(starts), key=lambda name: (name != "valid_time", name != "time", name))
+    others = sorted(
+        set(times) - set(starts), key=lambda name: (name != "valid_time", name != "time", name)
+    )
     start = times[starts[0]] if starts else None
     lead = _lead(related)
     if "valid_time" in others and "time" in others and start is None:

@@ -73,7 +73,9 @@ def _sample_files(
         piece = pd.DataFrame(to_kelvin(path, field, values), columns=positions.index)
         pieces.append(piece.set_index(pd.MultiIndex.from_frame(labels.assign(file=str(path)))))
     if unstated:
-        notes.append(f"{listing(unstated, 3)}: no run start is stated, so each file's first time is taken.")
+        notes.append(
+            f"{listing(unstated, 3)}: no run start is stated, so each file's first time is taken."
+        )
     assert first is not None
     assert stencil is not None
     return _without_repeats(pd.concat(pieces)), first, stencil
@@ -120,7 +122,7 @@ def _name_stations_left_out(
         raise InputError(
             station_file,
             None,
-            f"every station ({listing(positions.index)}) is outside the grid, which spans latitudes "
+            f"every station ({listing(positions.index)}) is outside the grid, with latitudes "
             f"{np.nanmin(field.latitude):.2f} to {np.nanmax(field.latitude):.2f} and longitudes "
             f"{np.nanmin(field.longitude):.2f} to {np.nanmax(field.longitude):.2f}",
             "Check their `latitude` and `longitude`, and that the two are not swapped.",
@@ -158,10 +160,10 @@ def _height_above_model(
 
 def _chosen_runs(samples: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     starts = pd.DatetimeIndex(samples.index.get_level_values("start"))
-    ages = (samples.index.get_level_values("valid") - starts) / _HOUR
-    keep = np.asarray(ages >= grid.spin_up_hours)
+    ages = np.asarray((pd.DatetimeIndex(samples.index.get_level_values("valid")) - starts) / _HOUR)
+    keep = ages >= grid.spin_up_hours
     if not keep.any():
-        problem = f"the runs last {max(ages):g} h at most, so {grid.spin_up_hours:g} h of spin-up leaves nothing"
+        problem = f"no run lasts beyond {grid.spin_up_hours:g} h; the longest is {ages.max():g} h"
         cure = "Lower it, or give files that state when their run began."
         raise SettingError("grid.spin_up_hours", problem, cure)
     if grid.run_hour_utc is not None:
@@ -198,7 +200,9 @@ def _station_forecasts(
     if index.droplevel("start").has_duplicates:
         hours = listing(sorted({start.hour for start in index.get_level_values("start")}))
         problem = f"runs start at the hours {hours}, so a day has several forecasts of one lead"
-        raise SettingError("grid.run_hour_utc", problem, "Set it to the hour of the run to correct.")
+        raise SettingError(
+            "grid.run_hour_utc", problem, "Set it to the hour of the run to correct."
+        )
     members = table.groupby(level=["lead_hours", "time"])
     return pd.DataFrame({"forecast": members.mean().stack(), "spread": members.std().stack()})
 

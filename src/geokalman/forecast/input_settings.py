@@ -58,7 +58,9 @@ class Variable(Settings):
     @classmethod
     def _within_a_day(cls, window: tuple[float, float] | None) -> tuple[float, float] | None:
         if window and not (0 < window[1] - window[0] <= 24 and -24 <= window[0] <= 24):
-            raise ValueError("this is no window of up to 24 hours. Write [start, end], as in [6, 18]")
+            raise ValueError(
+                "this is no window of up to 24 hours. Write [start, end], as in [6, 18]"
+            )
         return window
 
     @property

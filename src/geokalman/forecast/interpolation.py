@@ -135,6 +135,9 @@ def _invert_bilinear(x: Floats, y: Floats) -> tuple[Floats, Floats]:
             miss = base + by_u * u + by_v * v + twist * u * v
             du, dv = by_u + twist * v, by_v + twist * u
             determinant = (du.conj() * dv).imag
-            u, v = u - (miss.conj() * dv).imag / determinant, v - (du.conj() * miss).imag / determinant
+            u, v = (
+                u - (miss.conj() * dv).imag / determinant,
+                v - (du.conj() * miss).imag / determinant,
+            )
         converged = np.abs(miss) <= 1e-8 * np.abs(by_u)
     return np.where(converged, u, np.nan), v

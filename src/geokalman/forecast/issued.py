@@ -8,7 +8,9 @@ from geokalman.forecast.layout import ACCEPTED, FLAG_MEANINGS
 from geokalman.quality.scores import half_width
 
 
-def corrected_table(model: xr.Dataset, estimate: xr.Dataset | None, interval: float) -> pd.DataFrame:
+def corrected_table(
+    model: xr.Dataset, estimate: xr.Dataset | None, interval: float
+) -> pd.DataFrame:
     """The content of ``corrected.csv``: a row per forecast, the newest last.
 
     Without an estimate, ``corrected`` is the raw forecast and has no interval.
@@ -37,13 +39,19 @@ def flagged_table(model: xr.Dataset) -> pd.DataFrame:
     """The content of ``flagged.csv``: the observations that were kept from the filters."""
     columns = {name: model[name] for name in ("forecast", "observed", "departure")}
     table = _rows(model, model["flag"] != ACCEPTED, columns)
-    return table.rename(columns={"departure": "departure_sigmas"}).assign(data=model.attrs["data_origin"])
+    return table.rename(columns={"departure": "departure_sigmas"}).assign(
+        data=model.attrs["data_origin"]
+    )
 
 
-def _rows(model: xr.Dataset, wanted: xr.DataArray, columns: dict[str, xr.DataArray]) -> pd.DataFrame:
+def _rows(
+    model: xr.Dataset, wanted: xr.DataArray, columns: dict[str, xr.DataArray]
+) -> pd.DataFrame:
     order = ("time", "station", "variable")
     places = np.nonzero(wanted.transpose(*order).values)
-    table = pd.DataFrame({axis: model[axis].values[at] for axis, at in zip(order, places, strict=True)})
+    table = pd.DataFrame(
+        {axis: model[axis].values[at] for axis, at in zip(order, places, strict=True)}
+    )
     if model["lead_hours"].notnull().any():
         table["lead_hours"] = model["lead_hours"].values[places[2]]
     for name, values in columns.items():

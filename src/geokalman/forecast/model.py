@@ -10,7 +10,16 @@ from geokalman.arrays import Floats, Times
 from geokalman.errors import SettingError, counted, listing
 from geokalman.forecast import units
 from geokalman.forecast.history import origins_of
-from geokalman.forecast.layout import ACCEPTED, AXES, FLAG_MEANINGS, GROSS_ERROR, IMPOSSIBLE, described, predictors_of, with_predictors
+from geokalman.forecast.layout import (
+    ACCEPTED,
+    AXES,
+    FLAG_MEANINGS,
+    GROSS_ERROR,
+    IMPOSSIBLE,
+    described,
+    predictors_of,
+    with_predictors,
+)
 from geokalman.forecast.model_settings import ModelSettings
 from geokalman.forecast.predictors import standardised_predictors
 from geokalman.forecast.screening import screen
@@ -60,8 +69,16 @@ def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
         flag=(AXES, flags, flag_attributes),
         departure=(AXES, departures, described("observation's departure in sigmas", "1")),
         delay_days=("variable", delays, described("least age of a usable observation", "day")),
-        training_steps=("variable", np.int32(training_steps), described("times tuned on", "1")),
-        scored=("time", np.int8(times >= first_scored), described("1 after train_until", "1")),
+        training_steps=(
+            "variable",
+            np.array(training_steps, np.int32),
+            described("times tuned on", "1"),
+        ),
+        scored=(
+            "time",
+            (times >= first_scored).astype(np.int8),
+            described("1 after train_until", "1"),
+        ),
     )
     return with_predictors(model, predictors, "standardised predictors").assign_attrs(
         title="Raw forecasts, screened observations and predictors",

@@ -77,7 +77,9 @@ class Outcome:
     def errors(self, variable: str, method: str) -> Floats:
         """Forecast minus observation, (time, station); NaN where a row is not scored."""
         one = self.model.sel(variable=variable)
-        return np.where(scored_rows(one), self.forecast(variable, method) - one["observed"].values, np.nan)
+        return np.where(
+            scored_rows(one), self.forecast(variable, method) - one["observed"].values, np.nan
+        )
 
     @cached_property
     def _groups(self) -> dict:

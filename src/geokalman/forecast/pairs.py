@@ -44,7 +44,10 @@ def read_pairs(path: Path, settings: InputSettings, notes: list[str]) -> Pairs:
     for variable in settings.variables.values():
         required += [variable.observed, *variable.known_at_issue]
         required += [] if settings.grid else variable.forecast
-    optional = [*([] if settings.station else ["station"]), *([] if settings.time else _TIME_COLUMNS)]
+    optional = [
+        *([] if settings.station else ["station"]),
+        *([] if settings.time else _TIME_COLUMNS),
+    ]
     if settings.stations is None:
         must, may = position_columns(settings)
         required, optional = required + must, optional + may
@@ -74,14 +77,18 @@ def _keyed_rows(table: Table, settings: InputSettings) -> tuple[Table, pd.DataFr
         if nameless.all():
             raise table.error(0, time, "no row has a station and a time", "Fill them in.")
         table, times = table.select(~nameless), times[~nameless]
-    keys = pd.DataFrame({"station": table.texts(station) if station else _SINGLE_STATION, "time": times})
+    keys = pd.DataFrame(
+        {"station": table.texts(station) if station else _SINGLE_STATION, "time": times}
+    )
     lead = settings.lead_hours or settings.lead_days
     keys["lead_hours"] = table.numbers(lead) * (24 if settings.lead_days else 1) if lead else 0.0
     if settings.member:
         keys["member"] = table.texts(settings.member)
     for column, key in zip((station, time, lead, settings.member), keys, strict=False):
         if (empty := keys[key].isna() | (keys[key] == "")).any():
-            raise table.error(int(empty.argmax()), column, "it is empty", "Fill it in or remove the row.")
+            raise table.error(
+                int(empty.argmax()), column, "it is empty", "Fill it in or remove the row."
+            )
     if (negative := keys["lead_hours"] < 0).any():
         raise table.error(int(negative.argmax()), lead, "the lead is negative", "Correct it.")
     _note_lookalikes(table, keys["station"].unique())
@@ -102,7 +109,9 @@ def _note_lookalikes(table: Table, names: Iterable[str]) -> None:
     for name in names:
         alike.setdefault(name.casefold().lstrip("0").removesuffix(".0"), []).append(name)
     if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
-        table.notes.append(f"{table.path.name}: these count as different stations: {listing(groups)}.")
+        table.notes.append(
+            f"{table.path.name}: these count as different stations: {listing(groups)}."
+        )
 
 
 def _values(table: Table, variable: Variable, unit: str, with_forecast: bool) -> pd.DataFrame:
@@ -170,7 +179,9 @@ def _one_row_per_key(
         return rows.set_index(KEYS)
     _refuse_conflicts(table, pd.concat([keys, values], axis=1), KEYS, ["observed"], variable)
     members = rows.drop(columns="member").groupby(KEYS, sort=False)
-    return members.mean().assign(observed=members["observed"].first(), spread=members["forecast"].std())
+    return members.mean().assign(
+        observed=members["observed"].first(), spread=members["forecast"].std()
+    )
 
 
 def _refuse_conflicts(
@@ -184,8 +195,9 @@ def _refuse_conflicts(
         raise table.error(
             row,
             None,
-            f"station {rows['station'].iloc[row]} at {rows['time'].iloc[row]:%Y-%m-%d %H:%M} is also "
-            f"on line {table.lines[first]}, with other values for '{variable.observed}' or its forecast",
+            f"station {rows['station'].iloc[row]} at {rows['time'].iloc[row]:%Y-%m-%d %H:%M} "
+            f"is also on line {table.lines[first]}, with other values for "
+            f"'{variable.observed}' or its forecast",
             "Remove one row, or name the column that tells them apart with `station`, "
             "`lead_hours`, `lead_days` or `member`.",
         )

@@ -30,7 +30,8 @@ def standardised_predictors(
         # This column is an observation too, and a gross error in it would go straight through.
         persisted = np.where(np.abs(stated) < _GROSS_SIGMAS, latest, persisted)
     candidates = {
-        "forecast minus its running mean": forecast - decaying_mean(forecast, _USUAL_FORECAST_WEIGHT),
+        "forecast minus its running mean": forecast
+        - decaying_mean(forecast, _USUAL_FORECAST_WEIGHT),
         "latest observation minus forecast": persisted - forecast,
         "ensemble spread": spread,
     } | given

@@ -108,7 +108,11 @@ def _arrange(
             "variable": ("variable", [item[0] for item in series], {"long_name": "variable name"}),
             "time": ("time", times, {"standard_name": "time", "long_name": "time of the row"}),
             "station": ("station", stations.to_numpy(dtype=str), {"long_name": "station name"}),
-            "lead_hours": ("variable", [item[2] for item in series], described("lead time", "hour")),
+            "lead_hours": (
+                "variable",
+                [item[2] for item in series],
+                described("lead time", "hour"),
+            ),
         }
     )
     for key, unit in {"latitude": "degrees_north", "longitude": "degrees_east"}.items():

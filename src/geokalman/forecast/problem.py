@@ -96,5 +96,7 @@ class Correction:
         With a delay, the filter's one-step likelihood would reward states that chase
         yesterday's weather, which no forecast gets to see.
         """
-        terms = (problem.errors - self.shift) ** 2 / self.variance + np.log(2 * np.pi * self.variance)
+        terms = (problem.errors - self.shift) ** 2 / self.variance + np.log(
+            2 * np.pi * self.variance
+        )
         return -0.5 * float(np.nansum(terms))

@@ -41,7 +41,7 @@ def build_report(outcome: Outcome) -> Report:
 
 
 def _number(value: float, form: str = ".2f") -> str:
-    return "–" if np.isnan(value) else format(value, form).replace("-", "−")
+    return "–" if np.isnan(value) else format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def _day(times: pd.Series) -> list[str]:
@@ -52,11 +52,14 @@ def _scores(outcome: Outcome, drawn: list[str]) -> Section:
     if not drawn:
         return Section("Scores", [])
     model = outcome.model
-    first, last = np.datetime_as_string(model["time"].values[model["scored"].values == 1][[0, -1]], "D")
+    first, last = np.datetime_as_string(
+        model["time"].values[model["scored"].values == 1][[0, -1]], "D"
+    )
     parts: list[str | Table | Picture] = [
-        f"Tuning and scaling saw nothing after {model.attrs['train_until']}. Scores run from {first} "
-        f"to {last}, on the same rows for every method, and each forecast used only observations "
-        f"at least {float(model['delay_days'].min()):g} day(s) older. Errors are forecast minus observed.",
+        f"Tuning and scaling saw nothing after {model.attrs['train_until']}. Scores run from "
+        f"{first} to {last}, on the same rows for every method. Each forecast used only "
+        f"observations at least {counted(float(model['delay_days'].min()), 'day')} older. "
+        "Errors are forecast minus observed.",
         Picture(
             "gain",
             "Reduction of the raw model's RMSE by each filter (circles) and simple baseline "
@@ -85,7 +88,10 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
         outcome.coverage_metric: (f"in {outcome.interval:.0%} interval", ".1%"),
     }
     values = pd.DataFrame(
-        {metric: [outcome.pooled(name, method, metric) for method in outcome.methods] for metric in columns},
+        {
+            metric: [outcome.pooled(name, method, metric) for method in outcome.methods]
+            for metric in columns
+        },
         index=outcome.methods,
     ).dropna(axis=1, how="all")
     pairs = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)))
@@ -105,7 +111,9 @@ def _variable(outcome: Outcome, name: str, number: int) -> Section:
     # Numbered, because two names may be the same once they are made safe.
     stem = f"{number}_{file_stem(name)}"
     parts: list[str | Table | Picture] = [
-        Picture(f"{stem}_series", f"The latest forecasts of {name}.", figures.series(outcome, name)),
+        Picture(
+            f"{stem}_series", f"The latest forecasts of {name}.", figures.series(outcome, name)
+        ),
         Picture(
             f"{stem}_errors",
             f"Errors of {name} at all stations; the outer classes hold all that is beyond them.",
@@ -118,12 +126,21 @@ def _variable(outcome: Outcome, name: str, number: int) -> Section:
 
 
 def _station_table(outcome: Outcome, name: str) -> Table:
-    metrics = {"me": ("ME", "+.2f"), "mae": ("MAE", ".2f"), "rmse": ("RMSE", ".2f"), "within_2": ("within 2", ".0%")}
+    metrics = {
+        "me": ("ME", "+.2f"),
+        "mae": ("MAE", ".2f"),
+        "rmse": ("RMSE", ".2f"),
+        "within_2": ("within 2", ".0%"),
+    }
     columns = [(method, metric) for metric in metrics for method in outcome.compared]
     values = np.array([outcome.by_station(name, *column) for column in columns]).T
     counts = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)), axis=0)
     rows = [
-        [str(station), str(count), *(_number(v, metrics[c[1]][1]) for v, c in zip(own, columns, strict=True))]
+        [
+            str(station),
+            str(count),
+            *(_number(v, metrics[c[1]][1]) for v, c in zip(own, columns, strict=True)),
+        ]
         for station, count, own in zip(outcome.model["station"].values, counts, values, strict=True)
         if count
     ]
@@ -137,7 +154,7 @@ def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
         caption = "Stated against actual coverage. Below the diagonal, intervals are too narrow."
         parts.append(Picture("reliability", caption, figures.reliability(outcome, drawn)))
     if drawn and "published" in outcome.estimates:
-        caption = "The published filter's gain. At 1 it keeps only the last error, and claims certainty."
+        caption = "The published filter's gain. At 1 it keeps only the last error."
         parts.append(Picture("published_gain", caption, figures.published_gain(outcome, drawn)))
     return Section("Uncertainty", parts)
 
@@ -157,7 +174,7 @@ def _latest_forecasts(outcome: Outcome) -> Section:
     table = corrected_table(outcome.model, estimate, outcome.interval)
     latest = table[table["time"] == table.groupby("variable")["time"].transform("max")]
     numbers = {"forecast": "raw", "corrected": "corrected", "lower": "from", "upper": "to"}
-    caption = f"The newest rows of corrected.csv, in {outcome.unit}, with {outcome.interval:.0%} intervals"
+    caption = f"The newest of corrected.csv, in {outcome.unit}, with {outcome.interval:.0%} limits"
     return Section("Latest forecasts", [_listed(caption, latest, numbers, len(latest) > 12)])
 
 
@@ -174,14 +191,24 @@ def _tuning(outcome: Outcome) -> Section:
     for method, estimate in outcome.estimates.items():
         if fits := json_attribute(estimate, "tuning"):
             rows = [
-                [key, *(f"{fit['parameters'][key]:.3g}{'*' * (key in fit['at_bound'])}" for fit in fits.values())]
+                [
+                    key,
+                    *(
+                        f"{fit['parameters'][key]:.3g}{'*' * (key in fit['at_bound'])}"
+                        for fit in fits.values()
+                    ),
+                ]
                 for key in next(iter(fits.values()))["parameters"]
             ]
-            rows.append(["converged", *("yes" if fit["converged"] else "no" for fit in fits.values())])
+            rows.append(
+                ["converged", *("yes" if fit["converged"] else "no" for fit in fits.values())]
+            )
             caption = f"Parameters of {method} (variances in {outcome.unit}²; * at a limit)"
             parts.append(Table(caption, ["parameter", *fits], rows, folded=True))
     if {"regression", "network"} & set(outcome.estimates):
         names = map(str, outcome.model["variable"].values)
         used = [[name, "; ".join(predictors_of(outcome.model, name))] for name in names]
-        parts.append(Table("Predictors", ["variable", "predictors"], used, text_columns=2, folded=True))
+        parts.append(
+            Table("Predictors", ["variable", "predictors"], used, text_columns=2, folded=True)
+        )
     return Section("Tuning", parts)

@@ -59,12 +59,14 @@ def screen(errors: Floats, training_steps: int, limit: float) -> Screening:
 
 
 def _robust_scales(errors: Floats) -> tuple[float, float, float, float]:
-    """Sigma about a station's bias, and without the day's common part; the biases' centre, sigma."""
+    """The noise, the noise less each day's common part, and the biases' centre and spread."""
     errors = errors[:, ~np.isnan(errors).all(axis=0)]
     biases = np.nanmedian(errors, axis=0)
     # A station with one or two values is its own median, and would shrink the scale.
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
-    anomalies = (errors - biases)[:, counts >= 5] if (counts >= 5).any() else errors - np.median(biases)
+    anomalies = (
+        (errors - biases)[:, counts >= 5] if (counts >= 5).any() else errors - np.median(biases)
+    )
     busy = anomalies[np.count_nonzero(~np.isnan(anomalies), axis=1) >= _FEWEST_BUDDIES]
     noise = _sigma(anomalies)
     own_noise = _sigma(busy - np.nanmedian(busy, axis=1, keepdims=True)) if len(busy) else noise

@@ -59,7 +59,7 @@ def read_station_list(path: Path, settings: InputSettings, notes: list[str]) -> 
     positions = positions.drop_duplicates()
     if (twice := positions["station"].duplicated()).any():
         problem = f"station {positions['station'][twice].iloc[0]} is listed with two positions"
-        raise table.error(int(twice.idxmax()), None, problem, "Keep one.")
+        raise table.error(positions.index[twice][0], None, problem, "Keep one.")
     return positions.set_index("station")
 
 

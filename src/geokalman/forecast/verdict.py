@@ -19,15 +19,24 @@ def headline(outcome: Outcome) -> str:
     if not names:
         return "No observation follows the tuning period, so there is no evidence of skill yet."
     if len(names) > _MOST_DETAILED:
-        raw, own = (np.array([outcome.pooled(n, m, "rmse") for n in names]) for m in (RAW, method or RAW))
-        change = f", and {method} lowers it in {np.sum(own < raw)}, to {own.mean():.2f}" if method else ""
-        return f"Over {len(names)} series, the raw RMSE averages {raw.mean():.2f} {outcome.unit}{change}."
+        raw, own = (
+            np.array([outcome.pooled(n, m, "rmse") for n in names]) for m in (RAW, method or RAW)
+        )
+        change = (
+            f", and {method} lowers it in {np.sum(own < raw)}, to {own.mean():.2f}"
+            if method
+            else ""
+        )
+        average = f"{raw.mean():.2f} {outcome.unit}"
+        return f"Over {len(names)} series, the raw RMSE averages {average}{change}."
     if method is None:
-        parts = [f"{outcome.pooled(name, RAW, 'rmse'):.2f} {outcome.unit} ({name})" for name in names]
+        parts = [
+            f"{outcome.pooled(name, RAW, 'rmse'):.2f} {outcome.unit} ({name})" for name in names
+        ]
         return f"No filter was run. The raw model's RMSE is {' and '.join(parts)}."
     parts = [
-        f"from {outcome.pooled(name, RAW, 'rmse'):.2f} to {outcome.pooled(name, method, 'rmse'):.2f} "
-        f"{outcome.unit} ({name})"
+        f"from {outcome.pooled(name, RAW, 'rmse'):.2f} "
+        f"to {outcome.pooled(name, method, 'rmse'):.2f} {outcome.unit} ({name})"
         for name in names
     ]
     return f"On days that tuning never saw, {method} takes the RMSE {' and '.join(parts)}."
@@ -56,14 +65,18 @@ def _comparison(gain: tuple[float, ...], rival: str) -> str:
         return f"cannot beat {rival}, which is exact"
     size = f"{abs(value):.1%} {'lower' if value >= 0 else 'higher'}"
     if np.isnan(low):
-        return f"has an RMSE {size} than {rival}, on too few days to say that this is more than chance"
+        return (
+            f"has an RMSE {size} than {rival}, on too few days to say that this is more than chance"
+        )
     claim = "beats" if low > 0 else "is worse than" if high < 0 else "is not clearly different from"
     return f"{claim} {rival}: RMSE {size} (95% interval of the gain {low:.1%} to {high:.1%})"
 
 
 def _skill(outcome: Outcome, name: str, method: str) -> Finding:
     baseline = outcome.toughest_baseline(name)
-    over_raw, over_baseline = (_gain(outcome, name, method, m) for m in ("rmse_gain", _OVER_BASELINE))
+    over_raw, over_baseline = (
+        _gain(outcome, name, method, m) for m in ("rmse_gain", _OVER_BASELINE)
+    )
     score = f"{outcome.pooled(name, baseline, 'rmse'):.2f} {outcome.unit}"
     text = (
         f"The {method} method {_comparison(over_raw, 'the raw model')}. It "
@@ -94,8 +107,12 @@ def _honesty(outcome: Outcome, method: str) -> Finding:
         parts.append(f"{value:.1%} ({name})")
         if abs(value - nominal) > _COVERAGE_TOLERANCE and not low <= nominal <= high:
             faults.append(f"too {'narrow' if value < nominal else 'wide'} for {name}")
-    judgement = f"They look {listing(faults)}." if faults else "That is honest, within sampling error or 3 points."
-    text = f"Its {nominal:.0%} intervals hold this share of the observations: {listing(parts)}. {judgement}"
+    judgement = (
+        f"They look {listing(faults)}."
+        if faults
+        else "That is honest: within sampling error, or 3 percentage points."
+    )
+    text = f"Its {nominal:.0%} intervals cover {listing(parts)}. {judgement}"
     return Finding("Uncertainty", text, "bad" if faults else "good")
 
 
@@ -109,7 +126,7 @@ def _published(outcome: Outcome) -> Finding:
     text = f"The filter of Azadi et al. (2008) scores {listing(parts, _MOST_DETAILED)}."
     text += f" It is worse than no correction for {listing(worse)}." * bool(worse)
     if (gain := float(gains.median())) > 0.9:
-        text += f" Its rule for Q and R has driven the median gain to {gain:.2f}: it repeats the last error."
+        text += f" Its rule for Q and R drives the gain to {gain:.2f}: it repeats the last error."
     return Finding("The published method", text, "bad" if worse else "plain")
 
 
@@ -132,4 +149,8 @@ def _what_looks_wrong(outcome: Outcome) -> Finding:
     silent = stations[outcome.model["forecast"].isnull().all(["variable", "time"]).values]
     if len(silent):
         parts.append(f"There is no forecast for {listing(silent)}; the notes at the end say why.")
-    return Finding("What looks wrong", " ".join(parts), "mixed" if flags.any() or harmed or len(silent) else "good")
+    return Finding(
+        "What looks wrong",
+        " ".join(parts),
+        "mixed" if flags.any() or harmed or len(silent) else "good",
+    )

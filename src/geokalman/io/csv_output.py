@@ -15,7 +15,9 @@ def write_csv(path: str | Path, table: pd.DataFrame, float_format: str = "%.10g"
     safe = table.copy()
     for name, column in table.items():
         if len(column) and pd.api.types.is_string_dtype(column):
-            escaped = {text: _LOOKS_LIKE_FORMULA.sub("'", text) for text in column.dropna().unique()}
+            escaped = {
+                text: _LOOKS_LIKE_FORMULA.sub("'", text) for text in column.dropna().unique()
+            }
             safe[name] = column.map(escaped)
     with atomic_path(path) as partial:
         safe.to_csv(partial, index=False, float_format=float_format, lineterminator="\n")

@@ -41,7 +41,11 @@ def write_dataset(
     for name, variable in stamped.variables.items():
         if variable.dtype.kind == "M":
             variable.attrs = variable.attrs | {"units_metadata": "leap_seconds: none"}
-            encoding[name] = {"units": "seconds since 1970-01-01", "dtype": "f8", "_FillValue": None}
+            encoding[name] = {
+                "units": "seconds since 1970-01-01",
+                "dtype": "f8",
+                "_FillValue": None,
+            }
         elif name in stamped.dims:
             encoding[name] = {"_FillValue": None}
         elif variable.dtype.kind in "fi" and variable.size > 1000:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from geokalman.io.text import ascii_digits
 
 MISSING_WORDS = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "missing"]
-    + ["m", "-", "--", "---", ".", "?", "\\n"]
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "missing"}
+    | {"m", "-", "--", "---", ".", "?", "\\n"}
 )
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)

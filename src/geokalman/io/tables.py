@@ -95,7 +95,9 @@ class Table:
         return times[rows]
 
     def _is_missing(self, cell: str) -> bool:
-        return ascii_digits(cell).lower() in MISSING_WORDS or cell in (self.form.missing_values or ())
+        return ascii_digits(cell).lower() in MISSING_WORDS or cell in (
+            self.form.missing_values or ()
+        )
 
     def _cell_error(self, column: str, cell: str, problem: str, cure: str) -> InputError:
         row = int(np.argmax(self.cells[column] == cell))
@@ -110,8 +112,12 @@ class Table:
         cure = "Write all numbers one way, or state `decimal: '.'` or `decimal: ','` in the study."
         marks = decimal_marks(cells)
         if len(marks) == 2:
-            odd = min(([c for c in cells if parse_number(c, mark) is None] for mark in marks), key=len)
-            raise self._cell_error(column, odd[0], "is not written like the rest of its column", cure)
+            odd = min(
+                ([c for c in cells if parse_number(c, mark) is None] for mark in marks), key=len
+            )
+            raise self._cell_error(
+                column, odd[0], "is not written like the rest of its column", cure
+            )
         if not marks and (unclear := next(filter(has_two_readings, cells), None)):
             marks = decimal_marks({cell for other in self.cells.values() for cell in other})
             if not has_comma and "," not in marks:
@@ -174,7 +180,9 @@ def _data_rows(path: Path, sheet: Sheet, notes: list[str]) -> Iterator[Row]:
             too_long = any(cell.strip() for cell in cells[width:])
             too_short = len(cells) < named_width
             cut_off = sheet.ends_abruptly and line == rows[-1][0]
-            if sheet.delimiter and (too_long or (too_short and (cut_off or sheet.delimiter == " "))):
+            if sheet.delimiter and (
+                too_long or (too_short and (cut_off or sheet.delimiter == " "))
+            ):
                 problem = f"the row has {counted(len(cells), 'cell')}, but the header has {width}"
                 raise InputError(path, f"line {line}", problem, _width_cure(sheet, too_long))
             if too_short and sheet.delimiter:
@@ -209,7 +217,9 @@ def _without_prose(path: Path, sheet: Sheet, notes: list[str]) -> list[Row]:
         units.add(line)
     closing = skipped["taken for closing remarks"] = set()
     for line, cells in reversed(rows):
-        is_remark = re.search(r"[^\W\d_]{2}.*\s", cells[0].strip()) and not "".join(cells[1:]).strip()
+        is_remark = (
+            re.search(r"[^\W\d_]{2}.*\s", cells[0].strip()) and not "".join(cells[1:]).strip()
+        )
         if len(header) == 1 or not is_remark:
             break
         closing.add(line)

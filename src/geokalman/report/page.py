@@ -91,5 +91,7 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
         images=images,
         notes=json_attribute(model, "notes"),
         checksums=json_attribute(model, "input_checksums"),
-        settings=yaml.safe_dump(json_attribute(model, "settings"), allow_unicode=True, sort_keys=False),
+        settings=yaml.safe_dump(
+            json_attribute(model, "settings"), allow_unicode=True, sort_keys=False
+        ),
     )

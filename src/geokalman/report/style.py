@@ -43,7 +43,9 @@ def figure_style() -> Any:
     return mpl.rc_context(_STYLE)
 
 
-def new_figure(height_inches: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+def new_figure(
+    height_inches: float, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple[Figure, Any]:
     """A figure as wide as the page, and its (rows, columns) array of axes."""
     figure = Figure(figsize=(WIDTH_INCHES, height_inches))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)

@@ -30,7 +30,7 @@ class Job:
 
 @contextmanager
 def running(script_globals: Mapping[str, Any]) -> Iterator[Job]:
-    """Run a script's body. A failure leaves its traceback in the log, and only its cause outside."""
+    """Run a script's body. A failure shows its cause, and leaves its traceback in the log."""
     snakemake = script_globals["snakemake"]
     log = Path(snakemake.log[0]).absolute()
     study = snakemake.wildcards.get("study")
@@ -55,7 +55,9 @@ def _start_logging(log: Path, label: str) -> None:
     to_file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     to_terminal = logging.StreamHandler()
     to_terminal.setLevel(logging.INFO)
-    to_terminal.setFormatter(logging.Formatter("[%(label)s] %(message)s", defaults={"label": label}))
+    to_terminal.setFormatter(
+        logging.Formatter("[%(label)s] %(message)s", defaults={"label": label})
+    )
     logger.setLevel(logging.DEBUG)
     logger.handlers = [to_file, to_terminal]
     logging.captureWarnings(True)

@@ -107,7 +107,8 @@ class _Messages(logging.Filter):
     """Notes failed jobs and hides Snakemake's account of them, which lacks their cause."""
 
     _ABOUT_A_FAILED_JOB = re.compile(
-        r"RuleException:\s+CalledProcessError|Exiting because a job|WorkflowError:\s+At least one job"
+        r"RuleException:\s+CalledProcessError|Exiting because a job"
+        r"|WorkflowError:\s+At least one job"
     )
 
     def __init__(self, terse: bool) -> None:

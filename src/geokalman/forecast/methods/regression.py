@@ -44,8 +44,12 @@ def correct(problem: Problem) -> Correction:
 
     training = problem.training(_MOST_TUNING_PAIRS)
     design = _design(training)
-    tuning = fit(lambda values: foresee(training, design, values).log_score(training), parameters, problem)
-    return calibrated(problem, foresee(problem, _design(problem), tuning.parameters).tuned_by(tuning))
+    tuning = fit(
+        lambda values: foresee(training, design, values).log_score(training), parameters, problem
+    )
+    return calibrated(
+        problem, foresee(problem, _design(problem), tuning.parameters).tuned_by(tuning)
+    )
 
 
 def _design(problem: Problem) -> Floats:

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: run test lint format install lock
+
+run: install  ## Run the examples into results/
+	$(BIN)/geokalman run
+
+test: .venv/dev.done  ## Run the tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/dev.done  ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile rules
+	$(BIN)/snakemake --lint
+
+format: .venv/dev.done
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format .
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt Snakefile rules
+
+install: .venv/run.done  ## Only set up .venv
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit(\
+	  "geokalman needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+# Bytecode is compiled here because jobs start five times slower where Python may not write it.
+.venv/%.done: requirements/%.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --requirement $<
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q src
+	touch $@
+
+lock:  ## Pin versions again after editing pyproject.toml; needs uv
+	$(LOCK) pyproject.toml --extra grib --group dev --group build -o requirements/dev.txt
+	$(LOCK) pyproject.toml --group build -c requirements/dev.txt -o requirements/run.txt
+	{ sed '/- pip:/q' environment.yml; sed 's/.*/      - "&"/' requirements/run.txt; } > environment.new
+	mv environment.new environment.yml
