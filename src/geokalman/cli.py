@@ -1,5 +1,6 @@
 """The command line. Each command imports its own work, so that --help answers at once."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,9 @@ def main() -> None:
 
     Start with `geokalman init KIND DIR`, then check and run DIR/study.yaml.
     """
+    # A terminal that cannot show a station's name must not end the command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @main.command(cls=_PassesOptionsOn)

@@ -163,12 +163,15 @@ def test_real_grib_agrees_with_eccodes_and_is_left_alone(tmp_path, shared):
     path = shutil.copy(shared / "forecast" / "alternate-scanning.grib", tmp_path / "in" / "t.grib")
     with path.open("rb") as file:
         message = eccodes.codes_grib_new_from_file(file)
-    # One odd and one even row, since this file scans them in opposite directions.
-    points = [eccodes.codes_grib_get_data(message)[291 * row + 40] for row in (30, 31)]
+    # The file scans odd rows backwards. ecCodes gives their values as stored, and their
+    # coordinates forwards; only with those rows turned is the field smooth.
+    data = eccodes.codes_grib_get_data(message)
+    points = [data[291 * row + 40] for row in (30, 31)]
+    expected = [data[291 * 30 + 40].value, data[291 * 32 - 1 - 40].value]
     stations = {str(number): (point.lat, point.lon, 0) for number, point in enumerate(points)}
     inputs = inputs_of(
         tmp_path, (), stations, {"forecast": "instant"}, files="in/t.grib", spin_up_hours=0
     )
-    assert_allclose(inputs["forecast"].values.ravel(), [point.value for point in points], atol=1e-3)
+    assert_allclose(inputs["forecast"].values.ravel(), expected, atol=1e-3)
     assert (inputs["lead_hours"].item(), inputs["time"].dt.day.item()) == (3, 1)
     assert list((tmp_path / "in").iterdir()) == [path]

@@ -107,11 +107,11 @@ def test_a_forecast_that_fails_everywhere_is_no_gross_error(tmp_path):
     assert not forecast_model(forecast_study(tmp_path, table))["flag"].any()
 
 
-@pytest.mark.parametrize("jump", [8, 18])
-def test_a_lasting_jump_is_learned_after_three_days(tmp_path, jump):
+@pytest.mark.parametrize(("jump", "flagged_days"), [(8, 3), (18, 70)])
+def test_a_lasting_jump_is_a_new_bias_unless_it_is_a_broken_sensor(tmp_path, jump, flagged_days):
     errors = np.random.default_rng(0).normal(0, 1, 120) + jump * (np.arange(120) >= 50)
     model = forecast_model(forecast_study(tmp_path, one_station(errors), train_until="2006-01-20"))
-    assert list(np.flatnonzero(model["flag"])) == [50, 51, 52]
+    assert list(np.flatnonzero(model["flag"])) == list(range(50, 50 + flagged_days))
 
 
 def test_a_gross_error_in_the_latest_observation_does_not_reach_the_forecast(tmp_path):

@@ -50,6 +50,8 @@ SAME_TABLE = {
     "empty rows": CLEAN.replace("\n", ",,\n,,,\n\n"),
     "joined files": CLEAN.replace("NA,", "station,date,value\nNA,"),
     "closing remark": CLEAN + "Source: the archive\n",
+    "totals": CLEAN + "Total,,99\n",
+    "fenced": "```csv\n" + CLEAN + "```\n",
     "short last cells": CLEAN.replace(",\n", "\n"),
     "decomposed": CLEAN.replace("ü", "u\u0308"),
     "persian digits": CLEAN.replace("-2.25", "−۲٫۲۵").replace("2020-01-13", "۲۰۲۰/۰۱/۱۳"),
@@ -63,7 +65,20 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, name):
     assert_clean(read(tmp_path, SAME_TABLE[name]))
 
 
-@pytest.mark.parametrize("name", ["cp1252", "title", "comment", "units row", "joined files", "closing remark", "short last cells", "day first"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cp1252",
+        "title",
+        "comment",
+        "units row",
+        "joined files",
+        "closing remark",
+        "totals",
+        "short last cells",
+        "day first",
+    ],
+)
 def test_what_is_skipped_or_inferred_is_noted(tmp_path, name):
     table = read(tmp_path, SAME_TABLE[name])
     table.times("date")

@@ -75,7 +75,9 @@ class Problem:
     @property
     def error_variance(self) -> float:
         """The mean square error of the training steps, which sets the scale of start values."""
-        return max(float(np.nanmean(self.errors[: self.training_steps] ** 2)), 0.01)
+        seen = self.errors[: self.training_steps]
+        # Gaps would regroup the sum, and tuning would amplify a later station's last digit.
+        return max(float(np.mean(seen[~np.isnan(seen)] ** 2)), 0.01)
 
 
 @dataclass(frozen=True)

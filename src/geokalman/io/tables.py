@@ -24,6 +24,7 @@ from geokalman.io.text import ascii_digits, tidy
 Texts = NDArray[np.object_]
 
 _MOST_UNIT_ROWS = 3
+_SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean|summe|جمع( کل)?|合计):?|```", re.I)
 
 
 @dataclass(frozen=True)
@@ -220,13 +221,19 @@ def _without_prose(path: Path, sheet: Sheet, notes: list[str]) -> list[Row]:
         is_remark = (
             re.search(r"[^\W\d_]{2}.*\s", cells[0].strip()) and not "".join(cells[1:]).strip()
         )
-        if len(header) == 1 or not is_remark:
+        if len(header) == 1 or not (is_remark or _is_summary(cells, rows)):
             break
         closing.add(line)
     for reason, lines in skipped.items():
         _note_lines(notes, path, sorted(lines), f"{reason}, and skipped")
     unwanted = set().union(*skipped.values())
     return [row for row in rows if row[0] not in unwanted]
+
+
+def _is_summary(cells: Sequence[str], rows: Sequence[Row]) -> bool:
+    """A spreadsheet's last row of totals, unless other rows show that it is someone's name."""
+    label = cells[0]
+    return bool(_SUMMARY.fullmatch(tidy(label))) and sum(row[0] == label for _, row in rows) == 1
 
 
 def _same(cells: Sequence[str], header: Sequence[str]) -> bool:

@@ -81,6 +81,7 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
         "simulated": simulated,
         "headline": report.headline,
     }
+    settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them
     write_text(path.with_name(SUMMARY), json.dumps(summary, ensure_ascii=False, indent=1))
     write_page(
         path,
@@ -91,7 +92,5 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
         images=images,
         notes=json_attribute(model, "notes"),
         checksums=json_attribute(model, "input_checksums"),
-        settings=yaml.safe_dump(
-            json_attribute(model, "settings"), allow_unicode=True, sort_keys=False
-        ),
+        settings=yaml.safe_dump(settings, allow_unicode=True, sort_keys=False),
     )
