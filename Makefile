@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test lint format install lock
+.PHONY: run test bench lint format install lock
 
 run: install  ## Run the examples into results/
 	$(BIN)/geokalman run
 
 test: .venv/dev.done  ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+bench: .venv/dev.done  ## Time the kernels beside their peers; ONLY=filters picks a group
+	$(BIN)/python -m benchmarks $(ONLY)
 
 lint: .venv/dev.done  ## Check style and types
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from geokalman.filters import LinearModel
+from geokalman.filters import LinearModel, NonlinearModel
 from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
 from geokalman.forecast.simulate import simulate
@@ -70,3 +70,37 @@ def random_problem(seed, n=3, m=2, steps=25, missing=0.25):
     if missing:
         observations[steps // 2] = np.nan
     return model, observations
+
+
+def as_functions(linear, steps, **changes):
+    """A LinearModel as a NonlinearModel, whose input is the number of the step."""
+    arrays = linear.arrays(1, steps)
+    F, Q, H, R, forcing = (
+        np.broadcast_to(each[0], (steps, *each.shape[2:])) for each in arrays[:5]
+    )
+    usual = {
+        "transition": lambda x, dt, u: x @ F[int(u[0])].T + forcing[int(u[0])],
+        "observation": lambda x, u: x @ H[int(u[0])].T,
+        "transition_jacobian": lambda x, dt, u: F[int(u[0])],
+        "observation_jacobian": lambda x, u: H[int(u[0])],
+        "initial_mean": linear.initial_mean,
+        "initial_covariance": linear.initial_covariance,
+    }
+    usual |= {"process_noise": Q, "observation_noise": R, "inputs": np.arange(steps)}
+    return NonlinearModel(**(usual | changes))
+
+
+def simulated_observations(model, steps, generator, runs=None):
+    """What a constant or time-varying LinearModel would really produce."""
+    F, Q, H, R, forcing = (
+        np.broadcast_to(each[0], (steps, *each.shape[2:])) for each in model.arrays(1, steps)[:5]
+    )
+
+    def noise(covariance):
+        return generator.multivariate_normal(np.zeros(len(covariance)), covariance, runs)
+
+    x, rows = model.initial_mean + noise(model.initial_covariance), []
+    for step in range(steps):
+        x = x @ F[step].T + forcing[step] + noise(Q[step]) if step else x
+        rows.append(x @ H[step].T + noise(R[step]))
+    return np.stack(rows, axis=-2)

@@ -50,3 +50,14 @@ def test_a_cached_kernel_sees_an_edit_to_its_callee_in_another_file(package):
     for value, cache_hits in [("1", "0"), ("1", "1"), ("2", "0")]:
         (package / "inner.py").write_text(f"{header}@kernel\ndef inner():\n    return {value}\n")
         assert run(package, code) == [value, cache_hits]
+
+
+def test_a_name_that_a_package_loads_lazily_leads_to_its_module_alone(package):
+    (package / "user.py").write_text("from geokalman.filters import gaspari_cohn")
+    code = "from geokalman.digest import *\nprint(code_digest('geokalman.user'))"
+    seen = [run(package, code)]
+    for edited in ("ensemble.py", "localization.py"):
+        with (package / "filters" / edited).open("a") as file:
+            file.write("EDITED = 1\n")
+        seen.append(run(package, code))
+    assert seen[0] == seen[1] != seen[2]

@@ -36,7 +36,19 @@ def _files_of(source: str | Path) -> list[Path]:
     candidates = [
         file for stem in stems for file in (stem / "__init__.py", stem.with_suffix(".py"))
     ]
-    return [file for file in candidates if file.is_file()]
+    files = [file for file in candidates if file.is_file()]
+    if len(stems) > 1 and (module := _lazy_names(stems[-2]).get(parts[-1])):
+        files.append(stems[-2] / f"{module}.py")
+    return files
+
+
+@cache
+def _lazy_names(package: Path) -> dict[str, str]:
+    """The module behind each name that a package loads on demand, as its stub lists them."""
+    stub = package / "__init__.pyi"
+    lines = ast.parse(stub.read_text(encoding="utf-8")).body if stub.is_file() else []
+    imports = [line for line in lines if isinstance(line, ast.ImportFrom)]
+    return {alias.name: str(line.module) for line in imports for alias in line.names}
 
 
 @cache
@@ -45,18 +57,22 @@ def _inspect(path: Path) -> tuple[str, tuple[str, ...]]:
     if path.suffix != ".py":
         return _short_hash(text), ()
     tree = ast.parse(text)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = [line for line in node.body if not _does_nothing(line)]
     imports: list[str] = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             imports.extend(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             imports.extend(f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = [line for line in node.body if not _is_docstring(line)]
     return _short_hash(ast.dump(tree)), tuple(imports)
 
 
-def _is_docstring(line: ast.stmt) -> bool:
+def _does_nothing(line: ast.stmt) -> bool:
+    """Whether this is a docstring, or a block for the type checker."""
+    if isinstance(line, ast.If) and not line.orelse:
+        return isinstance(line.test, ast.Name) and line.test.id == "TYPE_CHECKING"
     return isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
 
 

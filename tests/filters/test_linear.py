@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import simdkalman
+from filterpy.common import Q_continuous_white_noise, kinematic_kf
 from helpers import random_covariance, random_problem
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.datasets import nile
@@ -10,8 +11,10 @@ from geokalman.filters import (
     FilterError,
     LinearModel,
     filter_bank,
+    filtered_states,
     forecast_observations,
     kalman_filter,
+    kinematic_matrices,
     log_likelihood,
     rts_smoother,
     tune,
@@ -187,3 +190,29 @@ def test_a_breakdown_names_its_step():
         kalman_filter(local_level(0, 0, initial_covariance=1), [1.0, 2.0])
     with pytest.raises(FilterError, match="step 2:"):
         kalman_filter(local_level(1, 1, transition=1e100), [np.nan] * 5)
+
+
+@pytest.mark.parametrize("sizes", [(1, 1), (3, 2), (12, 7)])
+def test_the_filtered_states_alone_are_the_same(sizes):
+    model, observations = random_problem(0, *sizes)
+    bank = observations + np.arange(7)[:, None, None]
+    full, alone = kalman_filter(model, bank), filtered_states(model, bank)
+    assert_allclose(alone.means, full.filtered_means, atol=1e-12)
+    assert_allclose(alone.covariances, full.filtered_covariances, atol=1e-12)
+
+
+def test_a_bank_of_constant_scalar_filters_that_differ():
+    model = local_level(np.arange(1.0, 6).reshape(5, 1, 1, 1), 0.3, transition=0.9, forcing=2)
+    bank = np.random.default_rng(0).normal(size=(5, 9, 1))
+    assert_allclose(filtered_states(model, bank).means, kalman_filter(model, bank).filtered_means)
+
+
+def test_a_scalar_bank_that_breaks_down_names_the_step():
+    with pytest.raises(FilterError, match="step 1"):
+        filtered_states(local_level(0, 0), [1, 2, 3])
+
+
+def test_kinematic_matrices_are_those_of_filterpy():
+    transition, noise = kinematic_matrices(0.7, order=2, axes=2)
+    assert_allclose(transition, kinematic_kf(2, 2, 0.7, order_by_dim=False).F)
+    assert_allclose(noise, Q_continuous_white_noise(3, 0.7, block_size=2, order_by_dim=False))

@@ -1,29 +1,6 @@
-"""Kalman filters and smoothers that know no kind of study."""
+"""Kalman filters and smoothers that know no kind of study. ``__init__.pyi`` lists the names."""
 
-from geokalman.errors import FilterError
-from geokalman.filters.linear import (
-    filter_bank,
-    forecast_observations,
-    kalman_filter,
-    log_likelihood,
-    rts_smoother,
-)
-from geokalman.filters.linear_model import LinearModel
-from geokalman.filters.results import FilterResult, ObservationForecast, SmootherResult
-from geokalman.filters.tuning import TuningResult, maximize_likelihood, tune
+import lazy_loader
 
-__all__ = [
-    "FilterError",
-    "FilterResult",
-    "LinearModel",
-    "ObservationForecast",
-    "SmootherResult",
-    "TuningResult",
-    "filter_bank",
-    "forecast_observations",
-    "kalman_filter",
-    "log_likelihood",
-    "maximize_likelihood",
-    "rts_smoother",
-    "tune",
-]
+# Lazily, so that a job neither loads nor depends on a filter that it does not use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

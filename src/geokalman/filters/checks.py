@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats
+from geokalman.errors import FilterError as FilterError
 
 _ROUNDING = 1e-9
 
@@ -11,6 +12,8 @@ _ROUNDING = 1e-9
 def float_array(name: str, value: ArrayLike, *, missing_allowed: bool = False) -> Floats:
     """A writable C-contiguous array of finite numbers; masked entries become NaN."""
     try:
+        if np.asarray(value).dtype.kind in "cmM":
+            raise TypeError("it holds complex numbers, dates or durations")
         if np.ma.isMaskedArray(value):
             value = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
         array = np.require(value, dtype=float, requirements=["C", "W", "E"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.compiled import inline_kernel
+from geokalman.compiled import inline_kernel, kernel
 from geokalman.filters.blas import PLAIN, TRANSPOSED, gemm
 
 # Below this many multiplications, plain loops beat a call to BLAS.
@@ -121,6 +121,15 @@ def cholesky(matrix: Floats, lower: Floats) -> int:
             lower[i, j] = total * scale
             lower[j, i] = 0.0
     return rank
+
+
+@kernel
+def lower_roots(covariances: Floats) -> Floats:
+    """The roots of a stack of positive semi-definite matrices."""
+    roots = np.empty_like(covariances)
+    for index in range(len(roots)):
+        cholesky(covariances[index], roots[index])
+    return roots
 
 
 @inline_kernel

@@ -4,27 +4,47 @@
 shape (filters, steps, m) every function here runs a bank of independent filters.
 """
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats, Integers
 from geokalman.errors import FilterError
+from geokalman.filters import linear_loops as loops
+from geokalman.filters.callbacks import NO_CALLBACK, Screen, screen_callback
 from geokalman.filters.checks import float_array
-from geokalman.filters.linear_loops import History, run_filters, run_smoothers
+from geokalman.filters.linear_loops import History
 from geokalman.filters.linear_model import LinearModel
-from geokalman.filters.results import FilterResult, ObservationForecast, SmootherResult
+from geokalman.filters.results import (
+    FilteredStates,
+    FilterResult,
+    ObservationForecast,
+    SmootherResult,
+    drop_burn_in,
+    empty_arrays,
+)
+from geokalman.filters.stack import known_size
 
 _NO_ORIGINS = np.empty(0, dtype=np.int64)
 
+# Up to these sizes a loop is compiled for the very shape, once per machine.
+_MOST_SMALL_STATES, _MOST_SMALL_ROWS = 6, 3
 
-def kalman_filter(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0) -> FilterResult:
+
+def kalman_filter(
+    model: LinearModel, observations: ArrayLike, *, burn_in: int = 0, screen: Screen | None = None
+) -> FilterResult:
     """Estimate each step's state from the observations up to that step.
 
     ``burn_in`` leaves each filter's first so many observed steps out of the log-likelihood, as
-    an unknown start needs.
+    an unknown start needs. ``screen(step, innovation, covariance)``, such as a
+    ``quality.Snooping``, returns the indices of the observations to leave out of that step.
     """
     bank = _as_bank(model, observations)
-    history, _ = _run(model, bank, keep=True, burn_in=burn_in)
+    if screen is not None and len(bank) > 1:
+        raise ValueError("screen judges one filter; run the filters of a bank one by one")
+    history, _ = _run(model, bank, "all", burn_in=burn_in, screen=screen)
     return FilterResult(*(field if np.ndim(observations) == 3 else field[0] for field in history))
 
 
@@ -38,9 +58,16 @@ def filter_bank(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0
     return kalman_filter(model, observations, burn_in=burn_in)
 
 
+def filtered_states(model: LinearModel, observations: ArrayLike) -> FilteredStates:
+    """The filtered states of ``kalman_filter`` alone. For a large bank it is much the faster."""
+    history, _ = _run(model, _as_bank(model, observations), "filtered")
+    which = slice(None) if np.ndim(observations) == 3 else 0
+    return FilteredStates(history.filtered_means[which], history.filtered_covariances[which])
+
+
 def log_likelihood(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0) -> float:
     """The log-likelihood of ``kalman_filter`` alone, with no state kept."""
-    history, _ = _run(model, _as_bank(model, observations), keep=False, burn_in=burn_in)
+    history, _ = _run(model, _as_bank(model, observations), "nothing", burn_in=burn_in)
     return float(history.log_likelihoods.sum())
 
 
@@ -61,7 +88,7 @@ def forecast_observations(
         raise ValueError(
             "origins must never decrease, and each must lie between -1 and its step - 1"
         )
-    history, forecasts = _run(model, bank, keep=False, origins=origins.astype(np.int64))
+    history, forecasts = _run(model, bank, "nothing", origins=origins.astype(np.int64))
     if np.ndim(observations) != 3:
         forecasts = forecasts[0]
     return ObservationForecast(
@@ -76,7 +103,7 @@ def rts_smoother(model: LinearModel, filtered: FilterResult) -> SmootherResult:
     if n != model.state_size:
         raise ValueError(f"filtered has {n} states, but model has {model.state_size}")
     bank_means = means.reshape(-1, length, n)
-    run_smoothers(
+    loops.run_smoothers(
         model.arrays(len(bank_means), length),
         filtered.predicted_means.reshape(bank_means.shape),
         filtered.predicted_covariances.reshape(-1, length, n, n),
@@ -101,19 +128,32 @@ def _as_bank(model: LinearModel, observations: ArrayLike) -> Floats:
 def _run(
     model: LinearModel,
     bank: Floats,
+    keep: Literal["all", "filtered", "nothing"],
     *,
-    keep: bool,
     burn_in: int = 0,
     origins: Integers = _NO_ORIGINS,
+    screen: Screen | None = None,
 ) -> tuple[History, Floats]:
     filters, length, m = bank.shape
-    n = model.state_size
-    kept = length if keep else 0
-    shapes = [(n,), (n, n), (n,), (n, n), (m,), (m, m)]
-    arrays = [np.empty((filters, kept, *shape)) for shape in shapes]
-    history = History._make([*arrays, np.empty((filters, length))])
+    n, arrays = model.state_size, model.arrays(filters, length)
+    states, others = length * (keep != "nothing"), length * (keep == "all")
+    shapes = [(others, n), (others, n, n), (states, n), (states, n, n), (others, m), (others, m, m)]
+    history = History._make(empty_arrays([(filters, *shape) for shape in [*shapes, (length,)]]))
     forecasts = np.empty((filters, len(origins), m, 2))
-    member, step = run_filters(model.arrays(filters, length), bank, history, origins, forecasts)
+    if n == m == 1 and keep == "filtered":
+        means, variances = history.filtered_means[..., 0], history.filtered_covariances[..., 0, 0]
+        changes = any(array.shape[1] > 1 for array in arrays[:-1])
+        loops.run_scalar_filters(arrays, changes, bank, means, variances)
+        if np.isfinite(means[:, -1] + variances[:, -1]).all():
+            return history, forecasts  # else the general loop finds the step
+    if screen is None and not len(origins) and n <= _MOST_SMALL_STATES and m <= _MOST_SMALL_ROWS:
+        member, step = loops.run_small_filters(arrays, bank, history, known_size(n), known_size(m))
+    else:
+        callback = None if screen is None else screen_callback(screen)
+        address = callback.address if callback else NO_CALLBACK
+        member, step = loops.run_filters(arrays, bank, history, origins, forecasts, address)
+        if callback:
+            callback.raise_held_error()
     if step >= 0:
         raise FilterError(
             step,
@@ -121,7 +161,5 @@ def _run(
             "overflowed, or its innovation covariance is not positive definite. Look for an "
             "unstable transition, or for an exact observation of something already known exactly",
         )
-    if burn_in:
-        observed_steps = np.cumsum(~np.isnan(bank).all(axis=2), axis=1)
-        history.log_likelihoods[observed_steps <= burn_in] = 0.0
+    drop_burn_in(history.log_likelihoods, history.innovations if others else bank, burn_in)
     return history, forecasts

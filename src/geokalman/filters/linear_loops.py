@@ -8,7 +8,11 @@ import numpy as np
 from geokalman.arrays import Floats, Integers
 from geokalman.compiled import inline_kernel, kernel
 from geokalman.filters import dense, steps
+from geokalman.filters.callbacks import NO_CALLBACK, call_back
 from geokalman.filters.linear_model import ModelArrays
+from geokalman.filters.stack import Size, known_size, on_stack
+
+_LANES = known_size(4)
 
 
 class History(NamedTuple):
@@ -30,6 +34,7 @@ def run_filters(
     history: History,
     origins: Integers,
     forecasts: Floats,
+    screen_address: int,
 ) -> tuple[int, int]:
     """Fill ``history``, and ``forecasts`` (filter, step, m, mean or variance) if there are origins.
 
@@ -40,7 +45,7 @@ def run_filters(
     work = steps.workspace(n, m)
     mean, covariance = np.empty(n), np.empty((n, n))
     ahead_mean, ahead_covariance = np.empty(n), np.empty((n, n))
-    keep = history.filtered_means.shape[1] > 0
+    observed = np.empty(m)
     for member in range(filters):
         dense.copy_vector(_entry(model.initial_mean, member, 0), mean)
         dense.copy_matrix(_entry(model.initial_covariance, member, 0), covariance)
@@ -60,18 +65,78 @@ def run_filters(
                 _foresee(model, member, target, ahead_mean, ahead_covariance, work, forecasts)
                 target += 1
 
-            if keep:
-                dense.copy_vector(mean, history.predicted_means[member, step])
-                dense.copy_matrix(covariance, history.predicted_covariances[member, step])
-            H = _entry(model.observation, member, step)
-            R = _entry(model.observation_noise, member, step)
-            log_likelihood = steps.update(mean, covariance, observations[member, step], H, R, work)
-            if not np.isfinite(log_likelihood) or not _is_finite(mean, covariance):
-                return member, step
-            history.log_likelihoods[member, step] = log_likelihood
-            if keep:
-                _record(history, member, step, mean, covariance, work)
+            dense.copy_vector(observations[member, step], observed)
+            for trial in range(1 if screen_address == NO_CALLBACK else 0, 2):
+                # A screen judges a trial update, and blanks what it rejects before the real one.
+                if trial == 0:
+                    dense.copy_vector(mean, ahead_mean)
+                    dense.copy_matrix(covariance, ahead_covariance)
+                x, P = (mean, covariance) if trial else (ahead_mean, ahead_covariance)
+                if not _update(model, member, step, observed, x, P, work, history):
+                    return member, step
+                spread = history.innovation_covariances
+                if trial == 0 and not call_back(
+                    screen_address, step, m, work.innovation, spread[member, step], observed
+                ):
+                    return member, step
     return -1, -1
+
+
+@kernel
+def run_small_filters(
+    model: ModelArrays, observations: Floats, history: History, n: Size, m: Size
+) -> tuple[int, int]:
+    """``run_filters`` without forecasts or a screen, compiled for each pair of sizes."""
+    work = steps.stack_workspace(n, m)
+    mean, covariance = on_stack((n,)), on_stack((n, n))
+    for member in range(observations.shape[0]):
+        dense.copy_vector(_entry(model.initial_mean, member, 0), mean)
+        dense.copy_matrix(_entry(model.initial_covariance, member, 0), covariance)
+        for step in range(observations.shape[1]):
+            _advance(model, member, step, mean, covariance, work)
+            observed = observations[member, step]
+            if not _update(model, member, step, observed, mean, covariance, work, history):
+                return member, step
+    return -1, -1
+
+
+@inline_kernel
+def run_scalar_filters(
+    model: ModelArrays, changes: bool, observations: Floats, means: Floats, variances: Floats
+) -> None:
+    """The filtered states (filters, steps) alone, for n = m = 1. A breakdown leaves NaN or inf.
+
+    Several filters advance in turn, so that none waits for its own last division. Unless
+    the model ``changes`` with time, its numbers are looked up once.
+    """
+    filters, length, _ = observations.shape
+    lanes = (_LANES,)
+    x, P, F, Q = on_stack(lanes), on_stack(lanes), on_stack(lanes), on_stack(lanes)
+    u, H, R = on_stack(lanes), on_stack(lanes), on_stack(lanes)
+    for first in range(0, filters, len(_LANES)):
+        for lane in range(len(_LANES)):
+            member = min(first + lane, filters - 1)
+            x[lane] = _number(model.initial_mean, member, 0)
+            P[lane] = _number(model.initial_covariance, member, 0)
+        for step in range(length):
+            dynamics = model.dynamics_index[step]
+            for lane in range(len(_LANES) if step < 2 or changes else 0):
+                member = min(first + lane, filters - 1)
+                F[lane] = _number(model.transition, member, dynamics) if step else 1.0
+                Q[lane] = _number(model.process_noise, member, dynamics) if step else 0.0
+                u[lane] = _number(model.forcing, member, step) if step else 0.0
+                H[lane] = _number(model.observation, member, step)
+                R[lane] = _number(model.observation_noise, member, step)
+            for lane in range(len(_LANES)):
+                member = min(first + lane, filters - 1)
+                mean, variance = F[lane] * x[lane] + u[lane], F[lane] ** 2 * P[lane] + Q[lane]
+                observed = observations[member, step, 0]
+                if not np.isnan(observed):
+                    share = variance / (H[lane] ** 2 * variance + R[lane])
+                    mean += share * H[lane] * (observed - H[lane] * mean)
+                    variance = share * R[lane]
+                x[lane], P[lane] = mean, variance
+                means[member, step], variances[member, step] = mean, variance
 
 
 @kernel
@@ -104,6 +169,13 @@ def run_smoothers(
 @numba.njit(inline="always")
 def _entry(array: Floats, member: int, step: int) -> Floats:
     return array[member if array.shape[0] > 1 else 0, step if array.shape[1] > 1 else 0]
+
+
+@inline_kernel
+def _number(array: Floats, member: int, step: int) -> float:
+    """The entry of a scalar model."""
+    filters, length = array.shape[0], array.shape[1]
+    return array.flat[(member if filters > 1 else 0) * length + (step if length > 1 else 0)]
 
 
 @inline_kernel
@@ -156,19 +228,45 @@ def _is_finite(mean: Floats, covariance: Floats) -> bool:
 
 
 @inline_kernel
-def _record(
-    history: History,
+def _update(
+    model: ModelArrays,
     member: int,
     step: int,
+    observed: Floats,
     mean: Floats,
     covariance: Floats,
     work: steps.Workspace,
-) -> None:
-    dense.copy_vector(mean, history.filtered_means[member, step])
-    dense.copy_matrix(covariance, history.filtered_covariances[member, step])
+    history: History,
+) -> bool:
+    """Assimilate a step and record what is wanted of it. Returns whether the filter held."""
+    keeps_all = history.predicted_means.shape[1] > 0
+    if keeps_all:
+        _store(
+            mean, covariance, history.predicted_means, history.predicted_covariances, member, step
+        )
+    H = _entry(model.observation, member, step)
+    R = _entry(model.observation_noise, member, step)
+    log_likelihood = steps.update(mean, covariance, observed, H, R, work)
+    history.log_likelihoods[member, step] = log_likelihood
+    held = np.isfinite(log_likelihood) and _is_finite(mean, covariance)
+    if history.filtered_means.shape[1] > 0:
+        _store(mean, covariance, history.filtered_means, history.filtered_covariances, member, step)
+    if not keeps_all:
+        return held
     for i in range(len(work.innovation)):
         history.innovations[member, step, i] = work.innovation[i]
         for j in range(len(work.innovation)):
             missing = np.isnan(work.innovation[i]) or np.isnan(work.innovation[j])
             value = np.nan if missing else work.innovation_covariance[i, j]
             history.innovation_covariances[member, step, i, j] = value
+    return held
+
+
+@inline_kernel
+def _store(
+    mean: Floats, covariance: Floats, means: Floats, covariances: Floats, member: int, step: int
+) -> None:
+    for i in range(len(mean)):
+        means[member, step, i] = mean[i]
+        for j in range(len(mean)):
+            covariances[member, step, i, j] = covariance[i, j]

@@ -1,10 +1,18 @@
 """What filters and smoothers return. In a bank, every array has a leading axis of filters."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokalman.arrays import Floats
+from geokalman.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    from geokalman.filters.linearization import Rule
+
+_LARGEST_SHARED_BLOCK = 4_000_000  # numbers
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,71 @@ class FilterResult:
     def filtered_sigmas(self) -> Floats:
         return _sigmas(self.filtered_covariances)
 
+    @property
+    def innovation_variances(self) -> Floats:
+        return np.diagonal(self.innovation_covariances, axis1=-2, axis2=-1)
+
+    @property
+    def chi_squares(self) -> Floats:
+        """Each step's d' S^-1 d, with a degree of freedom per observation; 0 without any."""
+        missing = np.isnan(self.innovation_covariances)
+        covariances = np.where(missing, np.eye(missing.shape[-1]), self.innovation_covariances)
+        innovations = np.nan_to_num(self.innovations)[..., None]
+        return (innovations * np.linalg.solve(covariances, innovations)).sum(axis=(-2, -1))
+
+
+@dataclass(frozen=True)
+class NonlinearFilterResult(FilterResult):
+    """Also holds what the smoother and the reliability tests need of the linearisation."""
+
+    filtered_roots: Floats  # (steps, n, n) lower triangular; more exact than the covariances
+    observation_matrices: Floats  # (steps, m, n); 0 where missing
+    observation_noises: Floats  # (steps, m, m) with the spread that the matrix leaves unexplained
+    rule: "Rule"
+
+
+@dataclass(frozen=True)
+class FilteredStates:
+    """The filtered states alone."""
+
+    means: Floats  # (steps, n)
+    covariances: Floats  # (steps, n, n)
+
+    @property
+    def sigmas(self) -> Floats:
+        return _sigmas(self.covariances)
+
+
+@dataclass(frozen=True)
+class EnsembleResult:
+    """The ensemble's mean and spread before (predicted) and after (filtered) each analysis."""
+
+    predicted_means: Floats  # (steps, n)
+    predicted_sigmas: Floats
+    filtered_means: Floats
+    filtered_sigmas: Floats
+    innovations: Floats  # (steps, m); NaN where missing
+    innovation_variances: Floats
+    chi_squares: Floats  # (steps,) by the ensemble's covariance, without localisation
+    log_likelihoods: Floats  # (steps,) likewise
+    clipped: Integers  # (steps,) how many values met a bound
+    ensembles: Floats  # (steps, members, n) if they were kept, else the last step's alone
+
+    @classmethod
+    def empty(cls, steps: int, members: int, n: int, m: int, keep: bool) -> "EnsembleResult":
+        fields = [
+            *np.empty((4, steps, n)),
+            *np.full((2, steps, m), np.nan),
+            *np.zeros((2, steps)),
+            np.zeros(steps, dtype=np.int64),
+            np.empty((steps if keep else 1, members, n)),
+        ]
+        return cls(*fields)
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.log_likelihoods.sum())
+
 
 @dataclass(frozen=True)
 class SmootherResult:
@@ -48,6 +121,24 @@ class ObservationForecast:
     means: Floats  # (steps, m)
     variances: Floats  # (steps, m)
     log_likelihood: float  # that of the filter behind them
+
+
+def empty_arrays(shapes: Sequence[tuple[int, ...]]) -> list[Floats]:
+    """Modest arrays share one block, which gets large pages: touching small ones for the first
+    time takes as long as a small filter's arithmetic. Large arrays can be freed one by one.
+    """
+    sizes = [math.prod(shape) for shape in shapes]
+    if sum(sizes) > _LARGEST_SHARED_BLOCK:
+        return [np.empty(shape) for shape in shapes]
+    parts = np.split(np.empty(sum(sizes)), np.cumsum(sizes)[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def drop_burn_in(log_likelihoods: Floats, observations: Floats, burn_in: int) -> None:
+    """Zero the log-likelihood of each filter's first so many observed steps."""
+    if burn_in:
+        observed_steps = np.cumsum(~np.isnan(observations).all(axis=-1), axis=-1)
+        log_likelihoods[observed_steps <= burn_in] = 0.0
 
 
 def _sigmas(covariances: Floats) -> Floats:

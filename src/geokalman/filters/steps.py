@@ -6,11 +6,13 @@ C-contiguous float64, and nothing is checked: the drivers do that.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, kernel
 from geokalman.filters import dense
+from geokalman.filters.stack import Size, on_stack
 
 LOG_TWO_PI = float(np.log(2.0 * np.pi))
 
@@ -48,6 +50,23 @@ def workspace(n: int, m: int) -> Workspace:
         np.empty((m, n)),
         np.empty((n, n)),
         np.empty(n),
+    )
+
+
+@numba.njit(inline="always")
+def stack_workspace(n: Size, m: Size) -> Workspace:
+    """A workspace whose sizes the compiler knows, which makes a small filter much faster."""
+    return Workspace(
+        on_stack((m,)),
+        on_stack((m, m)),
+        on_stack((m, m)),
+        on_stack((m,)),
+        on_stack((m, n)),
+        on_stack((m, m)),
+        on_stack((m, n)),
+        on_stack((m, n)),
+        on_stack((n, n)),
+        on_stack((n,)),
     )
 
 

@@ -11,6 +11,9 @@ import xarray as xr
 from geokalman.arrays import Floats
 from geokalman.forecast import units
 from geokalman.forecast.evaluate import BASELINES, RAW, coverage_metric, scored_rows, site_names
+from geokalman.forecast.history import origins_of
+from geokalman.forecast.layout import ACCEPTED
+from geokalman.quality.honesty import Whiteness, whiteness
 from geokalman.quality.scores import POOLED
 
 _LABELS = {
@@ -80,6 +83,14 @@ class Outcome:
         return np.where(
             scored_rows(one), self.forecast(variable, method) - one["observed"].values, np.nan
         )
+
+    def whiteness(self, variable: str, method: str) -> Whiteness:
+        """Of each station's scored errors, beyond the lags that the delay hides from a forecast."""
+        one = self.model.sel(variable=variable)
+        errors = self.errors(variable, method) / self.sigma(variable, method)
+        origins = origins_of(one["time"].values, float(one["delay_days"]))
+        lag = int(np.median(np.arange(len(origins)) - origins))
+        return whiteness(np.where(one["flag"].values == ACCEPTED, errors, np.nan), lag)
 
     @cached_property
     def _groups(self) -> dict:

@@ -6,6 +6,7 @@ import numpy as np
 
 from geokalman.arrays import Flags, Floats
 from geokalman.filters.scalar import update_levels
+from geokalman.quality.snooping import snoop_common_offset
 
 _MAD_TO_SIGMA = 1.4826
 _LEAST_SIGMA = 0.3  # degrees: thermometers and their rounding are no better
@@ -27,7 +28,7 @@ class Screening:
 def screen(errors: Floats, training_steps: int, limit: float) -> Screening:
     """Test each observation-minus-forecast against its station's running bias.
 
-    It is rejected when it departs by more than ``limit`` sigmas both from that bias and from what
+    It is rejected when it fails the w-test at ``limit`` both against that bias and against what
     the other stations saw that day, since a failed forecast hits many stations and a faulty
     reading one. Twice the limit rejects it in any case. The sigmas come from the training steps.
     """
@@ -42,9 +43,10 @@ def screen(errors: Floats, training_steps: int, limit: float) -> Screening:
         innovations = today - biases
         departures[step] = innovations / np.sqrt(variances + noise**2)
         suspect = np.abs(departures[step]) > limit
-        if present.sum() >= _FEWEST_BUDDIES:
-            own = (innovations - np.nanmedian(innovations)) / np.sqrt(variances + own_noise**2)
-            suspect &= (np.abs(own) > limit) | (np.abs(departures[step]) > 2 * limit)
+        if suspect.any() and present.sum() >= _FEWEST_BUDDIES:
+            own_variances = variances + own_noise**2
+            alone = snoop_common_offset(innovations, own_variances, limit, _FEWEST_BUDDIES)
+            suspect &= alone | (np.abs(departures[step]) > 2 * limit)
 
         alike = np.abs(today - last_rejected) < 3 * noise
         streak = np.where(suspect, np.where(alike, streak, 0) + 1, np.where(present, 0, streak))

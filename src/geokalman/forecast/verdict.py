@@ -6,10 +6,9 @@ from geokalman.errors import counted, listing
 from geokalman.forecast.evaluate import RAW
 from geokalman.forecast.layout import GROSS_ERROR, IMPOSSIBLE
 from geokalman.forecast.outcome import Outcome, label
+from geokalman.quality.honesty import judge_coverage
 from geokalman.report.page import Finding, Tone
 
-# Coverage this near its nominal value is honest for practical purposes, however many rows.
-_COVERAGE_TOLERANCE = 0.03
 _MOST_DETAILED = 4
 _OVER_BASELINE = "rmse_gain_over_baseline"
 
@@ -105,15 +104,21 @@ def _honesty(outcome: Outcome, method: str) -> Finding:
     for name in outcome.scored_variables:
         value, low, high = _gain(outcome, name, method, outcome.coverage_metric)
         parts.append(f"{value:.1%} ({name})")
-        if abs(value - nominal) > _COVERAGE_TOLERANCE and not low <= nominal <= high:
-            faults.append(f"too {'narrow' if value < nominal else 'wide'} for {name}")
+        if (width := judge_coverage(value, low, high, nominal)) != "honest":
+            faults.append(f"{width} for {name}")
     judgement = (
         f"They look {listing(faults)}."
         if faults
         else "That is honest: within sampling error, or 3 percentage points."
     )
     text = f"Its {nominal:.0%} intervals cover {listing(parts)}. {judgement}"
-    return Finding("Uncertainty", text, "bad" if faults else "good")
+    tests = {name: outcome.whiteness(name, method) for name in outcome.scored_variables}
+    coloured = [name for name, test in tests.items() if not test.is_white]
+    if len(tests) <= _MOST_DETAILED:
+        text += "".join(f" For {name}, t{str(test)[1:]}" for name, test in tests.items())
+    elif coloured:
+        text += f" The errors of {listing(coloured)} are not white: some could be foreseen."
+    return Finding("Uncertainty", text, "bad" if faults else "mixed" if coloured else "good")
 
 
 def _published(outcome: Outcome) -> Finding:

@@ -1,1 +1,5 @@
-"""Scores and reliability tests that know no kind of study."""
+"""Scores and reliability tests that know no kind of study. ``__init__.pyi`` lists the names."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

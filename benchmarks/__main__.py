@@ -1,0 +1,25 @@
+"""Run the benchmarks of the named groups, or all, and write results/benchmarks.csv."""
+
+import sys
+from dataclasses import asdict
+from importlib import import_module
+
+import pandas as pd
+
+from geokalman.io.csv_output import write_csv
+
+GROUPS = ["filters"]
+
+
+def main(groups: list[str]) -> None:
+    if unknown := set(groups) - set(GROUPS):
+        sys.exit(f"There is no benchmark group {sorted(unknown)}; choose from {GROUPS}.")
+    rows = []
+    for group in groups or GROUPS:
+        for result in import_module(f"benchmarks.{group}").run():
+            print(result, flush=True)
+            rows.append(asdict(result))
+    write_csv("results/benchmarks.csv", pd.DataFrame(rows), float_format="%.4g")
+
+
+main(sys.argv[1:])

@@ -1,0 +1,25 @@
+"""The matrices of motion with constant velocity or acceleration, for steps of any length."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import factorial
+
+from geokalman.arrays import Floats
+from geokalman.filters.checks import float_array
+
+
+def kinematic_matrices(dt: ArrayLike, order: int = 1, axes: int = 1) -> tuple[Floats, Floats]:
+    """The transition, and the process noise of unit spectral density, for each dt.
+
+    The state is all axes' positions, then their velocities, and so on up to the ``order``-th
+    derivative, which is a random walk in continuous time. So two steps equal one of their length.
+    """
+    intervals = float_array("dt", dt)
+    if (intervals < 0).any() or order < 0 or axes < 1:
+        raise ValueError("dt and order must not be negative, and axes must be at least 1")
+    intervals = intervals[..., None, None]
+    row, column = np.indices((order + 1, order + 1))
+    lag, power = np.maximum(column - row, 0), 2 * order + 1 - row - column
+    transition = (column >= row) * intervals**lag / factorial(lag)
+    noise = intervals**power / (power * factorial(order - row) * factorial(order - column))
+    return np.kron(transition, np.eye(axes)), np.kron(noise, np.eye(axes))
