@@ -14,6 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from geokalman.arrays import Floats
+from geokalman.filters.screening import Screening
 
 NO_CALLBACK = 0
 SUCCESS = 0x600D  # not 0 or 1: a callback that is interrupted returns whatever was in memory
@@ -72,15 +73,12 @@ class PythonCallback:
             raise self._errors.pop()
 
 
-Screen = Callable[[int, Floats, Floats], Any]
-"""``screen(step, innovation, covariance)`` returns the indices of observations to leave out."""
-
-
-def screen_callback(screen: Screen) -> PythonCallback:
+def screen_callback(screening: Screening) -> PythonCallback:
     """A callback on (innovation, its covariance, observed), which blanks what is rejected."""
 
     def action(step: int, m: int, innovation: int, covariance: int, observed: int) -> None:
-        rejected = screen(step, array_at(innovation, m).copy(), array_at(covariance, m, m).copy())
-        array_at(observed, m)[list(rejected)] = np.nan
+        screening.blank(
+            step, array_at(innovation, m), array_at(covariance, m, m), array_at(observed, m)
+        )
 
     return PythonCallback(action)

@@ -6,14 +6,17 @@ from numpy.typing import ArrayLike
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError as FilterError
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6  # wide enough for a matrix that was computed in single precision
 
 
 def float_array(name: str, value: ArrayLike, *, missing_allowed: bool = False) -> Floats:
     """A writable C-contiguous array of finite numbers; masked entries become NaN."""
     try:
-        if np.asarray(value).dtype.kind in "cmM":
+        kind = getattr(getattr(value, "dtype", None), "kind", None) or np.asarray(value).dtype.kind
+        if kind in "cmM":
             raise TypeError("it holds complex numbers, dates or durations")
+        if type(value).__module__.startswith("pandas"):
+            value = value.astype(float)  # type: ignore[union-attr]
         if np.ma.isMaskedArray(value):
             value = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
         array = np.require(value, dtype=float, requirements=["C", "W", "E"])
@@ -25,6 +28,27 @@ def float_array(name: str, value: ArrayLike, *, missing_allowed: bool = False) -
         allowed = "finite, or NaN where missing" if missing_allowed else "finite"
         raise ValueError(f"{name}{_subscript(index)} is {array[index]}; it must be {allowed}")
     return array
+
+
+class Frozen:
+    """A model is checked once, so it must not change afterwards."""
+
+    def _freeze(self) -> None:
+        self._is_frozen = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if getattr(self, "_is_frozen", False):
+            raise AttributeError(
+                f"{name} cannot be set on a {type(self).__name__}; build a new one"
+            )
+        super().__setattr__(name, value)
+
+
+def check_model(model: object, wanted: type) -> None:
+    if not isinstance(model, wanted):
+        raise ValueError(
+            f"model is a {type(model).__name__}; this filter takes a {wanted.__name__}"
+        )
 
 
 def check_covariance(name: str, matrices: Floats) -> None:

@@ -1,7 +1,7 @@
 """The ensemble Kalman filters, for models too large or too nonlinear for a covariance matrix."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.errors import FilterError, listing
 from geokalman.filters import ensemble_analysis as analysis
-from geokalman.filters.callbacks import Screen
-from geokalman.filters.checks import float_array
+from geokalman.filters.checks import check_model, float_array
 from geokalman.filters.localization import Localization
 from geokalman.filters.model_error import CorrelatedModelError
 from geokalman.filters.noise import Noise
 from geokalman.filters.nonlinear_model import NonlinearModel, checked_observations
 from geokalman.filters.results import EnsembleResult
+from geokalman.filters.screening import Screen, Screening
 from geokalman.progress import tracked
 
 _LARGEST_VALUE = 1e150  # its square must not overflow
@@ -54,7 +54,8 @@ def ensemble_filter(
         raise ValueError(f"method is {method!r}; it must be 'enkf' or 'etkf'")
     if not isinstance(generator, np.random.Generator):
         raise ValueError("generator must be a numpy Generator, such as np.random.default_rng(1)")
-    observed = checked_observations(observations)
+    check_model(model, NonlinearModel)
+    observed, screening = checked_observations(observations), Screening(screen) if screen else None
     (length, m), n = observed.shape, model.state_size
     analysis.check_localization(localization, n, m)
     factors, (lowest, highest) = _checked_inflation(inflation, n), _checked_bounds(bounds, n)
@@ -90,19 +91,26 @@ def ensemble_filter(
             predicted, values = _unwrapped(
                 _finite(step, "observation", predicted), observed[step], periods
             )
-            evidence = _screened(step, predicted, values, observation_noise(step), screen)
+            weigh = partial(
+                analysis.Evidence,
+                predicted,
+                noise=observation_noise(step),
+                localization=localization,
+            )
+            evidence = _screened(step, weigh, values, screening)
             if evidence.present.any():
                 _record(result, step, evidence)
                 joint = np.hstack([ensemble, red])
                 if method == "enkf":
-                    joint = analysis.apply_perturbed(joint, evidence, generator, localization)
+                    joint = analysis.apply_perturbed(joint, evidence, generator)
                 else:
-                    joint = analysis.apply_transform(joint, evidence, localization)
+                    joint = analysis.apply_transform(joint, evidence)
                 joint = analysis.rotate(joint, generator) if rotate else joint
                 ensemble, red = analysis.inflate(joint[:, :n], factors), joint[:, n:]
                 ensemble = clipped(step, _finite(step, "the analysis", ensemble))
         result.filtered_means[step], result.filtered_sigmas[step] = _moments(ensemble)
         result.ensembles[step if keep_ensembles else 0] = ensemble
+    result.screened_out.extend(screening.screened_out if screening else [])
     return result
 
 
@@ -126,18 +134,20 @@ def _noise_by_step(name: str, noises: list[Floats], index: Integers) -> Callable
 
 
 def _screened(
-    step: int, predicted: Floats, values: Floats, noise: Noise, screen: Screen | None
+    step: int,
+    weigh: Callable[[Floats], analysis.Evidence],
+    values: Floats,
+    screening: Screening | None,
 ) -> analysis.Evidence:
-    evidence = analysis.Evidence(predicted, values, noise)
-    if screen is None:
+    evidence = weigh(values)
+    if screening is None:
         return evidence
     present: Flags = evidence.present
     innovation, covariance = np.full(len(values), np.nan), np.full((len(values),) * 2, np.nan)
     innovation[present] = evidence.innovation
     covariance[np.ix_(present, present)] = evidence.innovation_covariance
-    kept = values.copy()
-    kept[list(screen(step, innovation, covariance))] = np.nan
-    return analysis.Evidence(predicted, kept, noise)
+    screening.blank(step, innovation, covariance, values)
+    return weigh(values)
 
 
 def _record(result: EnsembleResult, step: int, evidence: analysis.Evidence) -> None:
@@ -148,11 +158,12 @@ def _record(result: EnsembleResult, step: int, evidence: analysis.Evidence) -> N
 
 
 def _unwrapped(predicted: Floats, observed: Floats, periods: Floats) -> tuple[Floats, Floats]:
-    """Move angles by whole turns to lie near the first member's."""
-    turn = np.where(periods > 0, periods, np.inf)
-    predicted, observed = (
-        each - periods * np.rint((each - predicted[0]) / turn) for each in (predicted, observed)
-    )
+    """Move angles by whole turns to lie near the members' circular mean."""
+    predicted, observed, angles = predicted.copy(), observed.copy(), periods > 0
+    turn = periods[angles]
+    centre = np.angle(np.exp(2j * np.pi * predicted[:, angles] / turn).sum(axis=0)) / (2 * np.pi)
+    for each in (predicted, observed):
+        each[..., angles] -= turn * np.rint(each[..., angles] / turn - centre)
     return predicted, observed
 
 

@@ -5,10 +5,12 @@
 variances, no array is larger than members x (n + m), or than the localisation's pairs.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from geokalman.arrays import Floats
 from geokalman.filters.checks import float_array
@@ -19,8 +21,10 @@ from geokalman.filters.noise import Noise, checked_covariance
 class Evidence:
     """What one step's observations say about an ensemble, with the missing ones taken out."""
 
-    def __init__(self, predicted: Floats, observed: Floats, noise: Noise) -> None:
-        self.present = ~np.isnan(observed)
+    def __init__(
+        self, predicted: Floats, observed: Floats, noise: Noise, localization: Localization | None
+    ) -> None:
+        self.present, self.localization = ~np.isnan(observed), localization
         self.noise, seen = noise.part(self.present), predicted[:, self.present]
         self.innovation = observed[self.present] - seen.mean(axis=0)
         self.anomalies = _anomalies(seen)
@@ -34,13 +38,29 @@ class Evidence:
     def innovation_variances(self) -> Floats:
         return (self.anomalies**2).sum(axis=0) + self.noise.variances
 
+    @cached_property
+    def _localized_covariance(self) -> sparse.csr_array:
+        assert self.localization is not None
+        seen, noise = np.flatnonzero(self.present), self.noise
+        weights = self.localization.between_observations[seen][:, seen]
+        errors = sparse.diags_array(noise.variances) if noise.matrix is None else noise.matrix
+        return _tapered(weights, self.anomalies, self.anomalies) + sparse.csr_array(errors)
+
+    @cached_property
+    def localized_factor(self) -> SuperLU:
+        return splu(self._localized_covariance.tocsc())
+
     @property
     def innovation_covariance(self) -> Floats:
+        if self.localization:
+            return self._localized_covariance.toarray()
         noise = np.diag(self.noise.variances) if self.noise.matrix is None else self.noise.matrix
         return self.anomalies.T @ self.anomalies + noise
 
     @property
     def chi_square(self) -> float:
+        if self.localization:
+            return float(self.innovation @ self.localized_factor.solve(self.innovation))
         along = self.directions @ self.white_innovation
         across = self.white_innovation - along @ self.directions
         return float(across @ across + np.sum(along**2 / (1 + self.strengths**2)))
@@ -48,6 +68,8 @@ class Evidence:
     @property
     def log_likelihood(self) -> float:
         determinant = self.noise.log_determinant + np.log1p(self.strengths**2).sum()
+        if self.localization:
+            determinant = np.log(np.abs(self.localized_factor.U.diagonal())).sum()
         return -0.5 * float(self.chi_square + determinant + self.present.sum() * np.log(2 * np.pi))
 
 
@@ -64,7 +86,7 @@ def perturbed_update(
     The perturbations are centred, so the mean gets exactly the Kalman update.
     """
     members, evidence = _checked(ensemble, predicted, observed, noise, localization)
-    return apply_perturbed(members, evidence, generator, localization)
+    return apply_perturbed(members, evidence, generator)
 
 
 def transform_update(
@@ -76,13 +98,14 @@ def transform_update(
 ) -> Floats:
     """The ETKF with the symmetric root; with a localisation, the LETKF of Hunt et al. (2007)."""
     members, evidence = _checked(ensemble, predicted, observed, noise, localization)
-    return apply_transform(members, evidence, localization)
+    return apply_transform(members, evidence)
 
 
-def inflate(ensemble: Floats, factor: ArrayLike) -> Floats:
+def inflate(ensemble: ArrayLike, factor: ArrayLike) -> Floats:
     """Multiply the members' departures from their mean, by one factor or by one per state."""
-    mean = ensemble.mean(axis=0)
-    return mean + np.asarray(factor) * (ensemble - mean)
+    members = np.asarray(ensemble, dtype=float)
+    mean = members.mean(axis=0)
+    return mean + np.asarray(factor) * (members - mean)
 
 
 def rotate(ensemble: Floats, generator: np.random.Generator) -> Floats:
@@ -95,44 +118,28 @@ def rotate(ensemble: Floats, generator: np.random.Generator) -> Floats:
     return mean + basis @ (turn * np.sign(np.diagonal(triangle))) @ basis.T @ (ensemble - mean)
 
 
-def apply_perturbed(
-    ensemble: Floats,
-    evidence: Evidence,
-    generator: np.random.Generator,
-    localization: Localization | None,
-) -> Floats:
+def apply_perturbed(ensemble: Floats, evidence: Evidence, generator: np.random.Generator) -> Floats:
     if not evidence.present.any():
         return ensemble.copy()
     count, anomalies = len(ensemble), _anomalies(ensemble)
     errors = evidence.noise.draw(generator, count)
     misfits = evidence.innovation + errors - errors.mean(axis=0)
     misfits -= np.sqrt(count - 1) * evidence.anomalies
-    if localization is None:
+    if (localization := evidence.localization) is None:
         gains = evidence.strengths / (1 + evidence.strengths**2)
         weights = evidence.noise.whiten(misfits) @ evidence.directions.T * gains
         return ensemble + weights @ (evidence.basis.T @ anomalies)
 
-    seen = np.flatnonzero(evidence.present)
-    noise = evidence.noise
-    covariance = _tapered(
-        localization.between_observations[seen][:, seen], evidence.anomalies, evidence.anomalies
-    ) + (
-        sparse.diags_array(noise.variances)
-        if noise.matrix is None
-        else sparse.csr_array(noise.matrix)
-    )
-    weights = splu(covariance.tocsc()).solve(misfits.T)
+    seen, weights = np.flatnonzero(evidence.present), evidence.localized_factor.solve(misfits.T)
     crossed = _tapered(localization.to_states[:, seen], anomalies, evidence.anomalies)
     return ensemble + (crossed @ weights).T
 
 
-def apply_transform(
-    ensemble: Floats, evidence: Evidence, localization: Localization | None
-) -> Floats:
+def apply_transform(ensemble: Floats, evidence: Evidence) -> Floats:
     if not evidence.present.any():
         return ensemble.copy()
     anomalies, scale = _anomalies(ensemble), np.sqrt(len(ensemble) - 1)
-    if localization is None:
+    if (localization := evidence.localization) is None:
         along = evidence.directions @ evidence.white_innovation
         return ensemble + _transformed(evidence.basis, evidence.strengths, along, anomalies, scale)
     if evidence.noise.matrix is not None:
@@ -212,4 +219,4 @@ def _checked(
         )
     check_localization(localization, members.shape[1], len(values))
     errors = Noise(checked_covariance("noise", noise, len(values)), "noise")
-    return members, Evidence(foreseen, values, errors)
+    return members, Evidence(foreseen, values, errors, localization)

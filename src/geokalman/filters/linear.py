@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from geokalman.arrays import Floats, Integers
 from geokalman.errors import FilterError
 from geokalman.filters import linear_loops as loops
-from geokalman.filters.callbacks import NO_CALLBACK, Screen, screen_callback
-from geokalman.filters.checks import float_array
+from geokalman.filters import vague_start
+from geokalman.filters.callbacks import NO_CALLBACK, screen_callback
+from geokalman.filters.checks import check_model, float_array
 from geokalman.filters.linear_loops import History
 from geokalman.filters.linear_model import LinearModel
 from geokalman.filters.results import (
@@ -24,6 +25,7 @@ from geokalman.filters.results import (
     drop_burn_in,
     empty_arrays,
 )
+from geokalman.filters.screening import Screen, Screening
 from geokalman.filters.stack import known_size
 
 _NO_ORIGINS = np.empty(0, dtype=np.int64)
@@ -42,10 +44,17 @@ def kalman_filter(
     ``quality.Snooping``, returns the indices of the observations to leave out of that step.
     """
     bank = _as_bank(model, observations)
+    if np.ndim(observations) == 3 and len(bank) > 1 == bank.shape[1] == bank.shape[2]:
+        raise ValueError(
+            f"observations has shape {bank.shape}: squeeze it if these are columns of successive "
+            "steps, or call filter_bank if they are filters of one step each"
+        )
     if screen is not None and len(bank) > 1:
         raise ValueError("screen judges one filter; run the filters of a bank one by one")
-    history, _ = _run(model, bank, "all", burn_in=burn_in, screen=screen)
-    return FilterResult(*(field if np.ndim(observations) == 3 else field[0] for field in history))
+    screening = Screening(screen) if screen else None
+    history, _ = _run(model, bank, "all", burn_in=burn_in, screening=screening)
+    arrays = (field if np.ndim(observations) == 3 else field[0] for field in history)
+    return FilterResult(*arrays, screened_out=screening.screened_out if screening else [])
 
 
 def filter_bank(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0) -> FilterResult:
@@ -55,7 +64,7 @@ def filter_bank(model: LinearModel, observations: ArrayLike, *, burn_in: int = 0
         observations = observations[..., None]
     if observations.ndim != 3:
         raise ValueError(f"observations has shape {observations.shape}, not (filters, steps, m)")
-    return kalman_filter(model, observations, burn_in=burn_in)
+    return FilterResult(*_run(model, _as_bank(model, observations), "all", burn_in=burn_in)[0])
 
 
 def filtered_states(model: LinearModel, observations: ArrayLike) -> FilteredStates:
@@ -103,8 +112,14 @@ def rts_smoother(model: LinearModel, filtered: FilterResult) -> SmootherResult:
     if n != model.state_size:
         raise ValueError(f"filtered has {n} states, but model has {model.state_size}")
     bank_means = means.reshape(-1, length, n)
+    arrays = model.arrays(len(bank_means), length)
+    if vague_start.is_too_vague(arrays):
+        vague_start.smooth_by_roots(
+            arrays, filtered, bank_means, covariances.reshape(-1, length, n, n)
+        )
+        return SmootherResult(means, covariances)
     loops.run_smoothers(
-        model.arrays(len(bank_means), length),
+        arrays,
         filtered.predicted_means.reshape(bank_means.shape),
         filtered.predicted_covariances.reshape(-1, length, n, n),
         bank_means,
@@ -114,6 +129,7 @@ def rts_smoother(model: LinearModel, filtered: FilterResult) -> SmootherResult:
 
 
 def _as_bank(model: LinearModel, observations: ArrayLike) -> Floats:
+    check_model(model, LinearModel)
     given = float_array("observations", observations, missing_allowed=True)
     m = model.observation_size
     array = given[:, None] if given.ndim == 1 and m == 1 else given
@@ -132,7 +148,7 @@ def _run(
     *,
     burn_in: int = 0,
     origins: Integers = _NO_ORIGINS,
-    screen: Screen | None = None,
+    screening: Screening | None = None,
 ) -> tuple[History, Floats]:
     filters, length, m = bank.shape
     n, arrays = model.state_size, model.arrays(filters, length)
@@ -146,10 +162,14 @@ def _run(
         loops.run_scalar_filters(arrays, changes, bank, means, variances)
         if np.isfinite(means[:, -1] + variances[:, -1]).all():
             return history, forecasts  # else the general loop finds the step
-    if screen is None and not len(origins) and n <= _MOST_SMALL_STATES and m <= _MOST_SMALL_ROWS:
+    if vague_start.is_too_vague(arrays) and not len(origins):
+        member, step = vague_start.filter_by_roots(arrays, bank, history, screening)
+    elif (
+        screening is None and not len(origins) and n <= _MOST_SMALL_STATES and m <= _MOST_SMALL_ROWS
+    ):
         member, step = loops.run_small_filters(arrays, bank, history, known_size(n), known_size(m))
     else:
-        callback = None if screen is None else screen_callback(screen)
+        callback = screen_callback(screening) if screening else None
         address = callback.address if callback else NO_CALLBACK
         member, step = loops.run_filters(arrays, bank, history, origins, forecasts, address)
         if callback:

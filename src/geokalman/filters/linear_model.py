@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.checks import check_covariance, float_array
+from geokalman.filters.checks import Frozen, check_covariance, float_array
 
 
 class ModelArrays(NamedTuple):
@@ -22,7 +22,7 @@ class ModelArrays(NamedTuple):
     dynamics_index: Integers
 
 
-class LinearModel:
+class LinearModel(Frozen):
     """A linear Gaussian model with n states and m observations per step::
 
         x[0] ~ N(initial_mean, initial_covariance)
@@ -75,6 +75,7 @@ class LinearModel:
         self.dynamics_index = None if dynamics_index is None else np.asarray(dynamics_index)
         for name in ("process_noise", "observation_noise", "initial_covariance"):
             check_covariance(name, getattr(self, name))
+        self._freeze()
 
     def _shaped(
         self, name: str, value: ArrayLike, shape: tuple[int, ...], leading_axes: int = 2
@@ -84,7 +85,7 @@ class LinearModel:
         if array.shape[-len(shape) :] != shape or array.ndim > len(shape) + leading_axes:
             raise ValueError(
                 f"{name} has shape {given.shape}, but with {self.state_size} state(s) in "
-                f"initial_mean and {self.observation_size} row(s) in observation "
+                f"initial_mean {self.initial_mean.shape} and {self.observation_size} row(s) in observation "
                 f"its shape must be, or end in, {shape}"
             )
         return array

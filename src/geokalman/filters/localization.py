@@ -33,6 +33,7 @@ class Localization:
         observation in full.
     radius : the distance at which the weight reaches 0
     period : the length of a domain that wraps around, optional
+        One per coordinate, with 0 for those that do not.
     """
 
     def __init__(
@@ -78,7 +79,9 @@ class Localization:
         if self._period is None:
             return KDTree(points)
         # Twice, since a tiny negative number first rounds to the period itself.
-        return KDTree(points % self._period % self._period, boxsize=self._period)
+        length = np.where(self._period > 0, self._period, 1.0)
+        inside = np.where(self._period > 0, points % length % length, points)
+        return KDTree(inside, boxsize=self._period)
 
 
 def dense_blocks(weights: sparse.csr_array) -> Iterator[tuple[slice, Integers, Floats]]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.filters import nonlinear_loops as loops
-from geokalman.filters.callbacks import Screen
+from geokalman.filters.checks import check_model
 from geokalman.filters.dense import lower_roots
 from geokalman.filters.linearization import Rule
 from geokalman.filters.noise import as_matrix
@@ -20,6 +20,7 @@ from geokalman.filters.results import (
     drop_burn_in,
     empty_arrays,
 )
+from geokalman.filters.screening import Screen, Screening
 
 
 def extended_kalman_filter(
@@ -36,7 +37,13 @@ def extended_kalman_filter(
     Each update is linearised again about its own result until it settles, at most ``iterations``
     times. Each prediction multiplies the covariance by ``inflation ** dt``, before the noise.
     """
-    return _filter(model, observations, extended_rule(iterations, inflation), burn_in, screen)
+    return run_nonlinear(
+        model,
+        observations,
+        extended_rule(iterations, inflation),
+        Screening(screen) if screen else None,
+        burn_in,
+    )
 
 
 def unscented_kalman_filter(
@@ -55,7 +62,7 @@ def unscented_kalman_filter(
     alpha magnifies the functions' rounding errors by 1 / alpha^2.
     """
     rule = unscented_rule(model.state_size, alpha, beta, kappa)
-    return _filter(model, observations, rule, burn_in, screen)
+    return run_nonlinear(model, observations, rule, Screening(screen) if screen else None, burn_in)
 
 
 def extended_smoother(model: NonlinearModel, filtered: NonlinearFilterResult) -> SmootherResult:
@@ -68,14 +75,19 @@ def unscented_smoother(model: NonlinearModel, filtered: NonlinearFilterResult) -
     return _smooth(model, filtered, "unscented")
 
 
-def _filter(
-    model: NonlinearModel, observations: ArrayLike, rule: Rule, burn_in: int, screen: Screen | None
+def run_nonlinear(
+    model: NonlinearModel,
+    observations: ArrayLike,
+    rule: Rule,
+    screening: Screening | None,
+    burn_in: int = 0,
 ) -> NonlinearFilterResult:
+    check_model(model, NonlinearModel)
     observed = checked_observations(observations)
     (length, m), n = observed.shape, model.state_size
     schedule = _schedule(model, length, m)
-    binding = Binding(model, rule, m, schedule.arguments.shape[1] - 1, screen)
-    shapes = [(n,), (n, n), (n,), (n, n), (m,), (m, m), (), (n, n), (m, n), (m, m)]
+    binding = Binding(model, rule, m, schedule.arguments.shape[1] - 1, screening)
+    shapes = [(n,), (n, n), (n,), (n, n), (m,), (m, m), (), (n, n), (m, n), (m, m), ()]
     track = loops.Track._make(empty_arrays([(length, *shape) for shape in shapes]))
     outcome, step = loops.run_filter(
         binding.transition,
@@ -90,7 +102,9 @@ def _filter(
     )
     binding.check(outcome, step, schedule.arguments[step])
     drop_burn_in(track.log_likelihoods, track.innovations, burn_in)
-    return NonlinearFilterResult(*track, rule)
+    return NonlinearFilterResult(
+        *track, rule, screened_out=screening.screened_out if screening else []
+    )
 
 
 def _smooth(model: NonlinearModel, filtered: NonlinearFilterResult, kind: str) -> SmootherResult:

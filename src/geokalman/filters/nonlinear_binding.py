@@ -5,10 +5,11 @@ import numpy as np
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError
 from geokalman.filters import nonlinear_loops as loops
-from geokalman.filters.callbacks import NO_CALLBACK, Screen, screen_callback
+from geokalman.filters.callbacks import NO_CALLBACK, screen_callback
 from geokalman.filters.linearization import Linearization, Rule
 from geokalman.filters.model_function import ModelFunction
 from geokalman.filters.nonlinear_model import NonlinearModel
+from geokalman.filters.screening import Screening
 from geokalman.filters.sigma_points import unscented_constants
 
 _NOT_FINITE = (
@@ -41,13 +42,18 @@ class Binding:
     """The kernels' view of a model with m observations. It keeps their callbacks alive."""
 
     def __init__(
-        self, model: NonlinearModel, rule: Rule, m: int, inputs: int, screen: Screen | None = None
+        self,
+        model: NonlinearModel,
+        rule: Rule,
+        m: int,
+        inputs: int,
+        screening: Screening | None = None,
     ) -> None:
         n = model.state_size
         self._functions: list[tuple[ModelFunction, Floats]] = []
         self.transition = self._form(model, rule, "transition", np.zeros(n), inputs)
         self.observation = self._form(model, rule, "observation", model.periods(m), inputs)
-        self._screen = None if screen is None else screen_callback(screen)
+        self._screen = screen_callback(screening) if screening else None
         arrays = map(np.zeros, [(m,), (m,), (m, m), (n,), (n,), (n, n)])
         address = self._screen.address if self._screen else NO_CALLBACK
         self.update = loops.Update._make([*arrays, address])

@@ -50,6 +50,7 @@ class Track(NamedTuple):
     filtered_roots: Floats
     observation_matrices: Floats
     observation_noises: Floats
+    whitened_squares: Floats
 
 
 @kernel
@@ -215,7 +216,10 @@ def run_filter(
         dense.copy_vector(update.innovation, track.innovations[step])
         dense.copy_matrix(update.innovation_covariance, track.innovation_covariances[step])
         dense.copy_matrix(observation.matrix, track.observation_matrices[step])
+        track.whitened_squares[step] = 0.0
         for i in range(m):
+            if not np.isnan(update.innovation[i]):
+                track.whitened_squares[step] += joint.whitened[i] ** 2
             for j in range(m):
                 total = R[i, j]
                 for k in range(n, 2 * n):

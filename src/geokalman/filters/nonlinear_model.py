@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.checks import float_array
+from geokalman.filters.checks import Frozen, float_array
 from geokalman.filters.model_function import ModelFunction
 from geokalman.filters.noise import as_matrix, checked_covariance
 
 Function = Callable[..., Any]
 
 
-class NonlinearModel:
+class NonlinearModel(Frozen):
     """A model with n states and m observations per step, for the EKF, UKF and ensemble filters::
 
         x[0] ~ N(initial_mean, initial_covariance)
@@ -84,6 +84,7 @@ class NonlinearModel:
         self.times = None if times is None else _checked_times(times)
         self.inputs = None if inputs is None else np.atleast_1d(float_array("inputs", inputs))
         self.vectorized = vectorized
+        self._freeze()
 
     def with_parameters(
         self, mean: ArrayLike, covariance: ArrayLike, drift: ArrayLike = 0.0
@@ -104,7 +105,10 @@ class NonlinearModel:
 
         def transition(state: Floats, dt: float, *inputs: Floats) -> Floats:
             moved = state.copy()
-            moved[..., :n] = move(state[..., :n].copy(), dt, state[..., n:].copy(), *inputs)
+            own = np.asarray(move(state[..., :n].copy(), dt, state[..., n:].copy(), *inputs))
+            if own.size != moved[..., :n].size:
+                raise ValueError("transition must return one value per state, without parameters")
+            moved[..., :n] = own.copy().reshape(moved[..., :n].shape)
             return moved
 
         def observation(state: Floats, *inputs: Floats) -> Any:

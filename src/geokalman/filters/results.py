@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
+from geokalman.filters.screening import ScreenedOut
 
 if TYPE_CHECKING:
     from geokalman.filters.linearization import Rule
@@ -26,6 +27,7 @@ class FilterResult:
     innovations: Floats  # (steps, m) observed minus predicted; NaN where missing
     innovation_covariances: Floats  # (steps, m, m); NaN where missing
     log_likelihoods: Floats  # (steps,); 0 during the burn-in
+    screened_out: list[ScreenedOut] = field(default_factory=list, kw_only=True)
 
     @property
     def log_likelihood(self) -> float:
@@ -56,7 +58,12 @@ class NonlinearFilterResult(FilterResult):
     filtered_roots: Floats  # (steps, n, n) lower triangular; more exact than the covariances
     observation_matrices: Floats  # (steps, m, n); 0 where missing
     observation_noises: Floats  # (steps, m, m) with the spread that the matrix leaves unexplained
+    whitened_squares: Floats  # (steps,)
     rule: "Rule"
+
+    @property
+    def chi_squares(self) -> Floats:
+        return self.whitened_squares
 
 
 @dataclass(frozen=True)
@@ -81,10 +88,11 @@ class EnsembleResult:
     filtered_sigmas: Floats
     innovations: Floats  # (steps, m); NaN where missing
     innovation_variances: Floats
-    chi_squares: Floats  # (steps,) by the ensemble's covariance, without localisation
+    chi_squares: Floats  # (steps,) by the ensemble's covariance, localised if the filter was
     log_likelihoods: Floats  # (steps,) likewise
     clipped: Integers  # (steps,) how many values met a bound
     ensembles: Floats  # (steps, members, n) if they were kept, else the last step's alone
+    screened_out: list[ScreenedOut] = field(default_factory=list, kw_only=True)
 
     @classmethod
     def empty(cls, steps: int, members: int, n: int, m: int, keep: bool) -> "EnsembleResult":

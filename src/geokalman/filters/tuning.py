@@ -68,6 +68,8 @@ def maximize_likelihood(
         return dict(zip(names, np.exp(logs).tolist(), strict=True))
 
     at_start = function(**parameters(first))
+    if not np.isfinite(at_start):
+        raise ValueError(f"the log-likelihood at the start is {at_start}; give other start values")
     # With an objective near 1 in size, the first trial step is modest and ftol is absolute.
     scale = max(abs(at_start), 1.0)
 
@@ -76,9 +78,11 @@ def maximize_likelihood(
         evaluations += 1
         progress.update(f"filter run {evaluations}")
         try:
-            return (at_start - function(**parameters(logs))) / scale
+            value = function(**parameters(logs))
         except FilterError:
-            return 1.0  # worse than the start, so the line search backs away
+            value = np.nan
+        # 1 is worse than the start, so the line search backs away.
+        return (at_start - value) / scale if np.isfinite(value) else 1.0
 
     options = {"ftol": least_gain / scale, "gtol": 0.0, "eps": 1e-6, "maxiter": 300}
     found = minimize(loss, first, method="L-BFGS-B", bounds=limits, options=options)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from geokalman.filters.results import EnsembleResult, FilterResult
-from geokalman.quality.significance import Significance
+from geokalman.quality.significance import MOST_SIGMAS_COUNTED, Significance
 
 
 def chi_square_tests(
@@ -15,11 +15,17 @@ def chi_square_tests(
     """Test each step together with the ``window`` - 1 before it; None takes the whole run so far.
 
     One step shows a blunder or a jump, a window a slow drift, and the whole run wrong variances.
+    What a screen left out counts too, as at most 5 sigmas each.
     """
     if result.innovations.ndim != 2:
         raise ValueError("result is a bank; give chi_square_table one filter's chi_squares")
     degrees = np.count_nonzero(~np.isnan(result.innovations), axis=1)
-    return chi_square_table(result.chi_squares, degrees, window, alpha)
+    statistics = result.chi_squares.copy()
+    for left_out in result.screened_out:
+        most = statistics[left_out.step] + MOST_SIGMAS_COUNTED**2 * len(left_out.indices)
+        statistics[left_out.step] = min(left_out.chi_square, most)
+        degrees[left_out.step] += len(left_out.indices)
+    return chi_square_table(statistics, degrees, window, alpha)
 
 
 def chi_square_table(

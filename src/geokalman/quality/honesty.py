@@ -8,6 +8,7 @@ from scipy import special
 
 from geokalman.arrays import Floats
 from geokalman.quality.scores import coverage, mean_of_present
+from geokalman.quality.significance import MOST_SIGMAS_COUNTED
 
 if TYPE_CHECKING:
     from geokalman.filters.results import EnsembleResult, FilterResult
@@ -144,14 +145,26 @@ class Honesty:
 def judge_filter(
     result: "FilterResult | EnsembleResult", probability: float = 0.9, burn_in: int = 0
 ) -> Honesty:
-    """Judge any filter, or a bank, by its innovations after the first ``burn_in`` steps."""
+    """Judge any filter, or a bank, by its innovations after the first ``burn_in`` steps.
+
+    What a screen left out counts too.
+    """
     standardized = result.innovations / np.sqrt(result.innovation_variances)
+    for left_out in result.screened_out:
+        capped = np.clip(left_out.standardized, -MOST_SIGMAS_COUNTED, MOST_SIGMAS_COUNTED)
+        standardized[left_out.step, left_out.indices] = capped
+    if not 0 <= burn_in < standardized.shape[-2]:
+        raise ValueError(
+            f"burn_in is {burn_in}, which leaves none of {standardized.shape[-2]} steps"
+        )
     values = np.moveaxis(standardized, -2, 0)[burn_in:]
     return judge_errors(values.reshape(len(values), -1), probability)
 
 
 def judge_errors(standardized: Floats, probability: float = 0.9) -> Honesty:
     """The same from one-step errors over their sigmas, (steps, series)."""
+    if not 0 < probability < 1:
+        raise ValueError(f"probability is {probability}; it must lie between 0 and 1, as 0.9 does")
     inside = coverage(standardized.T, np.ones(1), probability)
     share = float(coverage(standardized.ravel(), np.ones(1), probability))
     count = float(np.count_nonzero(~np.isnan(standardized)))

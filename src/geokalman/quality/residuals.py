@@ -31,7 +31,7 @@ class ResidualGroup:
     """One group's k elements, with a leading axis of steps for a whole run.
 
     A missing measurement is NaN throughout. An element that no measurement checks has a NaN w
-    and an infinite minimal detectable bias.
+    and state_effects, and an infinite minimal detectable bias.
     """
 
     residuals: Floats  # (k,) adjusted minus given
@@ -135,6 +135,12 @@ def reliability(
         raise ValueError("filtered does not come from this model: their sizes differ")
     Q[0] = 0.0  # the start has had no process noise
     P = filtered.predicted_covariances
+    variances = np.einsum("...ij,...ij->...i", H @ P, H) + np.diagonal(R, axis1=-2, axis2=-1)
+    rounding = (
+        1e-6 * np.einsum("...ij,...ij->...i", np.abs(H) @ np.abs(P), np.abs(H)) + 1e-6 * variances
+    )
+    if (np.abs(variances - filtered.innovation_variances) > rounding).any():
+        raise ValueError("filtered does not come from this model: their variances differ")
     return step_reliability(filtered.innovations, H, P - Q, Q, R, significance)
 
 
@@ -152,19 +158,22 @@ def step_reliability(
     both = present[..., :, None] & present[..., None, :]
     H, R = observation * present[..., None], observation_noise * both
     P, identity = carried_covariance + process_noise, np.eye(innovation.shape[-1])
-    W = _inverse(H @ P @ H.mT + np.where(both, R, identity)) * both
-    weighted = (W @ np.nan_to_num(innovation)[..., None])[..., 0]
-    gain_rows = W @ H @ P
+    (state_root, state_weights), (noise_root, own_weights) = map(
+        _root_and_weights, (P, np.where(both, R, identity))
+    )
+    # By a root of S, since forming S itself loses R beside a vague state.
+    stacked = np.concatenate([noise_root, H @ state_root], axis=-1)
+    whitener = np.linalg.inv(np.linalg.qr(stacked.mT, mode="r")).mT * present[..., None, :]
+    white_design, white = whitener @ H, whitener @ np.nan_to_num(innovation)[..., None]
+    W, weighted = whitener.mT @ whitener, (whitener.mT @ white)[..., 0]
+    gain_rows = whitener.mT @ white_design @ P
     shift = significance.detectable_shift()
 
-    N = H.mT @ W @ H
-    pull = (weighted[..., None, :] @ H)[..., 0, :]
+    N, pull = white_design.mT @ white_design, (white_design.mT @ white)[..., 0]
     kept = np.eye(P.shape[-1]) - H.mT @ gain_rows
-    state_weights = np.diagonal(_inverse(P), axis1=-2, axis2=-1)
     states = (
         _group(C, pull, N, kept, state_weights, shift) for C in (carried_covariance, process_noise)
     )
-    own_weights = np.diagonal(_inverse(np.where(both, R, identity)), axis1=-2, axis2=-1)
     measured = _group(R, -weighted, W, gain_rows, own_weights, shift)
     masks = {"covariance": both, "state_effects": present[..., None]}
     masked = [
@@ -199,9 +208,14 @@ def _group(
     )
 
 
-def _inverse(covariance: Floats) -> Floats:
-    """Inverted as correlations, so that units do not matter; exact directions get no weight."""
+def _root_and_weights(covariance: Floats) -> tuple[Floats, Floats]:
+    """A root, and the diagonal of the inverse, in which exact directions get no weight.
+
+    Both come from the correlations, so that units do not matter.
+    """
     sigmas = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0.0))
     scale = np.where(sigmas > 0, sigmas, 1.0)
-    outer = scale[..., :, None] * scale[..., None, :]
-    return np.linalg.pinv(covariance / outer, hermitian=True) / outer
+    strengths, axes = np.linalg.eigh(covariance / (scale[..., :, None] * scale[..., None, :]))
+    root = scale[..., :, None] * axes * np.sqrt(np.maximum(strengths, 0.0))[..., None, :]
+    inverses = 1 / np.where(strengths > 1e-15 * strengths[..., -1:], strengths, np.inf)
+    return root, (axes**2 * inverses[..., None, :]).sum(axis=-1) / scale**2

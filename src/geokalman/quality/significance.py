@@ -9,6 +9,9 @@ from scipy import special
 
 from geokalman.arrays import Floats
 
+# A rejected measurement counts against a filter, but one blunder must not condemn a whole run.
+MOST_SIGMAS_COUNTED = 5.0
+
 
 @dataclass(frozen=True)
 class Significance:
@@ -26,6 +29,10 @@ class Significance:
             )
         if not self.alpha < self.power < 1:
             raise ValueError(f"power is {self.power}; it must lie between alpha and 1")
+
+    def shared_by(self, tests: int) -> "Significance":
+        """The level of each of so many tests, if ``alpha`` is the chance that any of them fails."""
+        return Significance(float(-np.expm1(np.log1p(-self.alpha) / max(tests, 1))), self.power)
 
     @cached_property
     def w_limit(self) -> float:

@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
-from geokalman.arrays import Flags, Floats
+from geokalman.arrays import Flags, Floats, Integers
+from geokalman.errors import FilterError
 from geokalman.quality.significance import Significance
+
+_WEAKEST_DIRECTION = 1e-8  # of a block's strongest; anything less is rounding
 
 
 @dataclass(frozen=True)
 class Rejection:
-    """A measurement that was left out. ``bias`` is by how much it seems too large."""
+    """A measurement that was left out. ``bias`` is by how much it seems too large.
+
+    ``w`` has the sign of its residual, adjusted minus observed.
+    """
 
     step: int
     index: int
@@ -30,7 +36,11 @@ def snoop(innovation: Floats, covariance: Floats, limit: float, step: int = 0) -
     indices = np.flatnonzero(~np.isnan(innovation))
     if not indices.size:
         return []
-    weights = cho_solve(cho_factor(covariance[np.ix_(indices, indices)]), np.eye(len(indices)))
+    try:
+        weights = cho_solve(cho_factor(covariance[np.ix_(indices, indices)]), np.eye(len(indices)))
+    except np.linalg.LinAlgError:
+        problem = "the innovation covariance is too near singular to test. Start less vaguely"
+        raise FilterError(step, problem) from None
     weighted = weights @ innovation[indices]
     statistics = w_tests_in_turn(weighted, weights, limit)
     if not statistics:
@@ -40,7 +50,7 @@ def snoop(innovation: Floats, covariance: Floats, limit: float, step: int = 0) -
     spread = np.linalg.inv(weights[np.ix_(out, out)])
     sizes = zip(statistics.items(), spread @ weighted[out], np.diagonal(spread), strict=True)
     return [
-        Rejection(step, int(indices[place]), w, limit, float(bias), float(np.sqrt(variance)))
+        Rejection(step, int(indices[place]), -w, limit, float(bias), float(np.sqrt(variance)))
         for (place, w), bias, variance in sizes
     ]
 
@@ -59,6 +69,19 @@ def w_tests_in_turn(weighted: Floats, weights: Floats, limit: float) -> dict[int
         weighted = weighted - column * weighted[worst]
         weights = weights - np.outer(column, weights[worst])
     return statistics
+
+
+def block_tests(weighted: Floats, weights: Floats) -> tuple[Floats, Integers, Floats]:
+    """Test sets of elements, such as a point's coordinates, each for a bias in any direction.
+
+    From each set's part of S^-1 d (sets, k) and its block of S^-1 (sets, k, k), gives the
+    chi-square statistics, their degrees of freedom, and the estimated biases (sets, k).
+    """
+    strengths, axes = np.linalg.eigh(weights)
+    testable = strengths > _WEAKEST_DIRECTION * np.maximum(strengths[:, -1:], 0.0)
+    along = np.einsum("sij,si->sj", axes, weighted)
+    sizes = np.divide(along, strengths, out=np.zeros_like(along), where=testable)
+    return (along * sizes).sum(axis=1), testable.sum(axis=1), np.einsum("sij,sj->si", axes, sizes)
 
 
 def snoop_common_offset(values: Floats, variances: Floats, limit: float, fewest: int) -> Flags:
