@@ -8,7 +8,7 @@ import pandas as pd
 
 from geokalman.io.csv_output import write_csv
 
-GROUPS = ["filters"]
+GROUPS = ["filters", "deformation"]
 
 
 def main(groups: list[str]) -> None:
@@ -22,4 +22,5 @@ def main(groups: list[str]) -> None:
     write_csv("results/benchmarks.csv", pd.DataFrame(rows), float_format="%.4g")
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,8 +1,12 @@
 """Time our code and a peer's in turns, after checking that they give the same answer."""
 
+import multiprocessing
+import re
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 
 from numpy.testing import assert_allclose
 
@@ -49,3 +53,23 @@ def compare(
     rounds = [(timed(ours)[1], timed(theirs)[1]) for _ in range(_ROUNDS)]
     own, other = map(min, zip(*rounds, strict=True))
     return Result(name, peer, other / own, target, own, other, "s", max(first_call - own, 0.0))
+
+
+def within_limits(
+    name: str, task: Callable[[], object], seconds: float, gigabytes: float
+) -> list[Result]:
+    """Run a module's function in a process of its own, so that the peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        took, peak = pool.submit(_measured, task).result()
+    return [
+        Result(f"{name}, time", "the limit", seconds / took, 1, took, seconds),
+        Result(f"{name}, memory", "the limit", gigabytes / peak, 1, peak, gigabytes, "GB"),
+    ]
+
+
+def _measured(task: Callable[[], object]) -> tuple[float, float]:
+    start = time.perf_counter()
+    task()
+    # Not ru_maxrss, which a new process inherits from its parent.
+    kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return time.perf_counter() - start, int(kilobytes) * 1024 / 1e9

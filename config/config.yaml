@@ -9,3 +9,4 @@ out: results
 # Studies that need no download, relative to this file.
 examples:
   - studies/forecast.yaml
+  - studies/deformation.yaml

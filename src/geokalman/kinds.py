@@ -10,6 +10,7 @@ from types import ModuleType
 
 KINDS = {
     "forecast": "correct station temperature forecasts with past observations",
+    "deformation": "find blunders, movements and velocities in a geodetic monitoring network",
 }
 
 

@@ -216,3 +216,15 @@ def test_kinematic_matrices_are_those_of_filterpy():
     transition, noise = kinematic_matrices(0.7, order=2, axes=2)
     assert_allclose(transition, kinematic_kf(2, 2, 0.7, order_by_dim=False).F)
     assert_allclose(noise, Q_continuous_white_noise(3, 0.7, block_size=2, order_by_dim=False))
+
+
+def test_many_moving_points_in_one_filter_equal_a_bank_of_them():
+    def model(axes):
+        F, Q = kinematic_matrices(0.5, axes=axes)
+        start = {"initial_mean": np.zeros(2 * axes), "initial_covariance": np.eye(2 * axes)}
+        seen = {"observation": np.eye(axes, 2 * axes), "observation_noise": np.eye(axes)}
+        return LinearModel(transition=F, process_noise=Q, **seen, **start)
+
+    observations = np.random.default_rng(0).normal(size=(8, 20))
+    joint, bank = kalman_filter(model(20), observations), filter_bank(model(1), observations.T)
+    assert_allclose(joint.filtered_means[:, :20], bank.filtered_means[..., 0].T, atol=1e-12)

@@ -18,8 +18,15 @@ PLAIN, TRANSPOSED = ord("N"), ord("T")
 def gemm(
     typing: Any, a: Any, a_form: Any, b: Any, b_form: Any, out: Any, weight: Any, kept: Any
 ) -> Any:
-    """out = weight op(a) op(b) + kept out, where each form is PLAIN or TRANSPOSED."""
-    if any(matrix.ndim != 2 or matrix.layout != "C" for matrix in (a, b, out)):
+    """out = weight op(a) op(b) + kept out, where each form is PLAIN or TRANSPOSED.
+
+    ``a`` may be a block cut from a C-contiguous matrix; the others are C-contiguous.
+    """
+    if (
+        a.ndim != 2
+        or a.layout == "F"
+        or any(each.ndim != 2 or each.layout != "C" for each in (b, out))
+    ):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -32,6 +39,11 @@ def gemm(
             return array.data, *(builder.trunc(size, ir.IntType(32)) for size in sizes)
 
         a_data, a_rows, a_columns = unpack(0)
+        a_step = a_columns
+        if a.layout != "C":
+            strides = context.make_array(a)(context, builder, values[0]).strides
+            row_bytes = builder.extract_value(strides, 0)
+            a_step = builder.trunc(builder.sdiv(row_bytes, row_bytes.type(8)), ir.IntType(32))
         b_data, _, b_columns = unpack(2)
         out_data, rows, columns = unpack(4)
         a_is_plain = builder.icmp_unsigned("==", values[1], values[1].type(PLAIN))
@@ -39,7 +51,7 @@ def gemm(
         # BLAS reads by columns, so it is asked for out' = op(b)' op(a)'.
         arguments = [
             *map(pointer_to, (values[3], values[1], columns, rows, inner, values[5])),
-            *(b_data, pointer_to(b_columns), a_data, pointer_to(a_columns)),
+            *(b_data, pointer_to(b_columns), a_data, pointer_to(a_step)),
             *(pointer_to(values[6]), out_data, pointer_to(columns)),
         ]
         prototype = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])

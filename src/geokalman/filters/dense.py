@@ -8,6 +8,7 @@ from geokalman.filters.blas import PLAIN, TRANSPOSED, gemm
 
 # Below this many multiplications, plain loops beat a call to BLAS.
 _BLAS_WORK = 1000
+_BLOCK = 16
 
 # A pivot this small beside its diagonal element is rounding error. The test is relative, so
 # states in any mix of units are treated alike.
@@ -97,6 +98,37 @@ def is_diagonal(matrix: Floats) -> bool:
 
 
 @inline_kernel
+def is_sparse(matrix: Floats) -> bool:
+    """Whether skipping its zeros beats BLAS."""
+    count = 0
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            count += matrix[i, j] != 0.0
+    return 12 * count < matrix.size
+
+
+@inline_kernel
+def multiply_sparse(a: Floats, b: Floats, out: Floats) -> None:
+    """out = a b, for an ``a`` that is mostly zeros."""
+    for i in range(out.shape[0]):
+        row = out[i]
+        for j in range(len(row)):
+            row[j] = 0.0
+        for k in range(b.shape[0]):
+            if a[i, k] != 0.0:
+                factor, other = a[i, k], b[k]
+                for j in range(len(row)):
+                    row[j] += factor * other[j]
+
+
+@inline_kernel
+def transpose(matrix: Floats) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(i):
+            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
+
+
+@inline_kernel
 def cholesky(matrix: Floats, lower: Floats) -> int:
     """Factor a positive semi-definite matrix as lower lower', and return its rank.
 
@@ -146,14 +178,23 @@ def solve_lower_vector(lower: Floats, vector: Floats) -> None:
 def solve_factored(lower: Floats, rows: Floats) -> None:
     """rows = (lower lower')^-1 rows"""
     size = rows.shape[0]
-    for i in range(size):
-        for k in range(i):
-            _subtract_row(rows, i, lower[i, k], k)
-        _divide_row(rows, i, lower[i, i])
-    for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            _subtract_row(rows, i, lower[k, i], k)
-        _divide_row(rows, i, lower[i, i])
+    # What earlier blocks of rows contribute is one matrix product each.
+    for start in range(0, size, _BLOCK):
+        end = min(start + _BLOCK, size)
+        if start > 0:
+            gemm(lower[start:end, :start], PLAIN, rows[:start], PLAIN, rows[start:end], -1.0, 1.0)
+        for i in range(start, end):
+            for k in range(start, i):
+                _subtract_row(rows, i, lower[i, k], k)
+            _divide_row(rows, i, lower[i, i])
+    for end in range(size, 0, -_BLOCK):
+        start = max(end - _BLOCK, 0)
+        if end < size:
+            gemm(lower[end:, start:end], TRANSPOSED, rows[end:], PLAIN, rows[start:end], -1.0, 1.0)
+        for i in range(end - 1, start - 1, -1):
+            for k in range(i + 1, end):
+                _subtract_row(rows, i, lower[k, i], k)
+            _divide_row(rows, i, lower[i, i])
 
 
 @inline_kernel

@@ -85,7 +85,8 @@ class LinearModel(Frozen):
         if array.shape[-len(shape) :] != shape or array.ndim > len(shape) + leading_axes:
             raise ValueError(
                 f"{name} has shape {given.shape}, but with {self.state_size} state(s) in "
-                f"initial_mean {self.initial_mean.shape} and {self.observation_size} row(s) in observation "
+                f"initial_mean {self.initial_mean.shape} and {self.observation_size} row(s) "
+                "in observation "
                 f"its shape must be, or end in, {shape}"
             )
         return array
@@ -121,7 +122,9 @@ class LinearModel(Frozen):
 def _spread(name: str, array: Floats, rank: int, filters: int, steps: int | None) -> Floats:
     """Give an array its axes of filters and steps, and check their lengths."""
     array = np.ascontiguousarray(array.reshape((1,) * (rank + 2 - array.ndim) + array.shape))
-    for length, wanted, what in zip(array.shape, (filters, steps), ("filters", "steps")):  # noqa: B905
+    for length, wanted, what in zip(
+        array.shape[:2], (filters, steps), ("filters", "steps"), strict=True
+    ):
         if wanted is not None and length not in (1, wanted):
             raise ValueError(f"{name} is given for {length} {what}, but observations has {wanted}")
     return array

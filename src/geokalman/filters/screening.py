@@ -14,7 +14,9 @@ Screen = Callable[[int, Floats, Floats], Any]
 
 @dataclass(frozen=True)
 class ScreenedOut:
-    """One step's rejected observations, so that a filter which rejects everything cannot look well."""
+    """One step's rejected observations, so that a filter which rejects everything cannot look
+    well.
+    """
 
     step: int
     indices: list[int]

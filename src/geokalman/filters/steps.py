@@ -95,8 +95,13 @@ def predict_covariance(covariance: Floats, F: Floats, Q: Floats, work: Workspace
             for j in range(n):
                 covariance[i, j] = work.vector[i] * work.vector[j] * covariance[i, j] + Q[i, j]
         return
-    dense.multiply(F, covariance, work.square, 1.0, 0.0)
-    dense.multiply_by_transpose(work.square, F, covariance)
+    if n > 24 and dense.is_sparse(F):
+        dense.multiply_sparse(F, covariance, work.square)
+        dense.transpose(work.square)
+        dense.multiply_sparse(F, work.square, covariance)
+    else:
+        dense.multiply(F, covariance, work.square, 1.0, 0.0)
+        dense.multiply_by_transpose(work.square, F, covariance)
     dense.symmetric_sum(covariance, Q, covariance)
 
 
@@ -195,7 +200,10 @@ def smooth(
     n = len(mean)
     gain_rows, first, second = scratch[0], scratch[1], scratch[2]
     dense.cholesky(predicted_covariance, first)
-    dense.multiply(F, covariance, gain_rows, 1.0, 0.0)
+    if n > 24 and dense.is_sparse(F):
+        dense.multiply_sparse(F, covariance, gain_rows)
+    else:
+        dense.multiply(F, covariance, gain_rows, 1.0, 0.0)
     dense.solve_factored(first, gain_rows)
     for i in range(n):
         change = next_mean[i] - predicted_mean[i]

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.forecast.layout import AXES, described, temperature_attributes
+from geokalman.forecast.layout import AXES, temperature_attributes
 from geokalman.forecast.problem import Correction, Problem
+from geokalman.io.netcdf import described
 
 
 def estimate(model: xr.Dataset, method: str, **options: Any) -> xr.Dataset:

@@ -48,9 +48,7 @@ def coverage_metric(interval: float) -> str:
 
 
 def site_names(model: xr.Dataset) -> list[str]:
-    """The stations' names in scores.csv, where one name is taken by the pooled scores."""
-    names = map(str, model["station"].values)
-    return [f"{name} (station)" if name == scores.POOLED else name for name in names]
+    return scores.site_labels(model["station"].values)
 
 
 def baseline_forecasts(one: xr.Dataset) -> dict[str, Floats]:
@@ -85,7 +83,7 @@ def _score_variable(
     block = round(_BLOCK_DAYS * len(times) / days)
     bootstrap = BlockBootstrap(len(times), block, np.random.default_rng(seed))
     accepted = (one["flag"] == ACCEPTED).values[steps]
-    counts = _pooled_and_by_site(rows[steps].astype(float)).sum(axis=0).astype(int)
+    counts = np.append(rows.sum(), rows.sum(axis=0))
 
     tables = []
     for method, error in errors.items():
@@ -97,10 +95,11 @@ def _score_variable(
         )
         found = {metric: np.append(pooled[metric], by_site[metric]) for metric in pooled}
         if method != RAW:
-            found |= _gain("rmse_gain", error, errors[RAW], bootstrap)
+            found |= bootstrap.gain("rmse_gain", error, errors[RAW])
         if sigma is not None:
-            found |= _gain("rmse_gain_over_baseline", error, errors[toughest], bootstrap)
-            found |= _coverage_interval(error, sigma, interval, bootstrap)
+            found |= bootstrap.gain("rmse_gain_over_baseline", error, errors[toughest])
+            inside = scores.coverage(error[None], sigma[None], interval)
+            found |= bootstrap.share(coverage_metric(interval), inside)
         stage = "open_loop" if method == RAW else "forecast"
         sites = [scores.POOLED, *site_names(model)]
         tables.append(scores.score_rows(name, method, stage, sites, found, counts))
@@ -120,29 +119,3 @@ def _point_scores(
     if sigma is not None:
         found[coverage_metric(interval)] = scores.coverage(error, sigma, interval)
     return found
-
-
-def _pooled_and_by_site(values: Floats) -> Floats:
-    """(time, 1 + station): each step's sum over the stations, then their own values."""
-    return np.nan_to_num(np.column_stack([np.nansum(values, axis=1), values]))
-
-
-def _gain(
-    metric: str, error: Floats, reference: Floats, bootstrap: BlockBootstrap
-) -> dict[str, Floats]:
-    """The fraction by which the RMSE is below the reference's, with its 95% interval."""
-    own, other = _pooled_and_by_site(error**2), _pooled_and_by_site(reference**2)
-    total = other.sum(axis=0)
-    high, low = 1 - np.sqrt(bootstrap.ratio_interval(own, other))
-    value = 1 - np.sqrt(own.sum(axis=0) / np.where(total > 0, total, np.nan))
-    return {metric: value, f"{metric}_low": low, f"{metric}_high": high}
-
-
-def _coverage_interval(
-    error: Floats, sigma: Floats, interval: float, bootstrap: BlockBootstrap
-) -> dict[str, Floats]:
-    inside = scores.coverage(error[None], sigma[None], interval)
-    low, high = bootstrap.ratio_interval(
-        _pooled_and_by_site(inside), _pooled_and_by_site(inside * 0 + 1)
-    )
-    return {f"{coverage_metric(interval)}_low": low, f"{coverage_metric(interval)}_high": high}

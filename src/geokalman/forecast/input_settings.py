@@ -2,18 +2,14 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from geokalman.io.settings import Settings, Source, TableFormat, TableSource
+from geokalman.io.settings import ONE_OR_MORE, Settings, Source, TableFormat, TableSource
 
 GRID_STATISTICS = ("max", "min", "mean", "instant")
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-Columns = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+Columns = Annotated[list[str], ONE_OR_MORE, Field(min_length=1)]
 
 
 class Predictor(Settings):
@@ -45,7 +41,7 @@ class Variable(Settings):
     latest: str | None = Field(
         None, description="A column with the newest observation at hand when the row is issued."
     )
-    predictors: Annotated[list[Predictor], BeforeValidator(_as_list)] = Field(
+    predictors: Annotated[list[Predictor], ONE_OR_MORE] = Field(
         [], description="Other columns known at issue, for `regression` and `network`."
     )
     window_hours: tuple[float, float] | None = Field(
@@ -73,7 +69,7 @@ class Variable(Settings):
 class Grid(Settings):
     """Gridded model output: WRF, CF NetCDF or GRIB2."""
 
-    files: Annotated[list[Source], BeforeValidator(_as_list), Field(min_length=1)] = Field(
+    files: Annotated[list[Source], ONE_OR_MORE, Field(min_length=1)] = Field(
         description="Files or patterns such as wrfout_d01_*, of any number of runs."
     )
     variable: str | None = Field(None, description="The temperature's name, if it is unusual.")

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
+from geokalman.io.netcdf import described
 
 AXES = ("variable", "time", "station")
 
@@ -29,10 +30,6 @@ def with_predictors(
 def temperature_attributes(long_name: str, unit: str, difference: bool = False) -> dict[str, str]:
     meaning = "difference" if difference else "on_scale"
     return described(long_name, unit) | {"units_metadata": f"temperature: {meaning}"}
-
-
-def described(long_name: str, unit: str) -> dict[str, str]:
-    return {"long_name": long_name, "units": unit}
 
 
 def predictors_of(dataset: xr.Dataset, variable: str) -> dict[str, Floats]:

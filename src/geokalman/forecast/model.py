@@ -16,13 +16,13 @@ from geokalman.forecast.layout import (
     FLAG_MEANINGS,
     GROSS_ERROR,
     IMPOSSIBLE,
-    described,
     predictors_of,
     with_predictors,
 )
 from geokalman.forecast.model_settings import ModelSettings
 from geokalman.forecast.predictors import standardised_predictors
 from geokalman.forecast.screening import screen
+from geokalman.io.netcdf import described
 
 _FEWEST_TRAINING_PAIRS = 2
 

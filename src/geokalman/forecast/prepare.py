@@ -1,6 +1,5 @@
 """Read a forecast study's inputs into arrays of (variable, time, station)."""
 
-import json
 import re
 from pathlib import Path
 
@@ -13,10 +12,11 @@ from geokalman.errors import InputError, counted, listing
 from geokalman.forecast import units
 from geokalman.forecast.grid_forecasts import grid_forecasts
 from geokalman.forecast.input_settings import InputSettings
-from geokalman.forecast.layout import AXES, described, temperature_attributes, with_predictors
+from geokalman.forecast.layout import AXES, temperature_attributes, with_predictors
 from geokalman.forecast.pairs import Pairs, read_pairs
 from geokalman.forecast.stations import positions_in_table, read_station_list
-from geokalman.io.sources import locate, locate_all, sha256_of
+from geokalman.io.netcdf import described
+from geokalman.io.sources import locate, locate_all, provenance
 
 _MOST_VALUES = 500_000_000
 _LONG_NAMES = {
@@ -52,15 +52,8 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     _check_pairs(dataset, files[0], notes)
     return dataset.assign_attrs(
         title="Forecasts and observations at stations",
-        data_origin="simulated" if settings.simulated else "measured",
-        input_checksums=json.dumps({_label(path, files): sha256_of(path) for path in files}),
-        notes=json.dumps(list(dict.fromkeys(notes)), ensure_ascii=False),
+        **provenance(files, notes, settings.simulated),
     )
-
-
-def _label(path: Path, files: list[Path]) -> str:
-    namesakes = sum(other.name == path.name for other in files)
-    return path.name if namesakes == 1 else f"{path.parent.name}/{path.name}"
 
 
 def _with_observed(forecasts: pd.DataFrame, pairs: Pairs, name: str) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from geokalman.forecast.issued import corrected_table, flagged_table
 from geokalman.forecast.layout import predictors_of
 from geokalman.forecast.outcome import Outcome, label
 from geokalman.io.netcdf import json_attribute
-from geokalman.report.page import Picture, Report, Section, Table
+from geokalman.report.page import Picture, Report, Section, Table, figure_text
 from geokalman.report.style import figure_style, file_stem
 
 _MOST_VARIABLES_DRAWN = 4
@@ -38,10 +38,6 @@ def build_report(outcome: Outcome) -> Report:
         ]
     filled = [section for section in sections if section.parts]
     return Report(verdict.headline(outcome), verdict.findings(outcome), filled, _FILES)
-
-
-def _number(value: float, form: str = ".2f") -> str:
-    return "–" if np.isnan(value) else format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def _day(times: pd.Series) -> list[str]:
@@ -99,7 +95,10 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
         f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit}. Skill is 1 − MAE / raw MAE.",
         ["method", *(columns[metric][0] for metric in values.columns)],
         [
-            [label(method), *(_number(values.at[method, m], columns[m][1]) for m in values.columns)]  # type: ignore[arg-type]
+            [
+                label(method),
+                *(figure_text(values[m][method], columns[m][1]) for m in values.columns),
+            ]
             for method in outcome.methods
         ],
         stressed_row=outcome.methods.index(outcome.issued or RAW),
@@ -139,7 +138,7 @@ def _station_table(outcome: Outcome, name: str) -> Table:
         [
             str(station),
             str(count),
-            *(_number(v, metrics[c[1]][1]) for v, c in zip(own, columns, strict=True)),
+            *(figure_text(v, metrics[c[1]][1]) for v, c in zip(own, columns, strict=True)),
         ]
         for station, count, own in zip(outcome.model["station"].values, counts, values, strict=True)
         if count
@@ -162,7 +161,10 @@ def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
 def _listed(caption: str, table: pd.DataFrame, numbers: dict[str, str], folded: bool) -> Table:
     shown = table.head(_MOST_ROWS_LISTED)
     texts = [_day(shown["time"]), shown["station"], shown["variable"]]
-    cells = [*texts, *([_number(value, ".1f") for value in shown[column]] for column in numbers)]
+    cells = [
+        *texts,
+        *([figure_text(value, ".1f") for value in shown[column]] for column in numbers),
+    ]
     caption += f" (the first {len(shown)} of {len(table):,})" * (len(shown) < len(table))
     header = ["time", "station", "variable", *numbers.values()]
     rows = [list(row) for row in zip(*cells, strict=True)]

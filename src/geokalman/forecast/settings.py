@@ -1,12 +1,12 @@
 """The study file of a forecast study."""
 
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from geokalman.forecast.input_settings import InputSettings
 from geokalman.forecast.model_settings import ModelSettings
-from geokalman.io.settings import Settings
+from geokalman.io.settings import EACH_ONCE, Settings
 from geokalman.study import Study
 
 Method = Literal["published", "decaying_average", "local_level", "regression", "network", "blend"]
@@ -32,7 +32,9 @@ class NetworkOptions(Settings):
 class ForecastStudy(Study, InputSettings, ModelSettings):
     """Station temperature forecasts, and the observations to correct them with."""
 
-    methods: list[Method] = Field(list(get_args(Method)), description="The methods to run.")
+    methods: Annotated[list[Method], EACH_ONCE] = Field(
+        list(get_args(Method)), description="The methods to run."
+    )
     issue: Method | None = Field(
         None, description="The method of corrected.csv and the verdict; `regression` by default."
     )
@@ -41,11 +43,6 @@ class ForecastStudy(Study, InputSettings, ModelSettings):
     published: PublishedOptions = PublishedOptions()
     decaying_average: DecayingAverageOptions = DecayingAverageOptions()
     network: NetworkOptions = NetworkOptions()
-
-    @field_validator("methods")
-    @classmethod
-    def _each_once(cls, methods: list[Method]) -> list[Method]:
-        return list(dict.fromkeys(methods))
 
     @model_validator(mode="after")
     def _issues_what_it_runs(self) -> Self:

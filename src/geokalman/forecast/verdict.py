@@ -8,6 +8,7 @@ from geokalman.forecast.layout import GROSS_ERROR, IMPOSSIBLE
 from geokalman.forecast.outcome import Outcome, label
 from geokalman.quality.honesty import judge_coverage
 from geokalman.report.page import Finding, Tone
+from geokalman.report.phrases import comparison
 
 _MOST_DETAILED = 4
 _OVER_BASELINE = "rmse_gain_over_baseline"
@@ -58,19 +59,6 @@ def _gain(outcome: Outcome, name: str, method: str, metric: str) -> tuple[float,
     return tuple(outcome.pooled(name, method, metric + end) for end in ("", "_low", "_high"))
 
 
-def _comparison(gain: tuple[float, ...], rival: str) -> str:
-    value, low, high = gain
-    if np.isnan(value):
-        return f"cannot beat {rival}, which is exact"
-    size = f"{abs(value):.1%} {'lower' if value >= 0 else 'higher'}"
-    if np.isnan(low):
-        return (
-            f"has an RMSE {size} than {rival}, on too few days to say that this is more than chance"
-        )
-    claim = "beats" if low > 0 else "is worse than" if high < 0 else "is not clearly different from"
-    return f"{claim} {rival}: RMSE {size} (95% interval of the gain {low:.1%} to {high:.1%})"
-
-
 def _skill(outcome: Outcome, name: str, method: str) -> Finding:
     baseline = outcome.toughest_baseline(name)
     over_raw, over_baseline = (
@@ -78,8 +66,8 @@ def _skill(outcome: Outcome, name: str, method: str) -> Finding:
     )
     score = f"{outcome.pooled(name, baseline, 'rmse'):.2f} {outcome.unit}"
     text = (
-        f"The {method} method {_comparison(over_raw, 'the raw model')}. It "
-        f"{_comparison(over_baseline, f'the best simple baseline ({label(baseline)}, {score})')}."
+        f"The {method} method {comparison(over_raw, 'the raw model')}. It "
+        f"{comparison(over_baseline, f'the best simple baseline ({label(baseline)}, {score})')}."
     )
     tone: Tone = "good" if over_raw[1] > 0 and over_baseline[1] > 0 else "mixed"
     return Finding(f"Skill, {name}", text, tone if over_raw[0] > 0 else "bad")

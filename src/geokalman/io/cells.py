@@ -16,6 +16,7 @@ from geokalman.io.settings import TableFormat
 from geokalman.io.text import decode, read_bytes, tidy
 
 Row = tuple[int, list[str]]  # the line number, from 1, and the cells
+Names = tuple[str, ...]  # a column's name, then any others that it goes by
 
 WHITESPACE = " "
 _DELIMITERS = (",", "\t", ";", "|", "،", WHITESPACE)
@@ -32,9 +33,12 @@ class Sheet:
     ends_abruptly: bool = False
 
 
-def open_sheet(path: Path, columns: Sequence[str], form: TableFormat, notes: list[str]) -> Sheet:
+def open_sheet(path: Path, columns: Sequence[Names], form: TableFormat, notes: list[str]) -> Sheet:
     """Find the row that names ``columns``, trying each delimiter or worksheet."""
     data = read_bytes(path)
+    if stated := form.header:
+        _require(path, (0, stated), columns)
+        return _open_without_header(path, data, stated, form, notes)
     if data.startswith(b"PK\x03\x04"):
         return _open_worksheet(path, data, columns, form.sheet)
     if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"CDF\x01", b"CDF\x02", b"\x89HDF")):
@@ -49,12 +53,32 @@ def open_sheet(path: Path, columns: Sequence[str], form: TableFormat, notes: lis
     return Sheet(header, _split(path, body, delimiter, True), delimiter, not text.endswith("\n"))
 
 
-def positions(name: str, header: Sequence[str]) -> list[int]:
-    """Where a header has this name: exactly, else in any case and spacing, else with a unit."""
-    for spelling in (str, _loosely, _without_unit):
-        wanted = name if spelling is str else _loosely(name)
-        if found := [index for index, cell in enumerate(header) if spelling(cell) == wanted]:
-            return found
+def _open_without_header(
+    path: Path, data: bytes, header: list[str], form: TableFormat, notes: list[str]
+) -> Sheet:
+    if data.startswith(b"PK\x03\x04"):
+        sheets = _read_workbook(path, data)
+        if (name := form.sheet or next(iter(sheets))) not in sheets:
+            raise _no_such_worksheet(path, name, sheets)
+        return Sheet((0, header), iter(sheets[name]), None)
+    text = decode(path, data, form.encoding, notes)
+
+    def fitting_rows(delimiter: str) -> int:
+        rows = islice(_split(path, text, delimiter, False), _ROWS_SEARCHED_FOR_HEADER)
+        return sum(len(cells) == len(header) for _, cells in rows)
+
+    # A comma comes last, since it may be a decimal mark.
+    delimiter = max(("\t", ";", "|", WHITESPACE, "،", ","), key=fitting_rows)
+    return Sheet((0, header), _split(path, text, delimiter, True), delimiter, text[-1:] != "\n")
+
+
+def positions(names: Names, header: Sequence[str]) -> list[int]:
+    """Where a header has a name: exactly, else in any case and spacing, else with a unit."""
+    for name in names:
+        for spelling in (str, _loosely, _without_unit):
+            wanted = name if spelling is str else _loosely(name)
+            if found := [index for index, cell in enumerate(header) if spelling(cell) == wanted]:
+                return found
     return []
 
 
@@ -66,7 +90,7 @@ def _without_unit(name: str) -> str:
     return _loosely(re.sub(r"\s*[(\[].*[)\]]$", "", name))
 
 
-def _best_header(rows: Iterable[Row], columns: Sequence[str]) -> Row:
+def _best_header(rows: Iterable[Row], columns: Sequence[Names]) -> Row:
     best: Row = (1, [])
     best_merit = (-1, False)
     for line, cells in islice(rows, _ROWS_SEARCHED_FOR_HEADER):
@@ -79,26 +103,27 @@ def _best_header(rows: Iterable[Row], columns: Sequence[str]) -> Row:
     return best
 
 
-def _count_found(header: Sequence[str], columns: Sequence[str]) -> int:
+def _count_found(header: Sequence[str], columns: Sequence[Names]) -> int:
     return sum(bool(positions(name, header)) for name in columns)
 
 
-def _merit(header: Row, columns: Sequence[str], delimiter: str) -> tuple[int, bool, int]:
+def _merit(header: Row, columns: Sequence[Names], delimiter: str) -> tuple[int, bool, int]:
     # A title also splits at its spaces, so any real delimiter wins a tie.
     real_split = delimiter != WHITESPACE and len(header[1]) > 1
     return _count_found(header[1], columns), real_split, len(header[1])
 
 
-def _require(path: Path, header: Row, columns: Sequence[str]) -> None:
+def _require(path: Path, header: Row, columns: Sequence[Names]) -> None:
     line, names = header[0], [name for name in header[1] if name]
     if not names:
         raise InputError(path, None, "the table is empty", "Give a header row and rows of data.")
-    for name in columns:
-        if not positions(name, names):
+    for name, *others in columns:
+        if not positions((name, *others), names):
+            also = f" (or {listing(others, 4)})" if others else ""
             raise InputError(
                 path,
-                f"line {line}",
-                f"no column is named '{name}'; the header has {listing(names, 30)}",
+                f"line {line}" if line else "key 'header'",
+                f"no column is named '{name}'{also}; the header has {listing(names, 30)}",
                 f"{suggestion(name, names)}Correct the name in the study or in the header.",
             )
 
@@ -136,12 +161,11 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
     return any(re.search(rf"\d{re.escape(delimiter)}[-\d]", row) for row in cell.split("\n")[1:])
 
 
-def _open_worksheet(path: Path, data: bytes, columns: Sequence[str], wanted: str | None) -> Sheet:
+def _open_worksheet(path: Path, data: bytes, columns: Sequence[Names], wanted: str | None) -> Sheet:
     sheets = _read_workbook(path, data)
     if wanted is not None:
         if wanted not in sheets:
-            cure = f"Set `sheet` to one of {listing(sheets)}."
-            raise InputError(path, None, f"no worksheet is named '{wanted}'", cure)
+            raise _no_such_worksheet(path, wanted, sheets)
         sheets = {wanted: sheets[wanted]}
     headers = {name: _best_header(rows, columns) for name, rows in sheets.items()}
     found = {name: _count_found(header[1], columns) for name, header in headers.items()}
@@ -151,6 +175,11 @@ def _open_worksheet(path: Path, data: bytes, columns: Sequence[str], wanted: str
         problem = f"the worksheets {listing(rivals)} all have the columns"
         raise InputError(path, None, problem, "Choose one with the `sheet` key.")
     return Sheet(headers[name], iter(sheets[name][headers[name][0] :]), None)
+
+
+def _no_such_worksheet(path: Path, name: str, sheets: Iterable[str]) -> InputError:
+    cure = f"Set `sheet` to one of {listing(sheets)}."
+    return InputError(path, None, f"no worksheet is named '{name}'", cure)
 
 
 def _read_workbook(path: Path, data: bytes) -> dict[str, list[Row]]:

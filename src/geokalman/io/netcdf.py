@@ -71,6 +71,10 @@ def read_estimates(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
     return {Path(path).stem: read_dataset(path) for path in paths}
 
 
+def described(long_name: str, unit: str) -> dict[str, str]:
+    return {"long_name": long_name, "units": unit}
+
+
 def json_attribute(dataset: xr.Dataset, name: str) -> Any:
     """The value of a global attribute that holds JSON, such as ``settings`` or ``notes``."""
     return json.loads(dataset.attrs[name])

@@ -1,11 +1,21 @@
 """The parts of a study file that say where an input is and how it is written."""
 
 import codecs
+from datetime import date
 from pathlib import Path, PurePosixPath
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import unquote, urlparse
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 
 class Settings(BaseModel):
@@ -14,6 +24,25 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _iso_date(value: Any) -> Any:
+    # pydantic alone would read 20141231 as seconds since 1970.
+    if not isinstance(value, str):
+        return value
+    try:
+        return date.fromisoformat(value)
+    except ValueError:
+        raise ValueError(f"'{value}' is not a date. Write it as 2014-12-31") from None
+
+
+ONE_OR_MORE = BeforeValidator(_as_list)
+EACH_ONCE = AfterValidator(lambda items: list(dict.fromkeys(items)))
+IsoDate = Annotated[date, BeforeValidator(_iso_date)]
 
 
 class Source(Settings):
@@ -65,6 +94,7 @@ class TableFormat(Settings):
     )
     missing_values: list[str] | None = Field(None, description="More codes that mean no value.")
     sheet: str | None = Field(None, description="The worksheet of an xlsx file.")
+    header: list[str] | None = Field(None, description="The columns of a table that names none.")
 
     @field_validator("encoding")
     @classmethod

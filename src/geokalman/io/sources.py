@@ -2,8 +2,10 @@
 
 import glob
 import hashlib
+import json
 import logging
 import os
+from collections import Counter
 from pathlib import Path
 
 from geokalman.cache import cache_folder
@@ -19,6 +21,20 @@ _TIMEOUT_S = 30
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def provenance(files: list[Path], notes: list[str], simulated: bool) -> dict[str, str]:
+    """The attributes of ``inputs.nc`` that every later file inherits."""
+    names = Counter(path.name for path in set(files))
+    checksums = {
+        path.name if names[path.name] == 1 else f"{path.parent.name}/{path.name}": sha256_of(path)
+        for path in files
+    }
+    return {
+        "data_origin": "simulated" if simulated else "measured",
+        "input_checksums": json.dumps(checksums),
+        "notes": json.dumps(list(dict.fromkeys(notes)), ensure_ascii=False),
+    }
 
 
 def local_files(source: Source) -> list[Path]:

@@ -5,7 +5,8 @@ what could mean two things is an InputError that names the line and the key that
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -37,6 +38,7 @@ class Table:
     cells: dict[str, Texts]
     notes: list[str]
     delimiter: str | None
+    labels: dict[str, str]  # each column's heading as written
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -49,7 +51,7 @@ class Table:
         return replace(self, lines=self.lines[keep], cells=cells)
 
     def error(self, row: int, column: str | None, problem: str, cure: str) -> InputError:
-        place = f"line {self.lines[row]}" + (f", column '{column}'" if column else "")
+        place = f"line {self.lines[row]}" + (f", column '{self.labels[column]}'" if column else "")
         return InputError(self.path, place, problem, cure)
 
     def note_rows(self, rows: Flags, remark: str) -> None:
@@ -63,9 +65,10 @@ class Table:
     def numbers(self, column: str, missing_codes: Collection[float] = ()) -> Floats:
         """A column's numbers, with NaN for empty cells and for codes of a missing value."""
         rows, cells = pd.factorize(self.cells[column])
-        present = np.array([not self._is_missing(cell) for cell in cells], dtype=bool)
+        values = self._plain_numbers(cells)
+        present = np.isnan(values)
+        present[present] = [not self._is_missing(cell) for cell in cells[present]]
         decimal = self._decimal_mark(column, cells[present])
-        values = np.full(len(cells), np.nan)
         for index in np.flatnonzero(present):
             value = parse_number(cells[index], decimal)
             if value is None or np.isinf(value):
@@ -94,6 +97,20 @@ class Table:
         times = np.full(len(cells), "NaT", dtype="datetime64[ns]")
         times[present] = np.array(moments, dtype="datetime64[us]")
         return times[rows]
+
+    def _plain_numbers(self, cells: Texts) -> Floats:
+        """All at once, if the column holds nothing that needs a closer look; else all NaN."""
+        may_be_plain = (
+            self.delimiter != ";" and self.form.decimal != "," and not self.form.missing_values
+        )
+        if (
+            may_be_plain
+            and re.fullmatch(r"[-0-9.]*", "".join(cells))
+            and max(map(len, cells), default=0) < 40
+        ):
+            with suppress(ValueError):
+                return np.where(cells == "", "nan", cells).astype(float)
+        return np.full(len(cells), np.nan)
 
     def _is_missing(self, cell: str) -> bool:
         return ascii_digits(cell).lower() in MISSING_WORDS or cell in (
@@ -133,24 +150,27 @@ def read_table(
     columns: Iterable[str],
     *,
     optional: Iterable[str] = (),
+    aliases: Mapping[str, Sequence[str]] | None = None,
     form: TableFormat | None = None,
     notes: list[str] | None = None,
 ) -> Table:
     """Read the named columns of a table; those in ``optional`` may be absent.
 
     The header is the first row that has all ``columns``, so titles may stand above it.
+    ``aliases`` gives, for some columns, the headings to look for in place of their names.
     """
     path, form, required = Path(path), form or TableFormat(), list(dict.fromkeys(columns))
     notes = [] if notes is None else notes
-    sheet = open_sheet(path, required, form, notes)
+    headings = {name: tuple((aliases or {}).get(name, [name])) for name in [*required, *optional]}
+    sheet = open_sheet(path, [headings[name] for name in required], form, notes)
     header_line, header = sheet.header
     if header_line > 1:
         _note(notes, path, f"the header is on line {header_line}; what is above it is skipped")
     places: dict[str, int] = {}
-    for name in [*required, *optional]:
-        found = positions(name, header)
+    for name, names in headings.items():
+        found = positions(names, header)
         if len(found) > 1:
-            problem = f"{len(found)} columns are named '{name}'"
+            problem = f"{len(found)} columns are named '{header[found[0]]}'"
             raise InputError(path, f"line {header_line}", problem, "Rename all but one.")
         places.update(dict.fromkeys([name], found[0]) if found else {})
     lines, rows = [], []
@@ -158,10 +178,11 @@ def read_table(
         lines.append(line)
         rows.append([cells[place] for place in places.values()])
     if not rows:
-        raise InputError(path, f"line {header_line}", "no data follow the header", "Add rows.")
+        raise InputError(path, f"line {header_line or 1}", "no data follow the header", "Add rows.")
     by_column = np.array(rows, dtype=object).T
     tidied = {name: _tidied(column) for name, column in zip(places, by_column, strict=True)}
-    return Table(path, form, np.array(lines), tidied, notes, sheet.delimiter)
+    labels = {name: header[place] for name, place in places.items()}
+    return Table(path, form, np.array(lines), tidied, notes, sheet.delimiter, labels)
 
 
 def _tidied(column: Texts) -> Texts:

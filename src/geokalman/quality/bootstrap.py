@@ -38,3 +38,23 @@ class BlockBootstrap:
             tail = (1 - probability) / 2
             interval[:, defined] = np.nanquantile(ratios, [tail, 1 - tail], axis=0)
         return interval
+
+    def gain(self, metric: str, errors: Floats, reference: Floats) -> dict[str, Floats]:
+        """The fraction by which the RMSE is below the reference's, and its 95% interval.
+
+        Here and in ``share``, (time, site) arrays give the pooled value, then each site's.
+        """
+        own, other = _with_sums(errors**2), _with_sums(reference**2)
+        total = other.sum(axis=0)
+        high, low = 1 - np.sqrt(self.ratio_interval(own, other))
+        value = 1 - np.sqrt(own.sum(axis=0) / np.where(total > 0, total, np.nan))
+        return {metric: value, f"{metric}_low": low, f"{metric}_high": high}
+
+    def share(self, metric: str, hits: Floats) -> dict[str, Floats]:
+        """The 95% interval of the share of ones among zeros, ones and NaNs."""
+        low, high = self.ratio_interval(_with_sums(hits), _with_sums(hits * 0 + 1))
+        return {f"{metric}_low": low, f"{metric}_high": high}
+
+
+def _with_sums(values: Floats) -> Floats:
+    return np.nan_to_num(np.column_stack([np.nansum(values, axis=1), values]))

@@ -19,7 +19,7 @@ Judgement = Literal["honest", "too narrow", "too wide", "unknown"]
 COVERAGE_TOLERANCE = 0.03
 CORRELATION_TOLERANCE = 0.1
 
-_FEWEST_PAIRS = 8
+_FEWEST_PAIRS, _FEWEST_VALUES = 8, 10
 _MOST_LAGS = 10
 _ALPHA = 0.05
 
@@ -135,7 +135,7 @@ class Honesty:
 
     def __str__(self) -> str:
         if self.judgement == "unknown":
-            return "No observation tests the intervals."
+            return "Too few observations test the intervals."
         return (
             f"The {self.probability:.0%} intervals cover {self.coverage:.1%} of the next "
             f"observations, which is {self.judgement}. {self.whiteness}"
@@ -173,5 +173,6 @@ def judge_errors(standardized: Floats, probability: float = 0.9) -> Honesty:
         # Series that miss together are fewer trials than they seem.
         count = min(count, len(steps) * share * (1 - share) / steps.var(ddof=1))
     interval = binomial_interval(share, count)
-    judgement = judge_coverage(share, *interval, probability)
+    is_telling = np.count_nonzero(~np.isnan(standardized)) >= _FEWEST_VALUES
+    judgement = judge_coverage(share, *interval, probability) if is_telling else "unknown"
     return Honesty(probability, share, interval, judgement, whiteness(standardized))

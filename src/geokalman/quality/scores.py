@@ -4,6 +4,8 @@ Errors are estimate minus observation. Each function reduces the first axis and 
 so an array of (time, site) gives a score per site, and its ``ravel()`` the pooled score.
 """
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
@@ -63,6 +65,34 @@ def crps(errors: Floats, sigmas: Floats) -> Floats:
     z = errors / np.maximum(sigmas, 1e-100)
     density = np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
     return mean_of_present(errors * (2 * ndtr(z) - 1) + sigmas * (2 * density - 1 / np.sqrt(np.pi)))
+
+
+def site_labels(names: Iterable[object]) -> list[str]:
+    """The sites' names in scores.csv, where one name is taken by the pooled scores."""
+    return [f"{name} (site)" if name == POOLED else str(name) for name in names]
+
+
+def pooled_and_by_site(
+    score: Callable[..., dict[str, Floats]], *arrays: Floats
+) -> dict[str, Floats]:
+    """Scores of (time, site) arrays: for each metric the pooled value, then each site's."""
+    pooled, by_site = score(*(array.ravel() for array in arrays)), score(*arrays)
+    return {metric: np.append(pooled[metric], by_site[metric]) for metric in pooled}
+
+
+class PooledScores:
+    """Looks up the pooled rows of scores.csv. A score that is not defined is NaN."""
+
+    def __init__(self, scores: pd.DataFrame) -> None:
+        rows = scores[scores["site"] == POOLED].set_index(["variable", "method", "stage", "metric"])
+        self._values = rows["value"].to_dict()
+
+    def __call__(self, variable: str, method: str, stage: str, metric: str) -> float:
+        return self._values.get((variable, method, stage, metric), np.nan)
+
+    def interval(self, variable: str, method: str, stage: str, metric: str) -> tuple[float, ...]:
+        """The value, and the ends of its 95% interval."""
+        return tuple(self(variable, method, stage, metric + end) for end in ("", "_low", "_high"))
 
 
 def score_rows(

@@ -2,10 +2,14 @@
 
 import base64
 import json
+import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+import pandas as pd
 import xarray as xr
 import yaml
 from matplotlib.figure import Figure
@@ -19,6 +23,8 @@ from geokalman.report.style import save_figure
 from geokalman.study import Labels
 
 Tone = Literal["good", "mixed", "bad", "plain"]
+
+_MOST_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,13 @@ class Picture:
     figure: Figure
 
 
+Part = str | Table | Picture
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: list[str | Table | Picture]
+    parts: list[Part]
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,30 @@ class Report:
     findings: list[Finding]
     sections: list[Section] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # results beside the page, described
+
+
+def figure_text(value: float, form: str = ".2f") -> str:
+    """A number for a table or a sentence, with a true minus sign, and a dash for none."""
+    return (
+        "–"
+        if math.isnan(value)
+        else format(value, re.sub(r"^([+]?)", r"\1z", form)).replace("-", "−")
+    )
+
+
+def table_from(caption: str, frame: pd.DataFrame, forms: Mapping[str, str]) -> Table:
+    """Some columns of a frame, each with the format of its numbers, or "" for text."""
+    shown = frame.head(_MOST_ROWS)
+    caption += f" (the first {len(shown)} of {len(frame):,})" * (len(shown) < len(frame))
+    columns = [
+        [figure_text(cell, form) if form else str(cell) for cell in shown[name]]
+        for name, form in forms.items()
+    ]
+    texts = next((index for index, form in enumerate(forms.values()) if form), len(forms))
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Table(
+        caption, [name.replace("_", " ") for name in forms], rows, texts, folded=len(rows) > 25
+    )
 
 
 def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) -> None:

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from geokalman.io.atomic import atomic_path
 
@@ -58,7 +60,21 @@ def legend_below(figure: Figure) -> None:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 6))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 7))
+
+
+def scale_bar(axes: Any, length: float, label: str) -> AnchoredSizeBar:
+    """A bar of that length in data units, in the lower left corner."""
+    return AnchoredSizeBar(
+        axes.transData, length, label, "lower left", frameon=False, borderpad=0.8
+    )
+
+
+def few_dates(axes: Any, is_narrow: bool = True) -> None:
+    """Date labels that fit under a narrow panel."""
+    if is_narrow:
+        locator = AutoDateLocator(minticks=2, maxticks=5)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
 def file_stem(text: str) -> str:

@@ -1,0 +1,1 @@
+"""Find blunders, movements and velocities in a geodetic monitoring network."""

@@ -1,0 +1,153 @@
+"""The evaluate stage: how well each epoch was foreseen, and in a simulation how near the truth
+is.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.arrays import Floats
+from geokalman.deformation import layout
+from geokalman.deformation.inputs.headings import lengths, names, read_survey_table
+from geokalman.deformation.layout import AXES
+from geokalman.deformation.periods import training_epochs
+from geokalman.errors import InputError
+from geokalman.io.settings import TableSource
+from geokalman.io.sources import locate
+from geokalman.quality import scores
+from geokalman.quality.bootstrap import BlockBootstrap
+
+NO_MOVEMENT, PERSISTENCE, SINGLE_EPOCH, SMOOTHED = (
+    "no_movement",
+    "persistence",
+    "single_epoch",
+    "kalman_smoothed",
+)
+POSITION = "position"  # all axes together: the length of the error
+
+
+def read_truth(source: TableSource, model: xr.Dataset) -> Floats:
+    """(epoch, point, d), NaN where the table has none."""
+    axes, path = AXES[: model.attrs["dimensions"]], locate(source)
+    table = read_survey_table(path, ["epoch", "point", *axes], [], source, {}, [])
+    epochs, points = (
+        model.indexes[name].get_indexer(pd.Index(names(table, name))) for name in layout.GRID
+    )
+    if not (known := (epochs >= 0) & (points >= 0)).any():
+        raise InputError(
+            path, None, "none of its epochs and points are the study's", "Name them alike."
+        )
+    truth = np.full_like(layout.vectors(model), np.nan)
+    truth[epochs[known], points[known]] = np.column_stack([lengths(table, axis) for axis in axes])[
+        known
+    ]
+    return truth
+
+
+def evaluate(
+    model: xr.Dataset,
+    estimates: Mapping[str, xr.Dataset],
+    train_until: str | None = None,
+    truth: Floats | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The content of ``scores.csv``, in metres."""
+    points = layout.monitored(model)
+    sites = scores.site_labels(model["point"].values[points])
+
+    def of(dataset: xr.Dataset, prefix: str) -> tuple[Floats, Floats]:
+        values, sigmas = (
+            layout.vectors(dataset, prefix + part)[:, points] for part in ("", "sigma_")
+        )
+        return values, sigmas
+
+    adjusted = of(model, "")[0]
+    last = (
+        pd.DataFrame(adjusted.reshape(len(adjusted), -1))
+        .ffill()
+        .shift()
+        .to_numpy()
+        .reshape(adjusted.shape)
+    )
+    foreseen: dict[str, tuple[Floats, Floats | None]] = {
+        PERSISTENCE: (last, None),
+        NO_MOVEMENT: (layout.first_seen(adjusted) + 0 * last, None),
+    }
+    foreseen |= {name: of(each, "predicted_") for name, each in estimates.items()}
+    target = adjusted + 0 * last
+    target[: training_epochs(model, train_until)] = np.nan
+    tables = _score(foreseen, target, "forecast", sites, seed)
+    if truth is not None:
+        found: dict[str, tuple[Floats, Floats | None]] = {SINGLE_EPOCH: of(model, "")}
+        found |= {name: of(each, "") for name, each in estimates.items()}
+        found |= {SMOOTHED: of(estimates["kalman"], "smoothed_")} if "kalman" in estimates else {}
+        tables += _score(found, truth[:, points] + 0 * adjusted, "truth", sites, seed)
+    return (
+        pd.concat(tables, ignore_index=True)
+        if tables
+        else pd.DataFrame(columns=scores.SCORE_COLUMNS)
+    )
+
+
+def _score(
+    methods: dict[str, tuple[Floats, Floats | None]],
+    target: Floats,
+    stage: str,
+    sites: list[str],
+    seed: int,
+) -> list[pd.DataFrame]:
+    """Gains are over the better baseline, which can only count against a filter."""
+    epochs = ~np.isnan(target).all(axis=(1, 2))
+    if not epochs.any():
+        return []
+    errors = {name: (values - target)[epochs] for name, (values, _) in methods.items()}
+    baselines = [name for name in (PERSISTENCE, NO_MOVEMENT, SINGLE_EPOCH) if name in errors]
+    baseline = min(baselines, key=lambda name: float(scores.rmse(errors[name].ravel())))
+    count = int(epochs.sum())
+    bootstrap = BlockBootstrap(count, round(count ** (1 / 3)), np.random.default_rng(seed))
+    tables = []
+    for name, error in errors.items():
+        sigmas = methods[name][1]
+        own_stage = "open_loop" if name == NO_MOVEMENT else stage
+        for index, variable in [*enumerate(AXES[: target.shape[2]]), (-1, POSITION)]:
+            own, other = (
+                e[..., index] if index >= 0 else np.linalg.norm(e, axis=2)
+                for e in (error, errors[baseline])
+            )
+            found = scores.pooled_and_by_site(_error_scores, own)
+            if index < 0:
+                found = {
+                    metric: found[metric] for metric in ("mae", "median_absolute_error", "rmse")
+                }
+            elif sigmas is not None:
+                found |= scores.pooled_and_by_site(
+                    lambda e, s: {"coverage_90": scores.coverage(e, s)},
+                    own,
+                    sigmas[epochs][..., index],
+                )
+            if name not in baselines:
+                found |= bootstrap.gain("rmse_gain_over_baseline", own, other + 0 * own)
+            counts = np.count_nonzero(~np.isnan(own), axis=0)
+            tables.append(
+                scores.score_rows(
+                    variable,
+                    name,
+                    own_stage,
+                    [scores.POOLED, *sites],
+                    found,
+                    np.append(counts.sum(), counts),
+                )
+            )
+    return tables
+
+
+def _error_scores(errors: Floats) -> dict[str, Floats]:
+    found = {
+        name: value
+        for name, value in scores.error_scores(errors).items()
+        if name in ("me", "mae", "rmse")
+    }
+    median = np.ma.median(np.ma.masked_invalid(np.abs(errors)), axis=0)
+    return found | {"median_absolute_error": np.ma.filled(median, np.nan)}

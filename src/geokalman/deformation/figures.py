@@ -1,0 +1,321 @@
+"""The figures of a deformation study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.figure import Figure
+
+from geokalman.arrays import Floats
+from geokalman.deformation import layout
+from geokalman.deformation.layout import AXES, DATUM, KINDS, REFERENCE, STATION, ZENITH
+from geokalman.deformation.outcome import Outcome
+from geokalman.deformation.reliability_tables import overall_tests
+from geokalman.quality.scores import half_width
+from geokalman.quality.significance import Significance
+from geokalman.report import style
+from geokalman.report.style import legend_below, new_figure
+
+_MOST_LABELS = 40
+_MOST_SERIES = 4
+_MOST_VECTOR_MARKS = 1500  # beyond it, marks are drawn as pixels to keep the file small
+_KIND_STYLES = dict(
+    zip(
+        KINDS,
+        [(style.BLUE, "o"), (style.GREEN, "^"), (style.ORANGE, "s"), (style.PURPLE, "D")],
+        strict=True,
+    )
+)
+
+
+def network(outcome: Outcome) -> Figure:
+    model, motion = outcome.model, outcome.motion
+    places = layout.first_seen(layout.vectors(model))[:, :2]
+    figure, axes = new_figure(6.5)
+    plan, roles = axes[0, 0], model["role"].values
+    if outcome.has_observations:
+        sights = outcome.fullest_epoch[["station", "target"]].drop_duplicates()
+        ends = np.stack(
+            [places[model.indexes["point"].get_indexer(pd.Index(sights[end]))] for end in sights],
+            axis=1,
+        )
+        plan.add_collection(
+            LineCollection(list(ends), colors="#D0D0D0", linewidths=0.5, label="sights", zorder=1)
+        )
+    marks = {
+        REFERENCE: ("^", style.BLACK),
+        DATUM: ("D", style.BLACK),
+        STATION: ("s", style.GREY),
+        layout.OBJECT: ("o", style.BLUE),
+    }
+    for role, (marker, colour) in marks.items():
+        if (roles == role).any():
+            plan.scatter(
+                *places[roles == role].T,
+                s=12 if role == layout.OBJECT else 30,
+                marker=marker,
+                color=colour,
+                label=role,
+                zorder=3,
+            )
+    lengths = np.zeros(len(places))
+    lengths[motion.points] = motion.latest(motion.displacement.lengths)
+    for point in np.argsort(-np.where(roles == REFERENCE, np.inf, lengths), kind="stable")[
+        :_MOST_LABELS
+    ]:
+        if np.isfinite(places[point]).all():
+            plan.annotate(
+                model["point"].values[point],
+                places[point],
+                (3, 4),
+                textcoords="offset points",
+                fontsize=8,
+            )
+    if len(motion.points):
+        _arrows_and_ellipses(
+            plan,
+            outcome,
+            places[motion.points],
+            max(np.ptp(places[np.isfinite(places[:, 0])], axis=0).max(), 1.0),
+        )
+    plan.set(xlabel="east (m)", ylabel="north (m)")
+    plan.set_aspect("equal", adjustable="datalim")
+    plan.ticklabel_format(useOffset=False, style="plain")
+    plan.margins(0.08)
+    legend_below(figure)
+    return figure
+
+
+def _arrows_and_ellipses(plan: Any, outcome: Outcome, starts: Floats, extent: float) -> None:
+    motion = outcome.motion
+    shifts, moved = (
+        motion.latest(motion.displacement.values)[:, :2],
+        motion.latest(motion.displacement.significant),
+    )
+    blocks = motion.latest(motion.displacement.covariances)
+    # A point that was surveyed once shows the ellipse of its position.
+    own = motion.latest(outcome.model["covariance"].values[:, motion.points])
+    variances, directions = np.linalg.eigh(np.where(blocks[:, :1, :1] > 0, blocks, own)[:, :2, :2])
+    radii = np.sqrt(np.maximum(variances, 0) * Significance(0.05).chi_square_limit(2))
+    largest = max(np.linalg.norm(shifts, axis=1).max(), 2 * radii.max(), 1e-9)
+    bar = float(f"{largest:.0e}")
+    scale = 0.1 * extent / largest
+    tips = starts + scale * shifts
+    angles = np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1]))
+    plan.add_collection(
+        EllipseCollection(
+            2 * scale * radii[:, 1],
+            2 * scale * radii[:, 0],
+            angles,
+            units="xy",
+            offsets=tips,
+            offset_transform=plan.transData,
+            facecolors="none",
+            edgecolors=style.GREY,
+            linewidths=0.8,
+            zorder=2,
+        )
+    )
+    plan.update_datalim(tips)
+    plan.plot(
+        [], [], "o", markerfacecolor="none", color=style.GREY, markersize=9, label="95% ellipse"
+    )
+    for own_points, colour, label in (
+        (moved, style.VERMILION, "clearly moved"),
+        (~moved, style.SKY, "within noise"),
+    ):
+        if own_points.any() and shifts.any():
+            plan.quiver(
+                *starts[own_points].T,
+                *shifts[own_points].T,
+                angles="xy",
+                scale_units="xy",
+                scale=1 / scale,
+                color=colour,
+                width=0.003,
+                zorder=4,
+            )
+            plan.plot([], [], color=colour, label=label)
+    plan.add_artist(style.scale_bar(plan, scale * bar, f"{1000 * bar:g} mm"))
+
+
+def series(outcome: Outcome) -> Figure:
+    """The points with alarms first, then those that moved most."""
+    model, motion, kalman = outcome.model, outcome.motion, outcome.kalman
+    tested = outcome.alarms_of("step", "residual", "innovation")
+    lengths = motion.latest(motion.displacement.lengths)
+    is_series = np.count_nonzero(~np.isnan(motion.displacement.lengths), axis=0) > 1
+    chosen = np.lexsort((-lengths, ~np.isin(outcome.names, tested["point"]), ~is_series))
+    chosen = chosen[: np.clip(is_series.sum(), 1, _MOST_SERIES)]
+    d, has_dates = model.attrs["dimensions"], bool(model["time"].notnull().all())
+    times = model["time"].values if has_dates else np.arange(1, model.sizes["epoch"] + 1)
+    tall = len(chosen) == 1
+    figure, axes = new_figure(
+        0.8 + 1.9 * (d if tall else len(chosen)),
+        *((d, 1) if tall else (len(chosen), d)),
+        sharex=True,
+    )
+    adjusted, many = layout.vectors(model), len(times) > 100
+    for row, place in zip(axes.T if tall else axes, chosen, strict=True):
+        point, name = motion.points[place], outcome.names[place]
+        origin = layout.first_seen(adjusted)[point]
+        for index, panel in enumerate(row):
+
+            def shown(
+                dataset: Any,
+                prefix: str = "",
+                point: int = point,
+                index: int = index,
+                origin: Floats = origin,
+            ) -> Floats:
+                return 1000 * (
+                    dataset[prefix + AXES[index]].values[:, point]
+                    - origin[index] * ("sigma" not in prefix)
+                )
+
+            panel.plot(
+                times,
+                shown(model),
+                ".",
+                color=style.BLACK,
+                markersize=2 if many else 5,
+                label="single epoch",
+                zorder=2 if many else 4,
+                rasterized=many,
+            )
+            if kalman:
+                margin = half_width(shown(kalman, "smoothed_sigma_"), 0.9)
+                smoothed = shown(kalman, "smoothed_")
+                panel.fill_between(
+                    times,
+                    smoothed - margin,
+                    smoothed + margin,
+                    color=style.SKY,
+                    alpha=0.4,
+                    linewidth=0,
+                    label="90% band",
+                    rasterized=many,
+                )
+                panel.plot(times, smoothed, color=style.BLUE, label="smoothed", zorder=3)
+                panel.plot(
+                    times,
+                    shown(kalman),
+                    color=style.GREEN,
+                    linewidth=0.8,
+                    linestyle="--",
+                    label="filtered",
+                )
+            if "published" in outcome.estimates and not many:
+                panel.plot(
+                    times,
+                    shown(outcome.estimates["published"]),
+                    color=style.ORANGE,
+                    linewidth=0.8,
+                    label="published",
+                )
+            for alarm, own in tested[tested["point"] == name].groupby("alarm"):
+                at = model.indexes["epoch"].get_indexer(own["epoch"])
+                marker, label = ("x", "blunder") if alarm == "blunder" else ("o", "step")
+                panel.plot(
+                    times[at],
+                    shown(model)[at],
+                    marker,
+                    color=style.VERMILION,
+                    markerfacecolor="none",
+                    markersize=4 if many else 9,
+                    label=label,
+                    zorder=5,
+                )
+            panel.set(title=f"{name}, {AXES[index]}", ylabel="mm")
+    for panel in axes[-1]:
+        panel.set_xlabel("" if has_dates else "epoch")
+        style.few_dates(panel, has_dates and not tall)
+    legend_below(figure)
+    return figure
+
+
+def observation_reliability(outcome: Outcome) -> Figure:
+    rows = outcome.fullest_epoch.reset_index(drop=True)
+    figure, axes = new_figure(7.0, 4, sharex=True)
+    redundancy, angles, distances, w = axes[:, 0]
+    for kind, own in rows.groupby("kind"):
+        colour, marker = _KIND_STYLES[str(kind)]
+        look = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 3.5,
+            "linestyle": "",
+            "rasterized": len(rows) > _MOST_VECTOR_MARKS,
+        }
+        redundancy.plot(own.index + 1, own["redundancy"], label=str(kind).replace("_", " "), **look)
+        (angles if KINDS.index(str(kind)) <= ZENITH else distances).plot(
+            own.index + 1, 1000 * own["minimal_detectable_bias"], **look
+        )
+        w.plot(own.index + 1, own["w"].abs(), **look)
+    for status, panel, column, marker in (
+        ("blunder", w, "w", "x"),
+        ("uncheckable", redundancy, "redundancy", "+"),
+    ):
+        if len(own := rows[rows["status"] == status]):
+            panel.plot(
+                own.index + 1,
+                own[column].abs(),
+                marker,
+                color=style.VERMILION,
+                markersize=9,
+                label=status,
+            )
+    w.axhline(rows["limit"].min(), color=style.BLACK, linewidth=0.8, linestyle="--", label="limit")
+    w.set_yscale("symlog", linthresh=5)
+    w.yaxis.set_major_formatter("{x:g}")
+    redundancy.set(ylabel="redundancy", ylim=(-0.05, 1.05))
+    angles.set(ylabel="detectable bias (mgon)", ylim=(0, None))
+    distances.set(ylabel="detectable bias (mm)", ylim=(0, None))
+    w.set(ylabel="|w|", xlabel="observation, in the order of residuals.csv", ylim=(0, None))
+    starts = rows.index[rows["station"] != rows["station"].shift()]
+    for start in starts if len(starts) <= 12 else []:
+        for panel in axes[:, 0]:
+            panel.axvline(start + 0.5, color=style.GREY, linewidth=0.5)
+        redundancy.annotate(
+            f" from {rows['station'][start]}",
+            (start + 0.5, 1.02),
+            xycoords=("data", "axes fraction"),
+            fontsize=8,
+        )
+    legend_below(figure)
+    return figure
+
+
+def overall(outcome: Outcome) -> Figure | None:
+    tests = overall_tests(outcome.model, outcome.estimates).query("scope == 'epoch'")
+    if outcome.model.sizes["epoch"] == 1 or tests.empty:
+        return None
+    figure, axes = new_figure(3.0)
+    panel, colours = (
+        axes[0, 0],
+        {"adjustment": style.BLACK, "kalman": style.BLUE, "published": style.ORANGE},
+    )
+    for method, own in tests.groupby("method"):
+        at = outcome.model.indexes["epoch"].get_indexer(pd.Index(own["epoch"])) + 1
+        look = {
+            "marker": ".",
+            "linewidth": 0.8 * (len(own) < 100),
+            "markersize": 5 if len(own) < 100 else 2,
+        }
+        panel.plot(
+            at,
+            own["statistic"] / own["limit"],
+            color=colours[str(method)],
+            label=method,
+            rasterized=len(own) > _MOST_VECTOR_MARKS,
+            **look,
+        )
+    panel.axhline(1, color=style.VERMILION, linestyle="--", linewidth=0.8, label="limit")
+    panel.set(xlabel="epoch, in order", ylabel="chi-square / its 95% limit", yscale="log")
+    panel.set_ylim(bottom=max(panel.get_ylim()[0], 0.01))
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_minor_formatter("")
+    panel.xaxis.get_major_locator().set_params(integer=True)
+    legend_below(figure)
+    return figure

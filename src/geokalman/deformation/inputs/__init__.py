@@ -1,0 +1,1 @@
+"""Read what surveyors have: tables, Leica GSI files and coordinate series."""

@@ -1,0 +1,73 @@
+"""The keys of a deformation study that say what to read."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from geokalman.deformation.inputs.headings import HEADINGS
+from geokalman.errors import suggestion
+from geokalman.io.settings import ONE_OR_MORE, Settings, TableFormat, TableSource
+
+AngleUnit = Literal["gon", "degrees", "dms"]
+
+
+class Fieldbook(TableSource):
+    """A table or a GSI file of observations, or a pattern that names several."""
+
+    epoch: str | None = Field(None, description="Its epoch, if it has no such column.")
+    station: str | None = Field(None, description="Its station, until the file names one.")
+    angle_unit: AngleUnit | None = Field(None, description="If it differs from the study's.")
+
+
+class Instrument(Settings):
+    """The sigmas of observations that state none. They hold for the mean of a set's pointings."""
+
+    direction_mgon: float = Field(0.3, gt=0, le=100, description="1 arcsecond is 0.31 mgon.")
+    zenith_mgon: float | None = Field(None, gt=0, le=100, description="By default, the same.")
+    distance_mm: float = Field(1.0, gt=0, le=1000, description="The constant part.")
+    distance_ppm: float = Field(1.5, ge=0, le=1000, description="Added in proportion to length.")
+    centring_mm: float = Field(0.0, ge=0, le=100, description="Of instrument and target together.")
+    coordinate_mm: float = Field(1.0, gt=0, description="For a coordinate series without sigmas.")
+
+
+class InputSettings(TableFormat):
+    """What the prepare stage needs."""
+
+    points: TableSource | None = Field(
+        None, description="point, east, north, height and role; or a GSI file of coordinates."
+    )
+    observations: Annotated[list[Fieldbook], ONE_OR_MORE] = Field(
+        [], description="Tables or GSI files of directions, zenith angles and distances."
+    )
+    coordinates: Annotated[list[TableSource], ONE_OR_MORE] = Field(
+        [], description="In place of observations: tables of coordinates, or NGL .tenv or .tenv3."
+    )
+    epochs: TableSource | None = Field(
+        None, description="epoch and date, unless the data have dates."
+    )
+    columns: dict[str, str] = Field({}, description="Headings that are not the usual ones.")
+    angle_unit: AngleUnit = Field("gon", description="Of tables whose headings do not say.")
+    instrument: Instrument = Instrument()
+    dimensions: int | None = Field(
+        None, ge=2, le=3, description="By default 3, if there are heights and zenith angles."
+    )
+    curvature: bool = Field(False, description="Allow for the Earth's curvature and refraction.")
+    refraction: float = Field(0.13, ge=-5, le=5, description="Its coefficient, with `curvature`.")
+    ignore_points: Annotated[list[str], ONE_OR_MORE] = Field([], description="Points to leave out.")
+    simulated: bool = Field(False, description="Labels every result as made from simulated data.")
+
+    @field_validator("columns")
+    @classmethod
+    def _known_columns(cls, columns: dict[str, str]) -> dict[str, str]:
+        for name in set(columns) - set(HEADINGS):
+            cure = f"{suggestion(name, HEADINGS)}Use any of: {', '.join(HEADINGS)}"
+            raise ValueError(f"'{name}' is no column that is read. {cure}")
+        return columns
+
+    @model_validator(mode="after")
+    def _one_sort_of_data(self) -> Self:
+        if bool(self.observations) == bool(self.coordinates):
+            raise ValueError(
+                "a study reads either `observations` or `coordinates`. Give exactly one of them"
+            )
+        return self

@@ -1,0 +1,1 @@
+"""The methods that follow points across epochs. Each module has ``follow``."""

@@ -1,0 +1,181 @@
+"""The noise of the constant-velocity model, tuned by likelihood on the training epochs.
+
+Each coordinate's series is filtered on its own for this. That leaves out the correlations, which
+costs a little efficiency, but biases nothing and is thousands of times faster.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from geokalman.arrays import Floats, Integers
+from geokalman.filters import LinearModel, filter_bank, kinematic_matrices, maximize_likelihood
+from geokalman.quality.significance import Significance
+
+START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE = NAMES = (
+    "start_velocity",
+    "velocity_noise",
+    "position_noise",
+    "variance_scale",
+)
+
+# Variances in metres and years, for a record too short to tune on: those of a quiet structure.
+UNTUNED = dict(zip(NAMES, (0.01**2, 0.01**2, 0.001**2, 1.0), strict=True))
+
+_FEWEST_EPOCHS, _FEWEST_VALUES, _MOST_VALUES = 4, 12, 60_000
+_BREAK_SIGMAS = 5.0
+_LIVELINESS = 4.0 ** np.arange(-5, 6)
+_OWN_LIVELINESS = Significance(0.01)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Variances by name, each (points, d); and for the report, how they were found."""
+
+    variances: dict[str, Floats]
+    account: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Series:
+    """Stretches of coordinates without a jump, (stretches, epochs), each from its first value."""
+
+    values: Floats
+    variances: Floats
+    points: Integers
+    gaps: Floats
+
+    def select(self, rows: Any) -> "_Series":
+        return replace(
+            self, values=self.values[rows], variances=self.variances[rows], points=self.points[rows]
+        )
+
+    def log_likelihoods(
+        self,
+        start_velocity: float,
+        velocity_noise: float,
+        position_noise: float,
+        variance_scale: float,
+    ) -> Floats:
+        gaps, index = np.unique(self.gaps, return_inverse=True)
+        F, Q = kinematic_matrices(gaps)
+        model = LinearModel(
+            transition=F,
+            process_noise=velocity_noise * Q
+            + position_noise * gaps[:, None, None] * np.diag([1.0, 0.0]),
+            dynamics_index=index,
+            observation=[[1.0, 0.0]],
+            observation_noise=variance_scale * self.variances[..., None, None],
+            initial_mean=np.zeros(2),
+            initial_covariance=np.diag(
+                [1e5 * variance_scale * np.median(self.variances), start_velocity]
+            ),
+        )
+        return filter_bank(model, self.values, burn_in=1).log_likelihoods.sum(axis=1)
+
+
+def tune_noise(
+    coordinates: Floats,
+    variances: Floats,
+    years: Floats,
+    given: dict[str, float],
+    trust_sigmas: bool,
+) -> Noise:
+    """From (epoch, point, d) arrays of the training epochs; plan and height are tuned apart."""
+    _, count, d = coordinates.shape
+    found = {name: np.full((count, d), value) for name, value in (UNTUNED | given).items()}
+    account: dict[str, Any] = {}
+    if len(years) < _FEWEST_EPOCHS or years[-1] == years[0]:
+        return Noise(found)
+    for label, axes in {"plan": slice(0, 2), "height": slice(2, d)}.items():
+        series = _stretches(coordinates[..., axes], variances[..., axes], years)
+        if np.count_nonzero(~np.isnan(series.values)) - len(series.values) < _FEWEST_VALUES:
+            continue
+        values, converged = _fit(series, given, trust_sigmas)
+        factors = _liveliness(series, values, given, count)
+        for name, value in values.items():
+            found[name][:, axes] = value * (
+                1 if name in given or name == SCALE else factors[:, None]
+            )
+        account[label] = values | {"converged": converged, "own_noise": int(np.sum(factors != 1))}
+    return Noise(found, account)
+
+
+def _stretches(coordinates: Floats, variances: Floats, years: Floats) -> _Series:
+    """Cut each series where it jumps, or one step would pass for a noisy point."""
+    epochs, _, d = coordinates.shape
+    values, spread = (each.reshape(epochs, -1).T for each in (coordinates, variances))
+    jumps = {}
+    for row, (own, variance) in enumerate(zip(values, spread, strict=True)):
+        if len(seen := np.flatnonzero(~np.isnan(own))) > 1:
+            changes, gaps = np.diff(own[seen]), np.diff(years[seen])
+            rate = np.median(changes[gaps > 0] / gaps[gaps > 0]) if (gaps > 0).sum() > 2 else 0.0
+            jumps[row] = (
+                seen,
+                np.abs(changes - rate * gaps) / np.sqrt(variance[seen][1:] + variance[seen][:-1]),
+            )
+    usual = np.median(np.concatenate([sizes for _, sizes in jumps.values()])) if jumps else 0.0
+    stretches, rows = [], []
+    for row, (seen, sizes) in jumps.items():
+        limit = _BREAK_SIGMAS * max(1.4826 * max(usual, float(np.median(sizes))), 1.0)
+        for part in np.split(seen, np.flatnonzero(sizes > limit) + 1):
+            if len(part) > 1:
+                stretches.append(np.full(epochs, np.nan))
+                stretches[-1][part] = values[row, part] - values[row, part[0]]
+                rows.append(row)
+    kept = spread[rows]
+    filled = np.where(np.isnan(kept), np.nanmedian(kept) if rows else 1.0, kept)
+    points = np.array(rows, dtype=np.int64) // max(d, 1)
+    return _Series(
+        np.reshape(stretches, (-1, epochs)), filled, points, np.diff(years, prepend=years[0])
+    )
+
+
+def _fit(
+    series: _Series, given: dict[str, float], trust_sigmas: bool
+) -> tuple[dict[str, float], bool]:
+    # An odd stride, so that the sample is not all east or all north.
+    sample = series.select(slice(None, None, -(-series.values.size // _MOST_VALUES) | 1))
+    noise, gap = float(np.median(series.variances)), float(np.median(series.gaps[series.gaps > 0]))
+    span = float(series.gaps.sum())
+    travel = float(np.nanmean(series.values**2)) + noise
+    start = dict(
+        zip(NAMES, (travel / span**2, travel / span**3, 0.1 * noise / gap, 1.0), strict=True)
+    )
+    start = {name: value for name, value in start.items() if name not in given}
+
+    def merit(**values: float) -> float:
+        # A few epochs often make a variance of zero the most likely, and the filter overconfident.
+        # Adding the log of each sigma keeps it about one standard error from zero.
+        off_zero = sum(
+            0.5 * np.log(values.get(name, 1.0)) for name in (START_VELOCITY, VELOCITY_NOISE)
+        )
+        near_stated = -0.5 * (np.log(values[SCALE]) / (0.5 if trust_sigmas else 4.0)) ** 2
+        return float(sample.log_likelihoods(**values, **given).sum() + off_zero + near_stated)
+
+    bounds = {name: (value * 1e-6, value * 1e6) for name, value in start.items()}
+    best = maximize_likelihood(
+        merit, start, bounds=bounds, least_gain=0.001, task="tuning the noise"
+    )
+    return best.parameters | given, best.converged
+
+
+def _liveliness(
+    series: _Series, values: dict[str, float], given: dict[str, float], count: int
+) -> Floats:
+    """A factor on the process noise of each point that clearly moves more, or less, than the
+    rest.
+    """
+    merits = []
+    for factor in _LIVELINESS:
+        scaled = {
+            name: value * (1 if name in given or name == SCALE else factor)
+            for name, value in values.items()
+        }
+        merits.append(np.bincount(series.points, series.log_likelihoods(**scaled), count))
+    loss = 2 * (np.max(merits, axis=0) - np.array(merits))
+    differs = loss[len(_LIVELINESS) // 2] > _OWN_LIVELINESS.chi_square_limit(1)
+    # The largest factor within one standard error of the best, again to stay off zero.
+    largest = np.max(np.where(loss <= 1, _LIVELINESS[:, None], 0.0), axis=0)
+    return np.where(differs, largest, 1.0)

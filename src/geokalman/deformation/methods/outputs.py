@@ -1,0 +1,72 @@
+"""What both methods write into ``estimates/<method>.nc``."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.arrays import Floats, Integers
+from geokalman.deformation import layout
+from geokalman.deformation.layout import AXES, PER_YEAR
+from geokalman.io.netcdf import described
+from geokalman.io.netcdf_tables import with_table
+from geokalman.quality.residuals import Reliability
+
+# The three groups of residuals have 15 rows per point and epoch, and are kept for the latest only.
+RELIABILITY_EPOCHS = 30
+
+
+def with_results(
+    model: xr.Dataset,
+    means: Floats,
+    blocks: Floats,
+    predicted: Floats,
+    tests: Floats,
+    reliability: list[pd.DataFrame],
+) -> xr.Dataset:
+    """``means`` and ``blocks`` hold positions, then velocities; ``predicted`` means, then
+    variances.
+    """
+    variables = (
+        layout.by_axis("", means[0], "filtered coordinate")
+        | layout.by_axis("sigma_", layout.sigmas_of(blocks[0]), "its standard deviation")
+        | layout.by_axis("velocity_", means[1], "filtered velocity", PER_YEAR)
+        | layout.by_axis(
+            "sigma_velocity_", layout.sigmas_of(blocks[1]), "its standard deviation", PER_YEAR
+        )
+        | layout.by_axis("predicted_", predicted[0], "coordinate foreseen from the epoch before")
+        | layout.by_axis(
+            "predicted_sigma_", np.sqrt(predicted[1]), "standard deviation of the survey about it"
+        )
+        | {
+            "covariance": layout.blocks_variable(blocks[0], "covariance of the coordinates"),
+            "velocity_covariance": layout.blocks_variable(
+                blocks[1], "covariance of the velocity", "m2 Julian_year-2"
+            ),
+            "chi_square": ("epoch", tests[:, 0], described("of the innovations", "1")),
+            "degrees_of_freedom": ("epoch", tests[:, 1], described("of that statistic", "1")),
+        }
+    )
+    estimate = xr.Dataset(
+        variables, model["east"].coords, {"dimensions": model.attrs["dimensions"]}
+    )
+    if not reliability:
+        return estimate
+    table = pd.concat(reliability).sort_values("epoch", kind="stable")
+    return with_table(
+        estimate, "reliability", table.assign(rejected=table["rejected"].astype(np.int8))
+    )
+
+
+def reliability_rows(
+    found: Reliability, epochs: Integers, points: Integers, stations: Integers, d: int
+) -> pd.DataFrame:
+    """Name the elements of ``found.table()``. ``points`` is (steps, the points of each state)."""
+    table = found.table()
+    step, element = table.pop("step").to_numpy(), table.pop("element").to_numpy()
+    is_velocity, within = np.divmod(element, points.shape[1] * d)
+    components = np.array([AXES, [f"velocity_{axis}" for axis in AXES]], dtype=object)
+    table.insert(0, "epoch", epochs[step])
+    table.insert(1, "point", points[step, within // d])
+    table.insert(2, "station", stations[step])
+    table.insert(4, "component", components[is_velocity, within % d])
+    return table

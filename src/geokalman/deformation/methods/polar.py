@@ -1,0 +1,100 @@
+"""Coordinates from one station's direction, distance and zenith angle alone."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.arrays import Floats, Integers
+from geokalman.deformation import layout
+from geokalman.deformation.geometry import GON, wrapped
+from geokalman.deformation.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
+from geokalman.io.netcdf_tables import table_of
+
+_ORIENTED_GON = 0.05
+
+
+def polar_points(model: xr.Dataset) -> tuple[Integers, Integers, Floats, Floats]:
+    """Each pair's station and point, its (pair, epoch, d) coordinates, and their covariances.
+
+    A ready series counts as seen from one station, -1.
+    """
+    points, coordinates = layout.monitored(model), layout.vectors(model)
+    if "observation" not in model.dims:
+        blocks = model["covariance"].values[:, points].swapaxes(0, 1)
+        return np.full(len(points), -1), points, coordinates[:, points].swapaxes(0, 1), blocks
+    epochs, _, d = coordinates.shape
+    sights = _sights(table_of(model, "observation"), model, coordinates)
+    sights = sights[sights["target"].isin(points)]
+    azimuth, length, zenith = (sights[name].to_numpy() for name in ("azimuth", "length", "zenith"))
+    is_slope = sights["is_slope"].to_numpy()
+    level = np.where(is_slope, np.sin(zenith), 1.0)
+    climb = np.where(is_slope, np.cos(zenith), 1 / np.tan(zenith))
+    east, north = np.sin(azimuth), np.cos(azimuth)
+    outward, upward = np.where(is_slope, climb, 0.0), np.where(is_slope, -level, -1 - climb**2)
+    along = np.array([level * east, level * north, climb])
+    D = np.array(
+        [
+            length
+            * np.array([level * north, -level * east, 0 * east])
+            * sights["direction_sigma"].to_numpy(),
+            along * sights["length_sigma"].to_numpy(),
+            length
+            * np.array([outward * east, outward * north, upward])
+            * sights["zenith_sigma"].to_numpy(),
+        ]
+    ).T[:, :d, :d]
+    offsets = (length * along - np.outer([0, 0, 1], sights["rise"])).T[:, :d]
+    found = coordinates[sights["epoch"], sights["station"]] + offsets
+    usable = ~np.isnan(found).any(axis=1)
+    pairs, index = np.unique(
+        sights[["station", "target"]].to_numpy(np.int64)[usable], axis=0, return_inverse=True
+    )
+    values, R = (
+        np.full((len(pairs), epochs, d), np.nan),
+        np.full((len(pairs), epochs, d, d), np.nan),
+    )
+    cells = index.ravel(), sights["epoch"].to_numpy()[usable]
+    values[cells], R[cells] = found[usable], (D @ D.mT)[usable]
+    return pairs[:, 0], pairs[:, 1], values, R
+
+
+def _sights(observations: pd.DataFrame, model: xr.Dataset, coordinates: Floats) -> pd.DataFrame:
+    """A row per set-up and target, in radians."""
+    keys = ["epoch", "setup", "station", "target"]
+    observations = observations.assign(
+        rise=observations["target_height"] - observations["instrument_height"]
+    )
+    by_kind = [
+        own.drop_duplicates(keys).set_index(keys)
+        for own in (observations[observations["kind"] == kind] for kind in range(4))
+    ]
+    index = by_kind[DIRECTION].index
+    direction, zenith, slope, horizontal = (
+        by_kind[kind].reindex(index) for kind in (DIRECTION, ZENITH, SLOPE, HORIZONTAL)
+    )
+    sights = pd.DataFrame(
+        {
+            "reading": direction["value"],
+            "direction_sigma": direction["sigma"] / GON,
+            "zenith": zenith["value"] / GON,
+            "zenith_sigma": zenith["sigma"] / GON,
+            "is_slope": slope["value"].notna(),
+            "length": slope["value"].fillna(horizontal["value"]),
+            "length_sigma": slope["sigma"].fillna(horizontal["sigma"]),
+            "rise": direction["rise"],
+            "residual": direction["residual"],
+        }
+    ).reset_index()
+    delta = (
+        coordinates[sights["epoch"], sights["target"]]
+        - coordinates[sights["epoch"], sights["station"]]
+    )
+    turn = np.arctan2(delta[:, 0], delta[:, 1]) * GON - sights["reading"] - sights["residual"]
+    orientation = wrapped(turn.groupby(sights["setup"]).transform("first").to_numpy())
+    is_backsight = pd.Series(model["role"].values[sights["target"]] == layout.REFERENCE)
+    # As in the paper, a circle that was oriented in the field is trusted, if nothing else was
+    # sighted.
+    as_read = ~is_backsight.groupby(sights["setup"]).transform("any") & (
+        np.abs(orientation) < _ORIENTED_GON
+    )
+    return sights.assign(azimuth=(sights["reading"] + np.where(as_read, 0.0, orientation)) / GON)

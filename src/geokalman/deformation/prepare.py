@@ -1,0 +1,201 @@
+"""The prepare stage: read a network's observations, or ready coordinates."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.deformation.inputs.epochs import dated_epochs, read_epoch_list
+from geokalman.deformation.inputs.fieldbooks import read_fieldbook
+from geokalman.deformation.inputs.gsi import holds_only_coordinates
+from geokalman.deformation.inputs.naming import all_points, without_reused_names
+from geokalman.deformation.inputs.points import no_points, read_points
+from geokalman.deformation.inputs.reduction import reduce_readings
+from geokalman.deformation.inputs.series import CORRELATIONS, SIGMAS, read_series
+from geokalman.deformation.inputs.settings import InputSettings
+from geokalman.deformation.inputs.unit_check import check_angle_units
+from geokalman.deformation.layout import (
+    AXES,
+    OBJECT,
+    REFERENCE,
+    SLOPE,
+    ZENITH,
+    blocks_variable,
+    by_axis,
+)
+from geokalman.errors import InputError, SettingError, counted, listing
+from geokalman.io.netcdf import described
+from geokalman.io.netcdf_tables import with_table
+from geokalman.io.settings import TableSource
+from geokalman.io.sources import locate, locate_all, provenance
+
+_MOST_CELLS = 20_000_000
+
+
+def read_inputs(settings: InputSettings) -> xr.Dataset:
+    """The content of ``inputs.nc``."""
+    notes: list[str] = []
+    files: list[Path] = []
+    points, listed_epochs, parts = no_points(), None, []
+    if source := settings.points:
+        files.append(locate(source))
+        points = read_points(files[-1], source.format_within(settings), settings.columns, notes)
+    if source := settings.epochs:
+        files.append(locate(source))
+        form = source.format_within(settings)
+        listed_epochs = read_epoch_list(files[-1], form, settings.columns, notes)
+    books = [(each, path) for each in settings.observations for path in locate_all(each)]
+    series = [(each, path) for each in settings.coordinates for path in locate_all(each)]
+    if books and all(holds_only_coordinates(path) for _, path in books):
+        notes.append("The GSI files hold no observations, so their coordinates are read.")
+        books, series = [], [(TableSource(path=path), path) for _, path in books]
+    for book, path in books:
+        unit = book.angle_unit or settings.angle_unit
+        parts.append(read_fieldbook(path, book, settings, notes).assign(unit=unit))
+        files.append(path)
+    for table, path in series:
+        parts.append(read_series(path, table, settings, notes))
+        files.append(path)
+    rows = _without_ignored(pd.concat(parts, ignore_index=True), settings.ignore_points, notes)
+    del parts
+    dates = dated_epochs(rows, listed_epochs, settings, notes)
+    rows["epoch"] = dates.index.get_indexer(pd.Index(rows["epoch"]))
+    del rows["time"]
+    points = points.drop(index=settings.ignore_points, errors="ignore")
+    arrange = _network if books else _series
+    return arrange(rows, points, dates, settings, notes).assign_attrs(
+        title="Observations of a monitoring network", **provenance(files, notes, settings.simulated)
+    )
+
+
+def _without_ignored(rows: pd.DataFrame, ignored: Sequence[str], notes: list[str]) -> pd.DataFrame:
+    if not ignored:
+        return rows
+    names = rows.filter(["point", "station", "target"])
+    if absent := [name for name in ignored if not (names == name).any(axis=None)]:
+        notes.append(f"Points to ignore that the data do not have: {listing(absent)}.")
+    if (unwanted := names.isin(ignored).any(axis=1)).all():
+        raise SettingError("ignore_points", "it leaves no data", "Ignore fewer points.")
+    return rows[~unwanted].reset_index(drop=True)
+
+
+def _skeleton(points: pd.DataFrame, dates: pd.Series, dimensions: int) -> xr.Dataset:
+    if len(points) * len(dates) > _MOST_CELLS:
+        problem = f"{counted(len(points), 'point')} in {counted(len(dates), 'epoch')} are too many"
+        raise SettingError("epochs", problem, "Give the rows of one round the same `epoch`.")
+    coordinates = {
+        "epoch": ("epoch", dates.index.to_numpy(str), {"long_name": "epoch"}),
+        "time": ("epoch", dates.to_numpy("datetime64[ns]"), {"standard_name": "time"}),
+        "point": ("point", points.index.to_numpy(str), {"long_name": "point"}),
+        "role": ("point", points["role"].to_numpy(str), {"long_name": "role of the point"}),
+    }
+    return xr.Dataset(coords=coordinates, attrs={"dimensions": dimensions})
+
+
+def _network(
+    readings: pd.DataFrame,
+    listed: pd.DataFrame,
+    dates: pd.Series,
+    settings: InputSettings,
+    notes: list[str],
+) -> xr.Dataset:
+    points = all_points(readings, listed, notes)
+    dimensions = _dimensions(readings, points, settings.dimensions, notes)
+    known = points[list(AXES[:dimensions])].to_numpy(float)
+    observations = without_reused_names(
+        reduce_readings(readings, settings, dimensions), listed, notes
+    ).copy()
+    for table in (readings, observations):
+        for end in ("station", "target"):
+            table[end] = points.index.get_indexer(pd.Index(table[end]))
+    check_angle_units(readings, observations, known, settings)
+    dataset = _skeleton(points, dates, dimensions).assign(
+        listed=(("point", "axis"), known, described("coordinates as listed", "m"))
+    )
+    if settings.curvature:
+        dataset.attrs["refraction"] = settings.refraction
+    observations = observations.drop(columns="unit").sort_values("epoch", kind="stable")
+    return with_table(
+        dataset,
+        "observation",
+        observations,
+        dict.fromkeys(["instrument_height", "target_height"], "m"),
+    )
+
+
+def _dimensions(
+    readings: pd.DataFrame, points: pd.DataFrame, stated: int | None, notes: list[str]
+) -> int:
+    placed = points.dropna(subset="east")
+    flat = placed.index[(placed["role"] == REFERENCE) & placed["height"].isna()]
+    has_zeniths = bool((readings["kind"] == ZENITH).any())
+    if stated == 3 and len(flat):
+        cure = "Give their heights, or set it to 2."
+        raise SettingError(
+            "dimensions", f"the reference points {listing(flat)} have no height", cure
+        )
+    if stated:
+        return stated
+    if has_zeniths and (len(flat) or (len(placed) and placed["height"].isna().all())):
+        notes.append("Points are listed without heights, so the network is adjusted in 2D.")
+        return 2
+    return (
+        3
+        if has_zeniths or (placed["height"].notna().any() and (readings["kind"] == SLOPE).any())
+        else 2
+    )
+
+
+def _series(
+    rows: pd.DataFrame,
+    listed: pd.DataFrame,
+    dates: pd.Series,
+    settings: InputSettings,
+    notes: list[str],
+) -> xr.Dataset:
+    d = settings.dimensions or (3 if rows["height"].notna().any() else 2)
+    axes, sigma_names = list(AXES[:d]), SIGMAS[:d]
+    if lacking := int(rows[axes].isna().any(axis=1).sum()):
+        if lacking == len(rows):
+            raise SettingError("dimensions", "the coordinates have no heights", "Set it to 2.")
+        notes.append(
+            f"{counted(lacking, 'row')} without a height, skipped; `dimensions: 2` keeps them."
+        )
+    rows = rows.dropna(subset=axes).drop_duplicates(["epoch", "point", *axes])
+    if (twice := rows.duplicated(["epoch", "point"])).any():
+        row = rows[twice].iloc[0]
+        problem = (
+            f"'{row['point']}' has other coordinates earlier in epoch '{dates.index[row['epoch']]}'"
+        )
+        raise InputError(
+            row["file"], f"line {row['line']}", problem, "Keep one, or give each its time."
+        )
+    unstated = rows[sigma_names].isna().to_numpy()
+    if unstated.any():
+        notes.append(
+            f"{counted(unstated.any(axis=1).sum(), 'row')} without sigmas got "
+            f"{settings.instrument.coordinate_mm:g} mm; tuning finds the real scatter."
+        )
+    sigmas = np.where(unstated, settings.instrument.coordinate_mm / 1000, rows[sigma_names])
+    correlations = np.tile(np.eye(3), (len(rows), 1, 1))
+    for name, (i, j) in CORRELATIONS.items():
+        correlations[:, i, j] = correlations[:, j, i] = rows[name]
+    if (bad := np.linalg.eigvalsh(correlations)[:, 0] <= 0).any():
+        row = rows[bad].iloc[0]
+        raise InputError(
+            row["file"], f"line {row['line']}", "its correlations are impossible", "Correct them."
+        )
+    points = listed.reindex(rows["point"].unique()).fillna({"role": OBJECT})
+    dataset = _skeleton(points, dates, d).assign_attrs(sigmas_stated=int(not unstated.all()))
+    values, blocks = (
+        np.full((len(dates), len(points), d), np.nan),
+        np.zeros((len(dates), len(points), d, d)),
+    )
+    cells = rows["epoch"].to_numpy(), points.index.get_indexer(pd.Index(rows["point"]))
+    values[cells] = rows[axes]
+    blocks[cells] = correlations[:, :d, :d] * sigmas[:, :, None] * sigmas[:, None, :]
+    return dataset.assign(
+        by_axis("", values, "coordinate") | {"covariance": blocks_variable(blocks, "covariance")}
+    )
