@@ -149,9 +149,8 @@ def test_the_filter_beats_single_epochs_at_the_stated_false_alarm_rate(tmp_path,
     assert min(gains) > 0.15
     assert np.mean(coverages) == pytest.approx(0.9, abs=0.03)
     assert binomtest(counts["residual"], 25 * 24, 0.05).pvalue > 0.01
-    assert (
-        binomtest(counts.get("step", 0) + counts.get("innovation", 0), 25 * 23, 0.05).pvalue > 0.01
-    )
+    # Tuning leans toward more noise, so the filter's rate is a bound, which it should not waste.
+    assert 0.025 < counts.filter(["step", "drift", "innovation"]).sum() / (25 * 23) < 0.06
     assert counts.get("reference", 0) <= 0.07 * 25 * 24
 
 

@@ -16,7 +16,11 @@ BLUNDER, MOVEMENT = "blunder", "movement"
 _SHIFTS = [f"{axis}_mm" for axis in AXES]
 _COLUMNS = ["epoch", "alarm", "point", "station", "statistic", "limit", "test", "observation"]
 _COLUMNS += ["size", "unit", *_SHIFTS, "remark", "file", "line"]
-_UNCONFIRMED = "one wrong observation could look the same; the next epoch will tell"
+_DOUBTS = [
+    "",
+    "one wrong observation could look the same; the next epoch will tell",
+    "or the point's first survey, which nothing checks, was wrong",
+]
 
 
 def alarm_table(
@@ -74,17 +78,19 @@ def _with_shift(table: pd.DataFrame, test: str) -> pd.DataFrame:
 
 def _moved_references(model: xr.Dataset) -> pd.DataFrame:
     tests = table_of(model, "point_test")
-    alarms = _with_shift(tests[tests["statistic"] > tests["limit"]], "reference")
-    return alarms.assign(
-        remark=np.where(alarms["epoch"] == 0, "or its listed coordinates are wrong", "")
-    )
+    failed = tests[tests["statistic"] > tests["limit"]]
+    remarks = [
+        "or its listed coordinates are wrong",
+        "another reference's moving would look the same",
+    ]
+    remark = np.select([failed["epoch"] == 0, failed["has_rivals"] == 1], remarks, "")
+    return _with_shift(failed, "reference").assign(remark=remark)
 
 
 def _from_the_filter(events: pd.DataFrame, observations: pd.DataFrame) -> list[pd.DataFrame]:
-    steps, blunders = (events[events["is_blunder"] == flag] for flag in (0, 1))
-    parts = [
-        _with_shift(steps, "step").assign(remark=np.where(steps["confirmed"], "", _UNCONFIRMED))
-    ]
+    steps, blunders = (events.query(f"is_blunder == {flag} and repeats == 0") for flag in (0, 1))
+    tests, remarks = np.where(steps["is_drift"], "drift", "step"), np.array(_DOUBTS)[steps["doubt"]]
+    parts = [_with_shift(steps, "step").assign(test=tests, remark=remarks)]
     found = _with_shift(blunders, "innovation").assign(alarm=BLUNDER)
     if len(observations):
         found = found.assign(

@@ -11,12 +11,13 @@ from geokalman.deformation import layout
 from geokalman.deformation.layout import AXES
 from geokalman.deformation.model_settings import ModelSettings
 from geokalman.io.netcdf import json_attribute
+from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.significance import Significance
 
 
 @dataclass(frozen=True)
 class Vectors:
-    """Arrays of (epoch, monitored point, ...), NaN where the point was not surveyed."""
+    """Arrays of (epoch, monitored point, ...), NaN where not surveyed, or a blunder."""
 
     values: Floats
     covariances: Floats
@@ -57,6 +58,8 @@ class Motion:
         )
         gaps, now, spread, velocity = 0 * adjusted, adjusted, own, None
         if estimate is not None:
+            undone = table_of(estimate, "event").query("is_blunder == 1").dropna(subset="east")
+            gaps[undone["epoch"], np.searchsorted(points, undone["point"])] = np.nan
             scale = np.sqrt(estimate["variance_scale"].values[points])
             own = own * scale[:, :, None] * scale[:, None, :]
             now, spread = (
@@ -75,6 +78,11 @@ class Motion:
         """Of each point."""
         seen = ~np.isnan(self.displacement.values[..., 0])
         return len(seen) - 1 - seen[::-1].argmax(axis=0)
+
+    @property
+    def is_series(self) -> Flags:
+        """Whether each point was surveyed more than once."""
+        return np.count_nonzero(~np.isnan(self.displacement.lengths), axis=0) > 1
 
     def latest(self, values: np.ndarray) -> np.ndarray:
         return values[self.last_epochs, np.arange(len(self.points))]

@@ -10,10 +10,11 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.deformation import layout
-from geokalman.deformation.inputs.headings import lengths, names, read_survey_table
+from geokalman.deformation.inputs.headings import read_survey_table
 from geokalman.deformation.layout import AXES
 from geokalman.deformation.periods import training_epochs
 from geokalman.errors import InputError
+from geokalman.io.columns import lengths, names
 from geokalman.io.settings import TableSource
 from geokalman.io.sources import locate
 from geokalman.quality import scores

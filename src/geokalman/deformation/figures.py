@@ -143,9 +143,9 @@ def _arrows_and_ellipses(plan: Any, outcome: Outcome, starts: Floats, extent: fl
 def series(outcome: Outcome) -> Figure:
     """The points with alarms first, then those that moved most."""
     model, motion, kalman = outcome.model, outcome.motion, outcome.kalman
-    tested = outcome.alarms_of("step", "residual", "innovation")
+    tested = outcome.alarms_of("step", "drift", "residual", "innovation")
     lengths = motion.latest(motion.displacement.lengths)
-    is_series = np.count_nonzero(~np.isnan(motion.displacement.lengths), axis=0) > 1
+    is_series = motion.is_series
     chosen = np.lexsort((-lengths, ~np.isin(outcome.names, tested["point"]), ~is_series))
     chosen = chosen[: np.clip(is_series.sum(), 1, _MOST_SERIES)]
     d, has_dates = model.attrs["dimensions"], bool(model["time"].notnull().all())
@@ -216,7 +216,7 @@ def series(outcome: Outcome) -> Figure:
                 )
             for alarm, own in tested[tested["point"] == name].groupby("alarm"):
                 at = model.indexes["epoch"].get_indexer(own["epoch"])
-                marker, label = ("x", "blunder") if alarm == "blunder" else ("o", "step")
+                marker, label = ("x", "blunder") if alarm == "blunder" else ("o", "movement")
                 panel.plot(
                     times[at],
                     shown(model)[at],
@@ -270,8 +270,8 @@ def observation_reliability(outcome: Outcome) -> Figure:
     w.set_yscale("symlog", linthresh=5)
     w.yaxis.set_major_formatter("{x:g}")
     redundancy.set(ylabel="redundancy", ylim=(-0.05, 1.05))
-    angles.set(ylabel="detectable bias (mgon)", ylim=(0, None))
-    distances.set(ylabel="detectable bias (mm)", ylim=(0, None))
+    angles.set(ylabel="detectable\nbias (mgon)", ylim=(0, 1.05 * angles.get_ylim()[1]))
+    distances.set(ylabel="detectable\nbias (mm)", ylim=(0, 1.05 * distances.get_ylim()[1]))
     w.set(ylabel="|w|", xlabel="observation, in the order of residuals.csv", ylim=(0, None))
     starts = rows.index[rows["station"] != rows["station"].shift()]
     for start in starts if len(starts) <= 12 else []:

@@ -39,7 +39,7 @@ def split_epochs(observations: pd.DataFrame, epochs: int) -> list[Sightings]:
     ]
     measured = [observations[name].to_numpy() for name in ("value", "sigma")]
     rise = (observations["target_height"] - observations["instrument_height"]).to_numpy()
-    # type: ignore[call-arg]
+
     arrays = [np.arange(len(observations)), *columns, *measured, rise]
     everything = Sightings(*arrays)
     rows = observations.groupby("epoch").indices

@@ -25,7 +25,7 @@ from geokalman.threads import one_blas_thread
 
 _TELLING_REDUNDANCY = 10
 _POINT_TEST_COLUMNS = {"epoch": int, "point": int, "statistic": float, "limit": float}
-_POINT_TEST_COLUMNS |= {"degrees_of_freedom": int} | dict.fromkeys(AXES, float)
+_POINT_TEST_COLUMNS |= {"degrees_of_freedom": int, "has_rivals": int} | dict.fromkeys(AXES, float)
 
 
 def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
@@ -119,6 +119,7 @@ class _Network:
             listed,
             earth_of(inputs),
         )
+        self.blamed: set[int] = set()
         self.first: tuple[Covariance, float] | None = None
 
     def adjust(self) -> xr.Dataset:
@@ -139,6 +140,7 @@ class _Network:
                     test.statistic,
                     test.limit,
                     test.degrees_of_freedom,
+                    test.has_rivals,
                     *np.append(test.shift, np.nan)[:3],
                 ]
                 for test in cleaned.point_tests
@@ -160,10 +162,12 @@ class _Network:
         if self.first is None:
             frame = replace(frame, anchor=np.where(np.isnan(frame.anchor), start, frame.anchor))
         try:
-            cleaned = clean(sightings, frame, self.settings)
+            cleaned = clean(sightings, frame, self.settings, self.blamed)
         except Unsolvable as error:
             raise self._explain(error, epoch, sightings) from None
         found = cleaned.adjustment
+        self.blamed = {int(sightings.target[each.index]) for each in cleaned.blunders}
+        self.blamed |= {test.point for test in cleaned.point_tests if test.excess > 0}
         if self.is_free and self.first is not None:
             found, tests = stable_datum(found, *self.first, self.settings)
             cleaned = replace(cleaned, adjustment=found, point_tests=tests)
@@ -211,7 +215,8 @@ class _Network:
             "datum": (
                 "there is a datum defect: the points that hold the network "
                 f"({listing(self.names[held]) or 'none'}) leave {names} free to shift or turn",
-                "Tie the epoch to at least two reference or datum points, or set `datum: free`.",
+                "Tie the epoch to at least two reference or datum points."
+                + " Or set `datum: free`." * (not self.is_free),
             ),
             "undetermined": (
                 f"the observations do not determine {names}",

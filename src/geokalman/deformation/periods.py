@@ -7,10 +7,10 @@ from geokalman.errors import SettingError
 
 
 def training_epochs(model: xr.Dataset, train_until: str | None) -> int:
-    """Those up to that day, or else the first half."""
+    """Those up to that day, or else the first half, and if possible 4."""
     times = model["time"].values
     if train_until is None or np.isnat(times).all():
-        return (len(times) + 1) // 2
+        return max((len(times) + 1) // 2, min(len(times) - 1, 4))
     return int(np.searchsorted(times, np.datetime64(train_until) + np.timedelta64(1, "D")))
 
 

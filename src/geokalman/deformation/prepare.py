@@ -131,8 +131,11 @@ def _dimensions(
     placed = points.dropna(subset="east")
     flat = placed.index[(placed["role"] == REFERENCE) & placed["height"].isna()]
     has_zeniths = bool((readings["kind"] == ZENITH).any())
-    if stated == 3 and len(flat):
-        cure = "Give their heights, or set it to 2."
+    some_have_heights = (
+        has_zeniths and placed.loc[placed["role"] == REFERENCE, "height"].notna().any()
+    )
+    if len(flat) and (stated == 3 or (stated is None and some_have_heights)):
+        cure = "Give their heights, or set it to 2, which watches no settlement."
         raise SettingError(
             "dimensions", f"the reference points {listing(flat)} have no height", cure
         )
@@ -176,7 +179,8 @@ def _series(
     if unstated.any():
         notes.append(
             f"{counted(unstated.any(axis=1).sum(), 'row')} without sigmas got "
-            f"{settings.instrument.coordinate_mm:g} mm; tuning finds the real scatter."
+            f"{settings.instrument.coordinate_mm:g} mm; the filter rescales that by the "
+            "scatter of the training epochs."
         )
     sigmas = np.where(unstated, settings.instrument.coordinate_mm / 1000, rows[sigma_names])
     correlations = np.tile(np.eye(3), (len(rows), 1, 1))

@@ -81,9 +81,12 @@ def _latest(outcome: Outcome) -> Table:
         figure_text(1000 * size, ".1f") for size in outcome.detectable
     ]
     order = np.argsort(-motion.latest(motion.displacement.lengths), kind="stable")
-    rows = [[str(column[place]) for column in columns.values()] for place in order]
+    rows = [
+        [str(column[place]) for column in columns.values()]
+        for place in order[motion.is_series[order]]
+    ]
     return Table(
-        "Displacement and velocity at each point's latest epoch, ± one sigma",
+        "Displacement and velocity at the latest epoch of each point that has several, ± one sigma",
         list(columns),
         rows,
         3,
@@ -113,6 +116,7 @@ def _alarms(outcome: Outcome) -> Section:
     shown = outcome.alarms[~(is_limit & outcome.alarms.duplicated(["point", "test"]))]
     columns = dict.fromkeys(["epoch", "alarm", "test", "point", "station", "observation"], "")
     columns |= {"size": ".1f", "unit": "", "statistic": ".1f", "limit": ".2f"}
+    columns |= {"remark": ""} if (shown["remark"] != "").any() else {}
     caption = "Alarms; of those at a limit, each point's first"
     return Section("Alarms", [table_from(caption, shown, columns)] if len(shown) else [])
 

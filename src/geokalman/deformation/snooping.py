@@ -5,8 +5,9 @@ they stand out. Where the residuals show that the stated sigmas are too small, s
 judged by the real scatter: else a third of a sound epoch could be thrown away.
 """
 
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -46,6 +47,8 @@ class PointTest:
     limit: float
     degrees_of_freedom: int
     shift: Floats
+    gain: float = 0.0  # what setting it free takes off the sum of squares
+    has_rivals: bool = False  # another point's moving would look the same
 
     @property
     def excess(self) -> float:
@@ -67,7 +70,9 @@ def excess_variance(squares: float, degrees: float) -> float:
     return 1.0
 
 
-def clean(sightings: Sightings, frame: Frame, settings: ModelSettings) -> Cleaned:
+def clean(
+    sightings: Sightings, frame: Frame, settings: ModelSettings, blamed: Collection[int] = ()
+) -> Cleaned:
     level = settings.level(len(sightings))
     if not settings.snooping:
         adjustment = Adjustment(sightings, frame)
@@ -87,7 +92,7 @@ def clean(sightings: Sightings, frame: Frame, settings: ModelSettings) -> Cleane
             np.argmax(np.where(squares > squares.max() - _TIE, surprise, -1) * (squares > 0))
         )
         excess = squares.max() - level.w_limit**2
-        if found := _moved_reference(current, suspects, max(excess, 0.0), settings):
+        if found := _moved_reference(current, suspects, max(excess, 0.0), settings, blamed):
             moved.append(found[0])
             current = found[1]
         elif excess > 0 and (after := _try_without(current, [*suspects, worst])):
@@ -158,25 +163,42 @@ def _reference_tests(adjustment: Adjustment, settings: ModelSettings) -> list[Po
     for point, statistic, rank, shift in zip(
         points, *block_tests(*adjustment.pulls_on(points)), strict=True
     ):
+        gain = float(statistic)
         rest, limit = adjustment.degrees_of_freedom - rank, float(level.chi_square_limit(rank))
         if rank and (factor := excess_variance(total - statistic, rest)) > 1:
             statistic, limit = statistic / factor, rank * special.fdtri(rank, rest, 1 - level.alpha)
         tests.append(
-            PointTest(int(point), float(statistic) / _TWO_SURVEYS, float(limit), int(rank), shift)
+            PointTest(
+                int(point), float(statistic) / _TWO_SURVEYS, float(limit), int(rank), shift, gain
+            )
         )
     return tests
 
 
 def _moved_reference(
-    current: Adjustment, suspects: list[int], blunder_excess: float, settings: ModelSettings
+    current: Adjustment,
+    suspects: list[int],
+    blunder_excess: float,
+    settings: ModelSettings,
+    blamed: Collection[int],
 ) -> tuple[PointTest, Adjustment] | None:
-    """The fixed point that explains more than any one blunder, and the adjustment with it freed."""
-    test = max(_reference_tests(current, settings), key=lambda each: each.excess, default=None)
-    if test is None or test.excess <= 0:
+    """The fixed point that explains more than any one blunder, and the adjustment with it freed.
+
+    One that was ``blamed`` in the epoch before need only explain as much: blunders do not repeat.
+    """
+    tests, found = _reference_tests(current, settings), []
+    best = max(tests, key=lambda test: test.excess, default=None)
+    if best is None or best.excess <= 0:
         return None
-    with suppress(Unsolvable):
-        freed = _without(current.sightings, current.frame.releasing(test.point), suspects)
-        gain = current.squares.sum() - freed.squares.sum()
-        if gain - test.limit > blunder_excess and freed.seen[test.point]:
-            return test, freed
-    return None
+    for test in (each for each in tests if each.gain > best.gain - _TWO_SURVEYS * _TIE):
+        if test.gain - best.limit > (0.0 if test.point in blamed else blunder_excess):
+            with suppress(Unsolvable):
+                freed = _without(current.sightings, current.frame.releasing(test.point), suspects)
+                failed = replace(test, statistic=best.statistic, limit=best.limit)
+                found += [(failed, freed)] * bool(freed.seen[test.point])
+    if not found:
+        return None
+    # Of those that the geometry cannot tell apart, blame the one that leaves the rest in place.
+    loose, start = ~current.frame.fixed, current.frame.start
+    test, freed = min(found, key=lambda pair: np.nansum(np.abs(pair[1].coordinates - start)[loose]))
+    return replace(test, has_rivals=len(found) > 1), freed

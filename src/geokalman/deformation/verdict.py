@@ -45,13 +45,18 @@ def headline(outcome: Outcome) -> str:
     )
     steps = counted(len(outcome.alarms_of("step")), "sudden step")
     found = f"Found {steps} and {blunders}." if outcome.kalman else f"Found {blunders}."
+    if drifts := len(outcome.alarms_of("drift")):
+        found += f" {counted(drifts, 'change')} of speed showed over several epochs."
+    if once := int((~motion.is_series).sum()):
+        found += f" {counted(once, 'point')} had one survey only."
     if limits := len(set(outcome.alarms_of("displacement", "velocity")["point"])):
         found += f" {counted(limits, 'point')} went beyond your limits."
     if not moved.any():
         return f"In {epochs} epochs, no point has clearly moved from where it began. {found}"
     most = int(np.argmax(lengths * moved))
     return (
-        f"In {epochs:,} epochs, {moved.sum()} of {counted(len(moved), 'point')} clearly moved, "
+        f"In {epochs:,} epochs, {moved.sum()} of {counted(motion.is_series.sum(), 'point')} "
+        "clearly moved, "
         f"{outcome.names[most]} the most, by {mm(lengths[most])}. {found}"
     )
 
@@ -78,7 +83,7 @@ def _shifts(alarms: pd.DataFrame) -> str:
 def _steps(outcome: Outcome) -> Finding | None:
     if not outcome.kalman or outcome.model.sizes["epoch"] == 1:
         return None
-    steps, level = outcome.alarms_of("step"), outcome.motion.displacement.level
+    steps, level = outcome.alarms_of("step", "drift"), outcome.motion.displacement.level
     chance = (
         level.alpha
         * float(outcome.kalman["degrees_of_freedom"].sum())
@@ -87,7 +92,11 @@ def _steps(outcome: Outcome) -> Finding | None:
     text = f"The clearest first: {_shifts(steps)}." if len(steps) else "No point left its course."
     text += f" Chance alone would raise {chance:.2g} such alarms in these epochs."
     if unsure := int((steps["remark"] != "").sum()):
-        text += f" For {unsure}, one wrong observation could look the same until the next epoch."
+        text += f" For {unsure}, one wrong observation could look the same: see the alarms."
+    if not outcome.model.attrs.get("sigmas_stated", 1) and not json_attribute(
+        outcome.kalman, "tuning"
+    ):
+        text += " The data state no sigmas, and are too few to tune on, so these tests are rough."
     return Finding("Steps", text, "bad" if len(steps) else "good")
 
 
@@ -155,7 +164,10 @@ def _references(outcome: Outcome) -> Finding | None:
         return None
     if len(moved):
         first = moved.drop_duplicates("point")
-        return Finding("Reference points", f"Not where they should be: {_shifts(first)}.", "bad")
+        doubts = "".join(f" Note: {remark}." for remark in first["remark"].unique() if remark)
+        return Finding(
+            "Reference points", f"Not where they should be: {_shifts(first)}.{doubts}", "bad"
+        )
     names, best = outcome.model["point"].values, tests.groupby("point")["degrees_of_freedom"].max()
     blind = names[best.index[best < outcome.model.attrs["dimensions"]]]
     text = f"None of the {len(best)} is shown to have moved."

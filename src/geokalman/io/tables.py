@@ -151,6 +151,7 @@ def read_table(
     *,
     optional: Iterable[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
+    others: bool = False,
     form: TableFormat | None = None,
     notes: list[str] | None = None,
 ) -> Table:
@@ -158,6 +159,7 @@ def read_table(
 
     The header is the first row that has all ``columns``, so titles may stand above it.
     ``aliases`` gives, for some columns, the headings to look for in place of their names.
+    With ``others``, every other column is read too, under the key ``#<its place>``.
     """
     path, form, required = Path(path), form or TableFormat(), list(dict.fromkeys(columns))
     notes = [] if notes is None else notes
@@ -173,6 +175,9 @@ def read_table(
             problem = f"{len(found)} columns are named '{header[found[0]]}'"
             raise InputError(path, f"line {header_line}", problem, "Rename all but one.")
         places.update(dict.fromkeys([name], found[0]) if found else {})
+    if others:
+        rest = [place for place, name in enumerate(header) if name and place not in places.values()]
+        places |= {f"#{place}": place for place in rest}
     lines, rows = [], []
     for line, cells in _data_rows(path, sheet, notes):
         lines.append(line)

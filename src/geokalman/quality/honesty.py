@@ -60,11 +60,10 @@ class Whiteness:
     def __str__(self) -> str:
         if np.isnan(self.failing_share):
             return "There are too few values in a row to test whether the errors are white."
-        evidence = (
-            f"the correlation {self.lag} step{'s' * (self.lag > 1)} apart averages "
-            f"{self.mean_autocorrelation:+z.2f}, and {self.failing_share:.0%} of the series fail "
-            f"a {_ALPHA:.0%} test"
-        )
+        evidence = f"{self.failing_share:.0%} of the series fail a {_ALPHA:.0%} test"
+        if not np.isnan(mean := self.mean_autocorrelation):
+            apart = f"{self.lag} step{'s' * (self.lag > 1)} apart"
+            evidence = f"the correlation {apart} averages {mean:+z.2f}, and {evidence}"
         if self.is_white:
             return f"The errors look white: {evidence}."
         return f"The errors are not white, so some of them could be foreseen: {evidence}."

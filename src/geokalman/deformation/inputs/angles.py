@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.deformation.inputs.headings import stated_unit
+from geokalman.io.columns import stated_unit
 from geokalman.io.tables import Table
 from geokalman.io.text import ascii_digits
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Times
-from geokalman.deformation.inputs.headings import names, read_survey_table
+from geokalman.deformation.inputs.headings import read_survey_table
 from geokalman.errors import InputError, listing, suggestion
+from geokalman.io.columns import names
 from geokalman.io.dates import DateError, parse_dates
 from geokalman.io.settings import TableFormat
 from geokalman.io.tables import Table, Texts

@@ -23,7 +23,7 @@ def reduce_readings(
         rows, ["setup", "target", "instrument_height", "target_height"]
     )
     rows["series"] = rows["sighting"] * 4 + rows["kind"]
-    rows = _averaged(_in_first_face(rows))
+    rows = _averaged(_without_face_errors(_in_first_face(rows)))
     rows["sigma"] = rows["sigma"].fillna(_specified_sigmas(rows, settings.instrument))
     if dimensions == 2:
         rows = _in_the_plane(rows, settings)
@@ -51,6 +51,24 @@ def _in_first_face(rows: pd.DataFrame) -> pd.DataFrame:
     direction = first + wrapped(turn + 200 * unmarked)
     return rows.assign(
         value=np.where(kind == DIRECTION, direction, rows["value"]), second_face=second ^ unmarked
+    )
+
+
+def _without_face_errors(rows: pd.DataFrame) -> pd.DataFrame:
+    """Correct a sighting that lacks a face by the collimation and index errors of its set-up."""
+    if not rows["second_face"].any():
+        return rows
+    faces = (
+        rows.groupby(["setup", "kind", "series", "second_face"])["value"]
+        .median()
+        .unstack()
+        .reindex(columns=[False, True])
+    )
+    halves = (faces[False] - faces[True]) / 2
+    errors = halves.groupby(["setup", "kind"]).transform("median").where(halves.isna(), 0.0)
+    own = errors.droplevel(["setup", "kind"]).reindex(rows["series"]).fillna(0.0).to_numpy()
+    return rows.assign(
+        value=rows["value"] + np.where(rows["second_face"], own, -own) * (rows["kind"] <= ZENITH)
     )
 
 

@@ -6,13 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geokalman.arrays import Times
 from geokalman.deformation.inputs.epochs import NO_DATE, row_epochs, time_labels
 from geokalman.deformation.inputs.gsi import is_gsi, read_gsi
-from geokalman.deformation.inputs.headings import lengths, names, read_survey_table
+from geokalman.deformation.inputs.headings import read_survey_table
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.layout import AXES
 from geokalman.errors import InputError
+from geokalman.io.columns import lengths, names
 from geokalman.io.settings import TableFormat, TableSource
+from geokalman.io.tables import Texts
 from geokalman.io.text import decode, read_bytes, tidy
 
 SIGMAS = [f"sigma_{axis}" for axis in AXES]
@@ -22,6 +25,7 @@ _NGL_ROW = re.compile(r"^ *\w+\s+\d\d[A-Z]{3}\d\d\s+\d{4}\.\d+\s+\d{5}\s", re.M)
 _PRISM_ROW = re.compile(
     r"\s*[^;,\t]+([;,\t])(\s*-?\d+([.,]\d+)?\s*\1){3}\s*\d{4}-\d\d-\d\d[^;,\t]*"
 )
+_NUMBER = re.compile(r"[;,\t ]\s*\"?[-−]?\d+[.,]\d")
 _PRISM_HEADER = ["point", "east", "north", "height", "date"]
 _TENV_WIDTH, _TENV3_WIDTHS = 16, (20, 23)
 
@@ -40,11 +44,17 @@ def read_series(
         if _NGL_ROW.search(text[:2000]) or path.suffix.lower() in (".tenv", ".tenv3"):
             rows = _from_ngl(path, text)
         else:
-            if not form.header and _PRISM_ROW.fullmatch(text.lstrip().partition("\n")[0]):
+            first = next((line for line in text.split("\n") if re.search(r"[^\s;,]", line)), "")
+            if not form.header and _PRISM_ROW.fullmatch(first.replace('"', "").rstrip(" ;,\t")):
                 form = form.model_copy(update={"header": _PRISM_HEADER})
                 notes.append(
                     f"{path.name}: no header, so read as {', '.join(_PRISM_HEADER)}; "
                     "the file's key `header` gives another order."
+                )
+            elif not form.header and len(_NUMBER.findall(first)) > 1:
+                cure = "Add a header, or state `header: [point, east, north, height, date]` for it."
+                raise InputError(
+                    path, "line 1", "the table starts with numbers, not with names", cure
                 )
             rows = _from_table(path, form, settings, notes)
     if rows.empty:
@@ -63,6 +73,8 @@ def _from_table(
     table = read_survey_table(path, ["east", "north"], optional, form, settings.columns, notes)
     epochs, times = row_epochs(table, path.stem, whole_days=False)
     points = names(table, "point") if "point" in table else path.stem
+    if "epoch" not in table and "date" in table and "point" in table:
+        epochs = _rounds(epochs, times, table.texts("point"))
     rows = pd.DataFrame({"line": table.lines, "point": points, "epoch": epochs, "time": times})
     for axis, sigma in zip(AXES, SIGMAS, strict=True):
         rows[axis] = lengths(table, axis)
@@ -70,6 +82,19 @@ def _from_table(
     lacking = rows[["east", "north"]].isna().any(axis=1).to_numpy()
     table.note_rows(lacking, "without east or north, skipped")
     return rows[~lacking]
+
+
+def _rounds(epochs: Texts, times: Times, points: Texts) -> Texts:
+    """Where each prism has its own time stamp, a round lasts until a prism comes again."""
+    if len(set(epochs)) < 0.9 * len(epochs):
+        return epochs
+    rounds, seen, label = epochs.copy(), set[str](), ""
+    for row in np.argsort(times, kind="stable"):
+        if not seen or points[row] in seen:
+            seen, label = set(), epochs[row]
+        seen.add(points[row])
+        rounds[row] = label
+    return rounds
 
 
 def _from_ngl(path: Path, text: str) -> pd.DataFrame:

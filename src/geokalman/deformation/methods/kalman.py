@@ -20,7 +20,14 @@ from geokalman.io.netcdf_tables import with_table
 from geokalman.progress import tracked
 from geokalman.quality.residuals import step_reliability
 
-_EVENT_COLUMNS = {"epoch": int, "point": int, "is_blunder": int, "confirmed": int, "row": int}
+_EVENT_COLUMNS = {
+    "epoch": int,
+    "point": int,
+    "is_blunder": int,
+    "is_drift": int,
+    "doubt": int,
+    "row": int,
+}
 _EVENT_COLUMNS |= dict.fromkeys(["statistic", "limit", "bias", *AXES], float)  # type: ignore[arg-type]
 
 
@@ -39,7 +46,7 @@ def follow(
     noise = names.tune_noise(
         surveys.coordinates[training, points],
         surveys.variances(points)[training],
-        layout.elapsed_years(model)[training],
+        layout.elapsed_years(model)[: max(training.stop, 2)],
         given,
         trust_sigmas=bool(model.attrs.get("sigmas_stated", 1)),
     )
@@ -99,7 +106,10 @@ def follow(
         described("tuned factor on the coordinates' variances", "1"),
     )
     table = pd.DataFrame(events, columns=list(_EVENT_COLUMNS)).astype(_EVENT_COLUMNS)
-    table = table.drop_duplicates(["epoch", "point", "is_blunder", "row"])
+    # One wrong backsight sends every point on an excursion, but it is one blunder.
+    table["repeats"] = (
+        table.duplicated(["is_blunder", "row"]) & (table["is_blunder"] == 1) & (table["row"] >= 0)
+    ).astype(int)
     return with_table(estimate, "event", table, dict.fromkeys(AXES, "m")).assign_attrs(
         tuning=json.dumps(noise.account), groups=len(places)
     )
@@ -124,17 +134,21 @@ def _events(track: Track) -> list[list[float]]:
     rows = []
     for epoch, own in enumerate(track.epochs):
         for place, event in [*own.steps.items(), *((-1, each) for each in own.blunders)]:
-            confirmed = (
-                event.is_blunder
-                or not event.could_be_blunder
-                or any(later.seen[place] for later in track.epochs[epoch + 1 :])
+            doubt = (
+                0 if event.is_blunder or not event.could_be_blunder else _doubt(track, epoch, place)
             )
-            head = [epoch, event.point, event.is_blunder, confirmed, event.row]
-            size = event.size if event.is_blunder else _jump(track, epoch, place)
+            head = [epoch, event.point, event.is_blunder, event.is_drift, doubt, event.row]
+            size = event.size if event.is_blunder or event.is_drift else _jump(track, epoch, place)
             rows.append(
                 [*head, event.statistic, event.limit, event.bias, *np.append(size, np.nan)[:3]]
             )
     return rows
+
+
+def _doubt(track: Track, epoch: int, place: int) -> int:
+    """1 if no later survey confirms a step; 2 if only one survey comes before it; else 0."""
+    seen = np.array([each.seen[place] for each in track.epochs])
+    return 1 if not seen[epoch + 1 :].any() else 2 * (seen[:epoch].sum() == 1)
 
 
 def _jump(track: Track, epoch: int, place: int) -> Floats:

@@ -3,6 +3,7 @@
 A point that fails its test has stepped, unless one observation explains the epoch better. A step
 frees the point's position at once. If at its next epoch the point is back, and one observation
 could have caused the excursion, that was a blunder: the filter goes back and does without it.
+Innovations that keep to one side over several epochs are a drift, which frees the velocity.
 What was reported for earlier epochs stays, so no filtered value depends on a later one.
 
 The state is all positions, relative to their first values, and then all velocities.
@@ -27,6 +28,9 @@ from geokalman.quality.snooping import block_tests
 _VAGUE = 1e5  # times a measurement's variance
 _FREED = 100.0  # times a step's square
 _MOST_INTERVALS_KEPT = 32
+_WRONG_PRISM_METRES = 0.5
+_ONSET_EPOCHS = 3  # a first step may be a creep that began about so long ago
+_DRIFT_WINDOWS, _DRIFT_SHARE = (3, 6), 0.1  # each has this share of a step's false alarms
 _CLEARLY = 6.0  # a difference of chi-squares
 _RESTLESS_EPOCHS = 10  # a second step the same way, within so many, also frees the velocity
 
@@ -43,6 +47,7 @@ class Event:
     could_be_blunder: bool = True
     row: int = -1
     bias: float = np.nan
+    is_drift: bool = False
 
 
 @dataclass
@@ -56,6 +61,7 @@ class Epoch:
     blunders: list[Event] = field(default_factory=list)
     without: list[int] = field(default_factory=list)  # rows of observations
     masked: list[int] = field(default_factory=list)  # places
+    pulls: tuple[Floats, Floats] | None = None  # each point's part of S^-1 d and of S^-1
     seen: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
 
 
@@ -85,6 +91,7 @@ class Track:
         self.years = layout.elapsed_years(surveys.model)
         self.H, self.work = np.eye(self.m, 2 * self.m), steps.workspace(2 * self.m, self.m)
         self.limit = float(level.chi_square_limit(self.d))
+        self.drift_limit = float(Significance(_DRIFT_SHARE * level.alpha).chi_square_limit(self.d))
         self.shift = level.detectable_shift(self.d)
         self.epochs = [Epoch() for _ in self.years]
         self.reports: list[Report] = []
@@ -232,7 +239,8 @@ class Track:
                 unexplained = float(self.level.chi_square_limit(self.d - 1))
                 event = replace(
                     event,
-                    could_be_blunder=suspect.square > statistic - unexplained,
+                    could_be_blunder=suspect.square > statistic - unexplained
+                    or bool(np.linalg.norm(event.size) > _WRONG_PRISM_METRES),
                     row=suspect.row,
                     bias=suspect.bias,
                 )
@@ -244,6 +252,8 @@ class Track:
                 weights - through @ weights[rows],
             )
         self._size_steps(epoch, all_weighted, all_weights)
+        own.pulls = weighted.reshape(self.count, self.d), self._blocks(weights)
+        self._find_drifts(epoch)
         return True
 
     def _size_steps(self, epoch: int, weighted: Floats, weights: Floats) -> None:
@@ -257,9 +267,47 @@ class Track:
                 for k in range(max(epoch - _RESTLESS_EPOCHS, 0), epoch)
                 if place in self.epochs[k].steps and self.epochs[k].steps[place].size @ size > 0
             ]
-            since = self.years[epoch] - self.years[recent[-1]] if recent else 0.0
+            since = (
+                self.years[epoch] - self.years[recent[-1]]
+                if recent
+                else _ONSET_EPOCHS * self._interval(epoch)
+            )
             rate = np.outer(size, size) / since**2 if since > 0 else np.zeros((self.d, self.d))
             own.freed[place] = _FREED * (size @ size) * np.eye(self.d), rate
+
+    def _interval(self, epoch: int) -> float:
+        return float(self.years[epoch] - self.years[epoch - 1])
+
+    def _find_drifts(self, epoch: int) -> None:
+        """Free the velocity of points whose innovations keep to one side, though each one
+        passes.
+        """
+        own = self.epochs[epoch]
+        for length in (each for each in _DRIFT_WINDOWS if each < epoch):
+            window = self.epochs[epoch + 1 - length : epoch + 1]
+            weighted, weights = (
+                sum(parts)
+                for parts in zip(*(each.pulls for each in window if each.pulls), strict=True)
+            )
+            statistics, _, sizes = block_tests(weighted, weights)
+            statistics[[place for each in window for place in each.steps]] = 0.0
+            span = self.years[epoch] - self.years[epoch - length]
+            for place in np.flatnonzero(
+                (statistics > self.drift_limit) & (self.first <= epoch - length) & (span > 0)
+            ).tolist():
+                point, size = int(self.points[place]), sizes[place]
+                own.steps[place] = Event(
+                    point,
+                    statistics[place],
+                    self.drift_limit,
+                    size,
+                    could_be_blunder=False,
+                    is_drift=True,
+                )
+                own.freed[place] = (
+                    4 * np.outer(size, size),
+                    np.outer(size, size) * (length / span) ** 2,
+                )
 
     def _freedom(self, epoch: int) -> Floats:
         """The process noise that lets this epoch's steps through."""
