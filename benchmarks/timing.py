@@ -1,7 +1,9 @@
 """Time our code and a peer's in turns, after checking that they give the same answer."""
 
 import multiprocessing
+import os
 import re
+import shutil
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -38,6 +40,13 @@ class Result:
         ) + f"; first call +{self.first_call_s:.1f} s" * (self.first_call_s >= 0.05)
 
 
+def executable(variable: str, usual_name: str) -> str | None:
+    """A peer that is a program of its own; without it, its benchmarks are skipped aloud."""
+    if not (path := shutil.which(os.environ.get(variable) or usual_name)):
+        print(f"Skipped: the benchmarks against {usual_name}. Give its path in {variable}.")
+    return path and str(Path(path).absolute())
+
+
 def timed(task: Task) -> tuple[Floats, float]:
     start = time.perf_counter()
     answer = task()
@@ -45,13 +54,19 @@ def timed(task: Task) -> tuple[Floats, float]:
 
 
 def compare(
-    name: str, ours: Task, peer: str, theirs: Task, target: float, tolerance: float = 1e-8
+    name: str,
+    ours: Task,
+    peer: str,
+    theirs: Task,
+    target: float,
+    tolerance: float = 1e-8,
+    rounds: int = _ROUNDS,
 ) -> Result:
     """The best of several alternating runs of each."""
     answer, first_call = timed(ours)
     assert_allclose(answer, theirs(), rtol=0, atol=tolerance, err_msg=f"{name} differs from {peer}")
-    rounds = [(timed(ours)[1], timed(theirs)[1]) for _ in range(_ROUNDS)]
-    own, other = map(min, zip(*rounds, strict=True))
+    times = [(timed(ours)[1], timed(theirs)[1]) for _ in range(rounds)]
+    own, other = map(min, zip(*times, strict=True))
     return Result(name, peer, other / own, target, own, other, "s", max(first_call - own, 0.0))
 
 

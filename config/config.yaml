@@ -10,3 +10,4 @@ out: results
 examples:
   - studies/forecast.yaml
   - studies/deformation.yaml
+  - studies/aquifer.yaml

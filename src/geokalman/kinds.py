@@ -11,6 +11,7 @@ from types import ModuleType
 KINDS = {
     "forecast": "correct station temperature forecasts with past observations",
     "deformation": "find blunders, movements and velocities in a geodetic monitoring network",
+    "aquifer": "correct a groundwater model with piezometers",
 }
 
 

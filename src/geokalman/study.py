@@ -34,6 +34,10 @@ class Study(TableFormat):
         """Every input file, by the keys that lead to it."""
         return dict(_sources_in(self, ()))
 
+    def further_files(self) -> list[Path]:
+        """Local files that the inputs themselves name, whose change must cause a rerun too."""
+        return []
+
     def section(self, keys: type[BaseModel]) -> dict[str, Any]:
         """The settings that one stage uses, as plain data."""
         everything = self.model_dump(mode="json", exclude_none=True)

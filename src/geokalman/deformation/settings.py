@@ -72,11 +72,7 @@ class DeformationStudy(Study, InputSettings, ModelSettings):
 
     @property
     def truth_table(self) -> dict[str, Any] | None:
-        if self.truth is None:
-            return None
-        return self.truth.model_copy(update=dict(self.truth.format_within(self))).model_dump(
-            mode="json"
-        )
+        return self.truth.as_setting(self) if self.truth else None
 
     @property
     def issued_method(self) -> str | None:

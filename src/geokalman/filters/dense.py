@@ -72,9 +72,17 @@ def transpose_multiply(a: Floats, b: Floats, out: Floats, weight: float, kept: f
 
 @inline_kernel
 def symmetrize(matrix: Floats) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(i):
-            matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+    n = matrix.shape[0]
+    if n <= 256:
+        for i in range(n):
+            for j in range(i):
+                matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+        return
+    # In strips, which use each line of the cache whole.
+    for start in range(0, n, 16):
+        for j in range(min(start + 16, n)):
+            for i in range(max(start, j + 1), min(start + 16, n)):
+                matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
 
 
 @inline_kernel

@@ -118,6 +118,10 @@ class TableFormat(Settings):
 class TableSource(Source, TableFormat):
     """A table, with any keys of its format that differ from the study's."""
 
+    def as_setting(self, study: TableFormat) -> dict[str, Any]:
+        """As plain data, for a job that is not given the study's own format."""
+        return self.model_copy(update=dict(self.format_within(study))).model_dump(mode="json")
+
     def format_within(self, study: TableFormat) -> TableFormat:
         own = {key: getattr(self, key) for key in TableFormat.model_fields}
         return TableFormat(

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -63,11 +63,24 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Claim:
+    """A paper's headline figure, beside what this study gives."""
+
+    quantity: str
+    paper: str
+    published: str
+    default: str
+    baseline: str
+    out_of_sample: bool
+
+
+@dataclass(frozen=True)
 class Report:
     headline: str
     findings: list[Finding]
     sections: list[Section] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # results beside the page, described
+    claims: list[Claim] = field(default_factory=list)
 
 
 def figure_text(value: float, form: str = ".2f") -> str:
@@ -113,6 +126,7 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
         "title": labels.title or labels.name,
         "simulated": simulated,
         "headline": report.headline,
+        "claims": [asdict(claim) for claim in report.claims],
     }
     settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them
     write_text(path.with_name(SUMMARY), json.dumps(summary, ensure_ascii=False, indent=1))

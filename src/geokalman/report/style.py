@@ -53,14 +53,22 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def legend_below(figure: Figure) -> None:
+def legend_below(figure: Figure, columns: int = 7) -> None:
     """One legend for all panels, outside them, where it hides nothing."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 7))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=min(len(entries), columns)
+    )
+
+
+def band(axes: Any, x: Any, middle: Any, half_width: Any, colour: str, label: str) -> None:
+    """A line within its shaded interval."""
+    axes.fill_between(x, middle - half_width, middle + half_width, color=colour, alpha=0.22, lw=0)
+    axes.plot(x, middle, color=colour, label=label)
 
 
 def scale_bar(axes: Any, length: float, label: str) -> AnchoredSizeBar:

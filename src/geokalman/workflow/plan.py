@@ -46,7 +46,8 @@ class Plan:
 
     def input_files(self, name: str) -> list[Path]:
         sources = self.studies[name].sources().values()
-        return [path for source in sources for path in local_files(source)]
+        named = [path for source in sources for path in local_files(source)]
+        return [*named, *self.studies[name].further_files()]
 
     def input_fingerprints(self, name: str) -> str:
         """Changes when the content of a local input does, whatever its time stamp says."""

@@ -164,7 +164,7 @@ def _breaks(coordinates: Floats, variances: Floats, years: Floats) -> Flags:
             rate = np.median(changes[timed] / gaps[timed], axis=0) if timed.sum() > 2 else 0.0
             sizes[seen[1:], point] = np.abs(changes - rate * gaps) / np.sqrt(own[1:] + own[:-1])
     known = np.ma.masked_invalid(sizes)
-    usual = np.ma.median(known.reshape(-1, sizes.shape[-1]), axis=0).filled(0.0)
+    usual = np.ma.median(known, axis=(0, 1)).filled(0.0)
     # Among few changes, one blunder's two would set the series' own scale.
     own_scale = np.ma.median(known, axis=0).filled(0.0) * (known.count(axis=0) >= _FEWEST_VALUES)
     limits = _BREAK_SIGMAS * np.maximum(1.4826 * np.maximum(usual, own_scale), 1.0)

@@ -1,0 +1,22 @@
+import json
+from pathlib import Path
+
+from geokalman.aquifer.defaults import default_methods
+from geokalman.aquifer.inputs.settings import InputSettings
+from geokalman.aquifer.layout import cell_count
+from geokalman.aquifer.prepare import read_inputs
+from geokalman.io.atomic import write_text
+from geokalman.io.netcdf import write_dataset
+from geokalman.workflow.job import running
+
+with running(globals()) as job:
+    inputs = read_inputs(InputSettings(**job.settings))
+    write_dataset(job.output.inputs, inputs, settings=job.settings)
+    cells, wells = cell_count(inputs), inputs.sizes["well"]
+    size = {
+        "cells": cells,
+        "wells": wells,
+        "periods": inputs.sizes["period"],
+        "methods": default_methods(cells, wells),
+    }
+    write_text(Path(job.output.dimensions), json.dumps(size))

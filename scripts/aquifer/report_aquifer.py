@@ -1,0 +1,24 @@
+from pathlib import Path
+
+from geokalman.aquifer.evaluate import joined_folds
+from geokalman.aquifer.layout import training_stops
+from geokalman.aquifer.outcome import Outcome
+from geokalman.aquifer.report import build_report
+from geokalman.io.csv_output import read_result_csv
+from geokalman.io.netcdf import read_dataset, read_estimates
+from geokalman.report.page import write_report
+from geokalman.study import Labels
+from geokalman.workflow.job import running
+
+with running(globals()) as job:
+    model = read_dataset(job.input.model)
+    outcome = Outcome(
+        model,
+        read_estimates(job.input.estimates),
+        joined_folds(map(read_dataset, job.input.held_out)),
+        read_result_csv(job.input.scores, ["variable", "site"]),
+        training_stops(model, job.settings["training_end"]),
+    )
+    write_report(
+        Path(job.output.page), build_report(outcome), Labels(**job.settings["labels"]), model
+    )

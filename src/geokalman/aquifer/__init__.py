@@ -1,0 +1,1 @@
+"""Correct a one-layer groundwater model with piezometers."""

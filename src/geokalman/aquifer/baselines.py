@@ -1,0 +1,19 @@
+"""What a hydrogeologist could do by hand."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from geokalman.arrays import Floats
+
+
+def last_known(values: Floats) -> Floats:
+    """(stops, wells): each well's latest value before each stop."""
+    return pd.DataFrame(values).ffill().shift().to_numpy()
+
+
+def interpolated_residuals(residuals: Floats, places: Floats, targets: Floats) -> Floats:
+    """(stops, targets): the wells' latest residuals, weighted by inverse distance squared."""
+    latest = pd.DataFrame(residuals).ffill().to_numpy()
+    weights = 1 / np.maximum(cdist(places, targets, "sqeuclidean"), 1e-6)
+    return np.nan_to_num(latest) @ weights / np.maximum(~np.isnan(latest) @ weights, 1e-300)

@@ -1,0 +1,135 @@
+"""The evaluate stage: score everything after the tuning period, beside simple baselines."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.aquifer import layout
+from geokalman.aquifer.baselines import interpolated_residuals, last_known
+from geokalman.aquifer.flow.aquifer import grid_of
+from geokalman.arrays import Floats
+from geokalman.quality.scorecard import MODEL, Scorecard
+
+PERSISTENCE, LAST_RESIDUAL, INTERPOLATED = (
+    "persistence",
+    "model_plus_last_residual",
+    "interpolated_residuals",
+)
+
+_EXACT = 1e-6  # metres of sigma: a fixed head is no estimate
+
+
+def joined_folds(parts: Iterable[xr.Dataset]) -> dict[str, xr.Dataset]:
+    """By method, from the jobs that shared its folds."""
+    joined: dict[str, xr.Dataset] = {}
+    for part in parts:
+        joined[part.attrs["method"]] = joined.get(part.attrs["method"], part).fillna(part)
+    return joined
+
+
+def evaluate(
+    model: xr.Dataset,
+    estimates: Mapping[str, xr.Dataset],
+    held_out: Mapping[str, xr.Dataset],
+    train_until: str | float | None = None,
+    truth: Floats | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The content of ``scores.csv``. Readings that a filter rejected are scored all the same."""
+    card, wells, training = (
+        Scorecard("head", seed),
+        model["well"].values,
+        layout.training_stops(model, train_until),
+    )
+    observed, open_loop = model["observed"].values, model["open_loop"].values
+    read = np.flatnonzero(~np.isnan(observed).all(axis=1))
+    scored = read[read >= training]
+
+    def errors(values: Floats | xr.DataArray) -> Floats:
+        return (np.asarray(values) - observed)[scored]
+
+    def with_sigma(own: xr.Dataset, name: str, sigma: str) -> tuple[Floats, Floats]:
+        return errors(own[name]), own[sigma].values[scored]
+
+    # Without a filter nothing is tuned, so every reading counts.
+    card.add_stage(
+        "open_loop", wells, {MODEL: (open_loop - observed)[scored if estimates else read]}, {}
+    )
+    if not estimates:
+        return card.table()
+    rivals = {
+        MODEL: open_loop,
+        PERSISTENCE: last_known(observed),
+        LAST_RESIDUAL: open_loop + last_known(observed - open_loop),
+    }
+    forecasts = {
+        name: with_sigma(own, "forecast", "forecast_sigma") for name, own in estimates.items()
+    }
+    block = max(round(len(scored) ** (1 / 3)), 1)
+    card.add_stage(
+        "forecast", wells, {name: errors(own) for name, own in rivals.items()}, forecasts, block
+    )
+    card.add_stage(
+        "analysis", wells, {name: errors(own["analysis"]) for name, own in estimates.items()}, {}
+    )
+    if held_out:
+        any_one = next(iter(held_out.values()))
+        simple = {
+            MODEL: errors(any_one["open_loop"]),
+            INTERPOLATED: errors(any_one["interpolated"]),
+        }
+        card.add_stage(
+            "held_out",
+            wells,
+            simple,
+            {name: with_sigma(own, "head", "sigma") for name, own in held_out.items()},
+            by_sites=True,
+        )
+    if truth is not None:
+        _against_truth(card, model, estimates, truth, training)
+    return card.table()
+
+
+def _against_truth(
+    card: Scorecard,
+    model: xr.Dataset,
+    estimates: Mapping[str, xr.Dataset],
+    truth: Floats,
+    training: int,
+) -> None:
+    grid, stops = grid_of(model), layout.stops_of_periods(model)
+    later, places = stops >= training, np.column_stack([model["well_x"], model["well_y"]])
+
+    def cells(values: xr.DataArray) -> Floats:
+        return values.values[later][:, grid.active]
+
+    alone = cells(model["head"]) - truth[later]
+    simple = interpolated_residuals(
+        (model["observed"] - model["open_loop"]).values, places, grid.centres
+    )[stops[later]]
+    methods = {
+        name: (
+            np.where(cells(own["head_sigma"]) > _EXACT, cells(own["head"]) - truth[later], np.nan),
+            cells(own["head_sigma"]),
+        )
+        for name, own in estimates.items()
+    }
+    # Errors last through time, so it is the areas nearest each well that are resampled.
+    areas = np.linalg.norm(grid.centres[:, None] - places, axis=-1).argmin(axis=1)
+    place_in_area = pd.Series(areas).groupby(areas).cumcount().to_numpy()
+
+    def by_area(values: Floats) -> Floats:
+        stacked = np.full((len(values), place_in_area.max() + 1, len(places)), np.nan)
+        stacked[:, place_in_area, areas] = values
+        return stacked.reshape(-1, len(places))
+
+    rivals = {MODEL: by_area(alone), INTERPOLATED: by_area(alone + simple)}
+    card.add_stage(
+        "truth",
+        None,
+        rivals,
+        {name: (by_area(a), by_area(b)) for name, (a, b) in methods.items()},
+        by_sites=True,
+    )

@@ -1,0 +1,1 @@
+"""The finite-difference model of flow. Everything here is in metres and days."""

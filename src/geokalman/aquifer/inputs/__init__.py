@@ -1,0 +1,1 @@
+"""Read MODFLOW models, outlines with their tables, and piezometers."""

@@ -1,0 +1,260 @@
+"""Read a MODFLOW 6 simulation through flopy."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokalman.aquifer.flow.aquifer import Aquifer, Block, Options, Period
+from geokalman.aquifer.flow.grid import Grid
+from geokalman.aquifer.inputs.imported import Converter, Imported, Units, refusal, too_many_layers
+from geokalman.aquifer.inputs.modflow_files import Entry
+from geokalman.errors import InputError
+
+_COLUMNS = {
+    "chd": ("head", "head"),
+    "wel": ("q",),
+    "drn": ("elev", "cond"),
+    "ghb": ("bhead", "cond"),
+    "riv": ("stage", "cond", "rbot"),
+    "rch": ("recharge",),
+    "evt": ("surface", "rate", "depth"),
+}
+SUPPORTED = {
+    f"{name.upper()}6"
+    for name in (*_COLUMNS, "tdis", "gwf", "dis", "ic", "npf", "sto", "rcha", "evta")
+}
+HARMLESS = {
+    "IMS6",
+    "EMS6",
+    "OC6",
+    "OBS6",
+    "GWT6",
+    "GWE6",
+    "PRT6",
+    "GWF6-GWT6",
+    "GWF6-GWE6",
+    "GWF6-PRT6",
+}
+
+# Options are listed by what is known to be safe, so that a new one is refused and not overlooked.
+_USED_OPTIONS = {
+    *("TIME_UNITS", "START_DATE_TIME", "LENGTH_UNITS", "XORIGIN", "YORIGIN", "ANGROT", "NEWTON"),
+    *("K22OVERK", "REWET", "STORAGECOEFFICIENT", "SS_CONFINED_ONLY", "READASARRAYS"),
+    *("AUTO_FLOW_REDUCE", "FLOW_REDUCTION_LENGTH", "AUXMULTNAME"),
+}
+_IDLE_OPTIONS = re.compile(
+    r"(PRINT|SAVE|EXPORT|NETCDF)_\w+|LIST|NOGRB|GRB6|CRS|NCF6|AUX(ILIARY)?|BOUNDNAMES|OBS6|MOVER|FIXED_CELL"
+    r"|K33OVERK|VARIABLECV|PERCHED|AUTO_FLOW_REDUCE_CSV"
+)
+_OPTION_CURES = {
+    "TS6": "Write the time series' values into the stress periods.",
+    "TAS6": "Write the time series' arrays into the stress periods.",
+    "ATS6": "Give fixed time steps in TDIS.",
+}
+
+
+def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[str]) -> Imported:
+    import flopy
+
+    if sum(entry.kind == "GWF6" for entry in entries) != 1:
+        raise refusal(top, "a simulation without exactly one flow model", "Keep one.")
+    for entry in entries:
+        _check_options(entry.path)
+    files = {entry.path.name: entry.path for entry in entries}
+    wanted = [entry.kind[:-1].lower() for entry in entries]
+    simulation = flopy.mf6.MFSimulation.load(
+        sim_ws=copy.parent, verbosity_level=0, load_only=wanted, use_pandas=False
+    )
+    model = next(
+        each for each in simulation.model_dict.values() if each.model_type.startswith("gwf")
+    )
+    dis, npf, sto, tdis = (
+        model.get_package("dis"),
+        model.get_package("npf"),
+        model.get_package("sto"),
+        simulation.tdis,
+    )
+    if npf is None or model.get_package("ic") is None:
+        raise InputError(top, None, "the model has no NPF or no IC package", "Add it.")
+
+    def file_of(package: Any) -> Path:
+        return files.get(Path(package.filename).name, top)
+
+    if dis.nlay.data != 1:
+        raise too_many_layers(file_of(dis), dis.nlay.data)
+    units = units.of_model(
+        str(tdis.time_units.data).lower(),
+        str(dis.length_units.data).lower().replace("metres", "meters"),
+        top,
+        notes,
+    )
+    L, T, shape = units.metres, units.days, (dis.nrow.data, dis.ncol.data)
+    active = (
+        np.ones(shape, bool) if dis.idomain.array is None else dis.idomain.array.reshape(shape) > 0
+    )
+    origin = ((dis.xorigin.data or 0.0) * L, (dis.yorigin.data or 0.0) * L)
+    grid = Grid(
+        dis.delr.array * L, dis.delc.array * L, active, origin, float(dis.angrot.data or 0.0)
+    )
+    convert = Converter(grid, units, notes)
+
+    def values(package: Any, name: str, factor: float = 1.0, absent: Any = 0.0) -> Any:
+        array = None if package is None else getattr(package, name).array
+        return absent + np.zeros(grid.count) if array is None else convert.active(array, factor)
+
+    if values(npf, "angle1").any() or values(npf, "angle2").any():
+        raise refusal(
+            file_of(npf),
+            "anisotropy at an angle to the grid (ANGLE1, ANGLE2)",
+            "Turn the grid instead.",
+        )
+    upper, bottom, k = values(dis, "top", L), values(dis, "botm", L), values(npf, "k", L / T)
+    k22 = k * values(npf, "k22", absent=1.0) if npf.k22overk.data else values(npf, "k22", L / T, k)
+    is_coefficient = sto is not None and sto.storagecoefficient.data
+    rewet = npf.rewet_record.get_data()
+    options = Options(
+        "newton"
+        if "NEWTON" in _options(next(e.path for e in entries if e.kind == "GWF6"))
+        else "standard",
+        "confined_only" if sto is not None and sto.ss_confined_only.data else "integrated",
+        wetting_factor=1.0 if rewet is None else float(rewet["wetfct"][0]),
+        wets_to_threshold=rewet is not None and bool(rewet["ihdwet"][0]),
+    )
+    timing = tdis.perioddata.get_data()
+    if len(timing) != tdis.nper.data:
+        raise InputError(
+            file_of(tdis),
+            None,
+            f"NPER is {tdis.nper.data}, but {len(timing)} periods follow",
+            "Correct it.",
+        )
+    stresses = [
+        _blocks(package, file_of(package), len(timing), convert, upper - bottom)
+        for package in model.packagelist
+        if package.package_type[:3] in _COLUMNS
+    ]
+    steady = _steady(file_of(sto), len(timing)) if sto is not None else [True] * len(timing)
+    periods = tuple(
+        Period(
+            float(days) * T,
+            int(steps),
+            float(multiplier),
+            steady[index],
+            tuple(b for own in stresses if (b := own[index])),
+        )
+        for index, (days, steps, multiplier) in enumerate(timing)
+    )
+    aquifer = Aquifer(
+        grid,
+        upper,
+        bottom,
+        k,
+        k22,
+        values(sto, "ss") / (upper - bottom if is_coefficient else L),
+        values(sto, "sy"),
+        values(npf, "icelltype") != 0,
+        values(sto, "iconvert") != 0,
+        values(npf, "wetdry", L) * (rewet is not None),
+        values(model.get_package("ic"), "strt", L),
+        periods,
+        options,
+    )
+    start = pd.to_datetime(
+        _options(file_of(tdis)).get("START_DATE_TIME", "").strip("'\""),
+        errors="coerce",
+        format="ISO8601",
+    )
+    return Imported(
+        aquifer, units, None if pd.isna(start) else start.tz_localize(None).to_datetime64()
+    )
+
+
+def _sections(file: Path, name: str) -> list[tuple[str, str]]:
+    """Each block of that name: what follows the name, and its lines."""
+    text = re.sub(r"(?m)(^|\s)(#|!|//).*", "", file.read_text("utf-8-sig", "replace"))
+    found = re.findall(rf"(?ims)^\s*BEGIN[ \t]+{name}\b([^\n]*)\n(.*?)(^\s*END\b|\Z)", text)
+    if found and not found[-1][2]:
+        raise InputError(
+            file, None, f"its last {name} block has no END", "The file is cut off: copy it again."
+        )
+    return [(head, body) for head, body, _ in found]
+
+
+def _options(file: Path) -> dict[str, str]:
+    lines = [line.split() for _, body in _sections(file, "OPTIONS") for line in body.splitlines()]
+    return {words[0].upper(): " ".join(words[1:2]) for words in lines if words}
+
+
+def _check_options(file: Path) -> None:
+    for option in _options(file):
+        if option in _OPTION_CURES:
+            raise refusal(file, f"the option {option}", _OPTION_CURES[option])
+        if option not in _USED_OPTIONS and not _IDLE_OPTIONS.fullmatch(option):
+            raise refusal(file, f"the option {option}")
+
+
+def _period_bodies(file: Path) -> dict[int, str]:
+    """Read here, since flopy does not tell an empty block from a missing one."""
+    return {int(head.split()[0]) - 1: body.strip() for head, body in _sections(file, "PERIOD")}
+
+
+def _steady(file: Path, count: int) -> list[bool]:
+    bodies, steady = _period_bodies(file), [False]
+    for period in range(count):
+        steady.append(
+            bodies[period].upper().startswith("STEADY") if bodies.get(period) else steady[-1]
+        )
+    return steady[1:]
+
+
+def _blocks(
+    package: Any, file: Path, count: int, convert: Converter, thickness: Any
+) -> list[Block | None]:
+    """A missing period repeats the last. An empty list turns the package off; arrays persist."""
+    kind, bodies, options = package.package_type[:3], _period_bodies(file), _options(file)
+    if kind == "evt" and "READASARRAYS" not in options and (package.nseg.data or 1) > 1:
+        raise refusal(file, "segmented evapotranspiration (NSEG above 1)", "Use one segment.")
+    multiplier = options.get("AUXMULTNAME", "").lower()
+    if multiplier and "READASARRAYS" in options:
+        raise refusal(file, "AUXMULTNAME with READASARRAYS", "Multiply the arrays themselves.")
+    arrays = {"recharge": 0.0, "surface": 0.0, "rate": 1e-3, "depth": 1.0}  # MODFLOW's defaults
+    blocks: list[Block | None] = [None]
+    for period in range(count):
+        if period not in bodies or (not bodies[period] and "READASARRAYS" not in options):
+            blocks.append(None if period in bodies else blocks[-1])
+            continue
+        if "READASARRAYS" in options:
+            for name in _COLUMNS[kind]:
+                if re.search(rf"(?im)^\s*{name}\b", bodies[period]):
+                    arrays[name] = getattr(package, name).get_data(period)
+            cells, given = (
+                np.arange(convert.grid.count),
+                [convert.active(arrays[name]) for name in _COLUMNS[kind]],
+            )
+        else:
+            if (rows := package.stress_period_data.get_data(period)) is None:
+                blocks.append(None)  # an external file without lines
+                continue
+            cells = convert.cells(file, period, *np.array(rows["cellid"].tolist()).T)
+            scaled = {"head", "q", "cond", "recharge", "rate"} if multiplier else set()
+            auxiliary = next(
+                (rows[name] for name in rows.dtype.names if name.lower() == multiplier), 1.0
+            )
+            given = [
+                rows[name].astype(float) * (auxiliary if name in scaled else 1.0)
+                for name in _COLUMNS[kind]
+            ]
+        if kind == "wel":
+            ramp = float(options.get("AUTO_FLOW_REDUCE") or 0.0)
+            if "FLOW_REDUCTION_LENGTH" in options:
+                given.append(ramp * convert.length / thickness[cells])
+            else:
+                given.append(
+                    min(ramp if ramp > 0 else 0.1, 1.0)
+                    * np.full(len(cells), "AUTO_FLOW_REDUCE" in options)
+                )
+        blocks.append(convert.block(file, kind, cells, *given))
+    return blocks[1:]

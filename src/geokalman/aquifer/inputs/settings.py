@@ -1,0 +1,145 @@
+"""The keys of an aquifer study that say what to read."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from geokalman.io.settings import ONE_OR_MORE, IsoDate, Source, TableFormat, TableSource
+
+Column = Literal[
+    "well",
+    "x",
+    "y",
+    "row",
+    "col",
+    "time",
+    "head",
+    "depth",
+    "ground",
+    "pumping",
+    "recharge",
+    "bottom",
+    "zone",
+]
+
+_OUTLINE_KEYS = (
+    *(
+        "outline",
+        "cell_size_m",
+        "bottom",
+        "bottom_m",
+        "thickness_m",
+        "confined",
+        "zones",
+        "boundaries",
+    ),
+    *("conductivity_m_per_day", "specific_yield", "storativity", "wells", "recharge"),
+    *("recharge_mm_per_year", "start_heads", "step_days"),
+)
+
+
+class SiteTable(TableSource):
+    """A table with a row per site and time, or with a row per site and a column per time."""
+
+    columns: dict[Column, str] = Field({}, description="Headings that are not the usual ones.")
+    where: dict[str, str] = Field({}, description="Keep only the rows with these values.")
+
+
+class Piezometers(SiteTable):
+    values: Literal["head", "depth"] | None = Field(
+        None, description="What a column per time holds; heads by default."
+    )
+
+
+class Wells(SiteTable):
+    unit: Literal["m3/day", "m3/month", "m3/year", "l/s"] = Field(
+        "m3/day", description="Positive is pumped out."
+    )
+
+
+class Recharge(SiteTable):
+    unit: Literal["mm/day", "mm/month", "mm/year", "m/day"] = Field(
+        "mm/day", description="Of its values."
+    )
+
+
+class InputSettings(TableFormat):
+    """What the prepare stage needs."""
+
+    modflow: Source | None = Field(
+        None, description="mfsim.nam, or a MODFLOW-2005 or -NWT name file."
+    )
+    time_unit: Literal["seconds", "minutes", "hours", "days", "years"] | None = Field(
+        None, description="If the model states none."
+    )
+    length_unit: Literal["meters", "feet", "centimeters"] | None = Field(
+        None, description="If the model states none."
+    )
+    start_date: IsoDate | None = Field(None, description="When the model's time begins.")
+    outline: Source | None = Field(
+        None, description="GeoJSON in metres, or `hull` for the piezometers'."
+    )
+    cell_size_m: float | None = Field(None, gt=0, description="With an outline.")
+    bottom: SiteTable | None = Field(None, description="x, y and bottom, to interpolate.")
+    bottom_m: float | None = Field(None, description="A level bottom.")
+    thickness_m: float | None = Field(
+        None, gt=0, description="Of water at the start; or of a confined layer."
+    )
+    confined: bool = Field(False, description="Needs `thickness_m`.")
+    conductivity_m_per_day: float = Field(10, gt=0, description="Outside any zone.")
+    specific_yield: float = Field(0.1, gt=0, le=1, description="Outside any zone.")
+    storativity: float = Field(1e-4, gt=0, le=1, description="Of a confined aquifer.")
+    zones: Source | None = Field(None, description="GeoJSON polygons with their own properties.")
+    boundaries: Source | None = Field(None, description="GeoJSON of heads, drains and inflows.")
+    wells: Wells | None = Field(None, description="x, y and pumping.")
+    recharge: Recharge | None = Field(None, description="date and recharge, and optionally zone.")
+    recharge_mm_per_year: float | None = Field(None, description="A constant recharge.")
+    start_heads: Literal["steady", "piezometers"] | None = Field(
+        None, description="By default steady, if a boundary holds the heads."
+    )
+    step_days: float | None = Field(
+        None, gt=0, description="By default the readings' dates, or months."
+    )
+    piezometers: Piezometers | None = Field(
+        None, description="well; x, y or row, col; time; head or depth."
+    )
+    ignore_wells: Annotated[list[str], ONE_OR_MORE] = Field(
+        [], description="Piezometers to leave out."
+    )
+    forecast_days: float = Field(
+        90, ge=0, le=3660, description="How far past the last reading to run."
+    )
+    simulated: bool = Field(False, description="Labels every result as made from simulated data.")
+
+    @field_validator("outline", mode="before")
+    @classmethod
+    def _hull_is_no_file(cls, value: Any) -> Any:
+        return None if value == "hull" else value
+
+    @model_validator(mode="after")
+    def _one_model(self) -> Self:
+        fields = type(self).model_fields
+        if self.modflow:
+            for key in (key for key in _OUTLINE_KEYS if getattr(self, key) != fields[key].default):
+                raise ValueError(
+                    f"`{key}` belongs to an outline, and `modflow` is given too. Remove one"
+                )
+            return self
+        if self.cell_size_m is None or not (self.outline or self.piezometers):
+            raise ValueError("there is no model. Give `modflow`, or `outline` with `cell_size_m`")
+        if self.time_unit or self.length_unit:
+            raise ValueError(
+                "an outline is in metres and days. Remove `time_unit` and `length_unit`"
+            )
+        bottoms = (self.bottom is not None) + (self.bottom_m is not None)
+        if self.confined and not self.thickness_m:
+            raise ValueError("a confined aquifer needs its thickness. Add `thickness_m`")
+        if bottoms > 1 or (not self.confined and bottoms + bool(self.thickness_m) != 1):
+            raise ValueError(
+                "the aquifer needs one base. Give one of `bottom`, `bottom_m` and `thickness_m`"
+            )
+        if self.recharge and self.recharge_mm_per_year is not None:
+            raise ValueError(
+                "the recharge is given twice. Keep `recharge` or `recharge_mm_per_year`"
+            )
+        return self

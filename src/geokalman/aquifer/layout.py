@@ -1,0 +1,71 @@
+"""The axes that an aquifer study's NetCDF files share, and the split between tuning and scoring."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geokalman.arrays import Floats
+from geokalman.errors import SettingError
+from geokalman.io.netcdf import described
+
+MAP = ("time", "row", "col")
+OUTLOOK = ("outlook_time", "row", "col")
+SERIES = ("stop", "well")
+
+
+def as_times(dataset: xr.Dataset, days: Floats) -> np.ndarray:
+    """Dates, or the days themselves if the model has no start date."""
+    if not (start := dataset.attrs["start_date"]):
+        return days
+    return np.datetime64(start, "s") + np.round(days * 86400).astype("timedelta64[s]")
+
+
+def time_variable(dataset: xr.Dataset, axis: str, days: Floats) -> tuple[Any, ...]:
+    times = as_times(dataset, days)
+    return (
+        axis,
+        times,
+        {"standard_name": "time"}
+        if times.dtype.kind == "M"
+        else described("time since the start", "day"),
+    )
+
+
+def on_series(values: Floats, long_name: str) -> tuple[Any, ...]:
+    return SERIES, values, described(long_name, "m")
+
+
+def training_stops(model: xr.Dataset, train_until: str | float | None) -> int:
+    """The stops that tuning may see; by default, up to the middle of those with readings."""
+    days, read = model["stop_days"].values, np.flatnonzero(model["observed"].notnull().any("well"))
+    if train_until is None:
+        return int(read[(len(read) - 1) // 2]) + 1 if len(read) else 0
+    if isinstance(train_until, str):
+        if not model.attrs["start_date"]:
+            raise SettingError(
+                "train_until",
+                "it is a date, but the model has none",
+                "Give elapsed days, or set `start_date`.",
+            )
+        end = np.datetime64(train_until) + np.timedelta64(86399, "s")
+        train_until = float(
+            (end - np.datetime64(model.attrs["start_date"])) / np.timedelta64(1, "D")
+        )
+    return int(np.searchsorted(days, train_until + 1e-9, side="right"))
+
+
+def cell_count(dataset: xr.Dataset) -> int:
+    return int(dataset["bottom"].count())
+
+
+def stops_of_periods(model: xr.Dataset) -> np.ndarray:
+    """The stop at which each of the model's own periods ends."""
+    return model["period_stop"].values
+
+
+def last_read_stop(model: xr.Dataset) -> int:
+    """Or the last of all, if there are no readings."""
+    return int(
+        model.sizes["stop"] - 1 - model["observed"].notnull().any("well").values[::-1].argmax()
+    )

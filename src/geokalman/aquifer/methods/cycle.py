@@ -1,0 +1,98 @@
+"""Drive any of the filters from stop to stop, and record what it foresaw before each reading."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from geokalman.aquifer.problem import Problem
+from geokalman.arrays import Flags, Floats
+from geokalman.progress import tracked
+from geokalman.quality.snooping import snoop
+
+_GROSS_SIGMAS = 6.0
+_MOST_REJECTED = 0.25  # of a stop's readings; if more are off, it is the model
+
+
+class Filter(Protocol):
+    def advance(self, stop: int) -> float:
+        """Move to a stop. Returns the water that corrected stresses added on the way, in m3."""
+
+    def foresee(self, shares: Floats) -> tuple[Floats, Floats]:
+        """The wells' readings at these shares of the last step, and their covariance."""
+
+    def assimilate(self, stop: int, observed: Floats, shares: Floats) -> None: ...
+
+    def heads(self) -> tuple[Floats, Floats]:
+        """The mean and sigma of each cell."""
+
+    def fields(self) -> dict[str, Floats]:
+        """The estimated corrections of each cell."""
+
+
+@runtime_checkable
+class WithOffsets(Protocol):
+    """A filter that can do without a gross reading, since it can also follow a well that jumps."""
+
+    @property
+    def jumps_last(self) -> bool: ...
+
+    def loosen(self, well: int, variance: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Record:
+    """Arrays of (stop, well), but for the maps and the water."""
+
+    forecast: Floats
+    forecast_sigma: Floats
+    analysis: Floats
+    analysis_sigma: Floats
+    well_head: Floats  # at the stop itself
+    well_sigma: Floats
+    rejected: Flags
+    water: Floats  # (stop, 2): added by the analysis, and by corrected stresses
+    maps: Floats  # (period, 2, cell): mean and sigma
+
+
+def run_filter(problem: Problem, state: Filter, task: str, keep_maps: bool = True) -> Record:
+    stops, wells = problem.observed.shape
+    series, rejected = np.empty((6, stops, wells)), np.zeros((stops, wells), dtype=bool)
+    water, maps, was_off = np.zeros((stops, 2)), [], np.zeros(wells, dtype=bool)
+    for stop in tracked(range(stops), task):
+        observed, shares = problem.observed[stop].copy(), problem.shares[stop]
+        water[stop, 1] = state.advance(stop)
+        foreseen = analysed = state.foresee(shares)
+        if (read := ~np.isnan(observed)).any():
+            found = (
+                snoop(observed - foreseen[0], foreseen[1], _GROSS_SIGMAS)
+                if isinstance(state, WithOffsets)
+                else []
+            )
+            is_off = np.zeros(wells, dtype=bool)
+            for each in found if len(found) <= max(_MOST_REJECTED * read.sum(), 1) else []:
+                is_off[each.index] = True
+                # Twice running is no slip: the well was relevelled, or a pump started beside it.
+                if isinstance(state, WithOffsets) and (was_off[each.index] or state.jumps_last):
+                    state.loosen(each.index, 100 * each.bias**2)
+                else:
+                    observed[each.index] = np.nan
+            rejected[stop] = is_off
+            was_off = np.where(read, is_off, was_off)
+            before = state.heads()[0]
+            state.assimilate(stop, observed, shares)
+            water[stop, 0] = problem.solver.storativity(before) @ (state.heads()[0] - before)
+            analysed = state.foresee(shares)
+        at_stop = analysed if (shares == 1).all() else state.foresee(np.ones(wells))
+        for index, (mean, covariance) in enumerate((foreseen, analysed, at_stop)):
+            series[2 * index, stop], series[2 * index + 1, stop] = (
+                mean,
+                np.sqrt(np.diagonal(covariance)),
+            )
+        if keep_maps and stop in problem.period_ends:
+            mean, sigma = state.heads()
+            maps.append([problem.solver.shown(mean), np.hypot(sigma, problem.start_sigma)])
+    parts = list(series)
+    return Record(
+        parts[0], parts[1], parts[2], parts[3], parts[4], parts[5], rejected, water, np.array(maps)
+    )

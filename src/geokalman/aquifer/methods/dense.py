@@ -1,0 +1,62 @@
+"""What the three filters with a full covariance share.
+
+The state is the heads; the heads at the wells one step earlier, so that a reading between two steps
+is interpolated exactly; and then whatever else a method estimates.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from geokalman.aquifer.problem import Problem
+from geokalman.arrays import Floats
+from geokalman.errors import SettingError
+from geokalman.filters.large import LargeFilter
+
+_MOST_CELLS = 12_000
+
+
+class DenseFilter:
+    def __init__(
+        self, problem: Problem, to_wells: sparse.csr_array, noise: float, extra: int = 0
+    ) -> None:
+        self.problem, self.to_wells = problem, to_wells
+        self.wells, self.cells = m, n = to_wells.shape
+        if n > _MOST_CELLS:
+            problem_text = (
+                f"a full covariance of {n:,} cells takes {8e-9 * n * n:.1f} GB, several times over"
+            )
+            raise SettingError("methods", problem_text, "Use enkf alone, or larger cells.")
+        self.head_rows, self.earlier_rows = slice(n), slice(n, n + m)
+        size = n + m + extra
+        self.state = LargeFilter(
+            np.append(problem.aquifer.start, np.zeros(m + extra)), np.zeros((size, size)), m
+        )
+        self.noise = np.full(m, noise)
+        self.beyond = sparse.csr_array((m, extra))  # how the rest enters a reading
+
+    def remember_wells(self) -> None:
+        """Before a stop's last step."""
+        self.state.mean[self.earlier_rows] = self.to_wells @ self.state.mean[self.head_rows]
+        self.state.propagate(self.earlier_rows, lambda P: self.to_wells @ P[self.head_rows])
+
+    def design(self, shares: Floats) -> sparse.csr_array:
+        return sparse.hstack(
+            [self.to_wells.multiply(shares[:, None]), sparse.diags_array(1 - shares), self.beyond],
+            format="csr",
+        )
+
+    def foresee(self, shares: Floats) -> tuple[Floats, Floats]:
+        mean, covariance = self.state.foresee(self.design(shares))
+        return mean, covariance + np.diag(self.noise)
+
+    def assimilate(self, stop: int, observed: Floats, shares: Floats) -> None:
+        heads, aquifer = self.state.mean[self.head_rows], self.problem.aquifer
+        floor = aquifer.floor_under(heads)
+        self.state.update(stop, observed, self.design(shares), self.noise)
+        np.maximum(heads, floor, out=heads)
+
+    def heads(self) -> tuple[Floats, Floats]:
+        return self.state.mean[self.head_rows].copy(), self.state.sigmas[self.head_rows]
+
+    def fields(self) -> dict[str, Floats]:
+        return {}

@@ -1,0 +1,101 @@
+"""The two filters of the Birjand paper, on its explicit scheme.
+
+Both start from the steady state, read each piezometer as the head of its cell, and have a diagonal
+Q, R and P0. The paper chose those by trial and error and does not print them. The defaults trust
+the readings, as its result shows that it did.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from geokalman.aquifer.flow import explicit
+from geokalman.aquifer.flow.grid import by_rows
+from geokalman.aquifer.flow.solver import Step
+from geokalman.aquifer.methods.dense import DenseFilter
+from geokalman.aquifer.problem import Problem, merged
+from geokalman.arrays import Floats
+from geokalman.errors import SettingError
+from geokalman.filters.large import Operator, sparse_operator
+
+_MONTH = 365.25 / 12
+_MOST_SPARSE_STEPS = 24  # beyond them, squaring the dense matrix is faster
+_MOST_CELL_STEPS = 3e8
+
+
+@dataclass(frozen=True)
+class Sigmas:
+    model_sigma_m: float = 1.0  # added in a month
+    reading_sigma_m: float = 0.1
+    start_sigma_m: float = 1.0
+
+
+class PaperFilter(DenseFilter):
+    def __init__(self, problem: Problem, sigmas: Sigmas, is_linear: bool) -> None:
+        grid = problem.aquifer.grid
+        cells = grid.cell_of(problem.places)[:, None]
+        super().__init__(
+            problem, by_rows(cells, np.ones(cells.shape), grid.count), sigmas.reading_sigma_m**2
+        )
+        self.sigmas, self.is_linear, self._frozen = sigmas, is_linear, problem.aquifer.start
+
+    def advance(self, stop: int) -> float:
+        heads, windows = self.state.mean[self.head_rows], self.problem.windows(stop)
+        for steps in windows:
+            if steps is windows[-1]:
+                self.remember_wells()
+            whole = merged(steps)
+            if whole.is_steady:
+                self._restart(whole, self.problem.solver.advance(heads.copy(), whole))
+            else:
+                self._run(whole, heads)
+        if stop == 0:
+            self._restart(self.problem.solver.steps[0], heads.copy())
+        return 0.0
+
+    def _is_free(self, step: Step) -> Floats:
+        return 1.0 * np.isnan(self.problem.solver.problem(step)[1].fixed)
+
+    def _restart(self, step: Step, heads: Floats) -> None:
+        self.state.redraw(self.head_rows, self.sigmas.start_sigma_m**2 * self._is_free(step))
+        self.state.mean[self.head_rows] = self._frozen = heads
+
+    def _run(self, step: Step, heads: Floats) -> None:
+        solver, is_free = self.problem.solver, self._is_free(step)
+        cells, loads = solver.problem(step)
+        np.copyto(heads, loads.fixed, where=is_free == 0)
+        found = explicit.rates(cells, loads, heads, self._frozen, self.is_linear)
+        if not step.days * found.stiffness.max() * len(heads) < _MOST_CELL_STEPS:
+            problem = (
+                "the explicit scheme is stable only for steps of "
+                f"{1 / found.stiffness.max():.1g} days here"
+            )
+            raise SettingError(
+                "methods", problem, "Remove kf and published; they suit unconfined aquifers."
+            )
+        count = explicit.stable_steps(found, step.days)
+        one = solver.five_point(
+            found.by_heads * step.days / count + np.outer(is_free, np.eye(5)[4])
+        )
+        explicit.advance(cells, loads, heads, self._frozen, self.is_linear, step.days)
+        self.state.propagate(self.head_rows, _power(one, count))
+        self.state.add_noise(
+            self.head_rows, self.sigmas.model_sigma_m**2 * step.days / _MONTH * is_free
+        )
+
+
+def _power(one: sparse.csr_array, count: int) -> Operator:
+    """``count`` sub-steps, with the five-diagonal Jacobian of the first."""
+    cells = one.shape[0]
+    if count > _MOST_SPARSE_STEPS:
+        whole = np.linalg.matrix_power(one.toarray(), count)
+        return lambda X: whole @ X[:cells]
+    once = sparse_operator(one)
+
+    def apply(X: Floats) -> Floats:
+        for _ in range(count):
+            X = once(X[:cells])
+        return X
+
+    return apply

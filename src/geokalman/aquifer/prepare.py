@@ -1,0 +1,278 @@
+"""The prepare stage: import or build the aquifer, and place the piezometers in it."""
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer, Period
+from geokalman.aquifer.inputs import modflow_files, stresses
+from geokalman.aquifer.inputs.imported import Units
+from geokalman.aquifer.inputs.modflow import read_modflow
+from geokalman.aquifer.inputs.outline import grid_from, layer_from
+from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
+from geokalman.aquifer.inputs.settings import InputSettings
+from geokalman.aquifer.inputs.site_tables import elapsed_days
+from geokalman.aquifer.inputs.stresses import MONTH, YEAR
+from geokalman.aquifer.start import FIRST_DAYS, StartRule, started
+from geokalman.arrays import Floats
+from geokalman.errors import InputError, SettingError, counted
+from geokalman.io.netcdf import described
+from geokalman.io.netcdf_tables import with_table
+from geokalman.io.settings import Source
+from geokalman.io.sources import locate, provenance
+
+_MOST_PERIODS = 100_000
+
+
+def read_inputs(settings: InputSettings) -> xr.Dataset:
+    """The content of ``inputs.nc``. Periods past ``own_periods`` carry the forecast on."""
+    notes: list[str] = []
+    files = [locate(value) for _, value in settings if isinstance(value, Source)]
+    start: np.datetime64 | None = (
+        np.datetime64(settings.start_date, "ns") if settings.start_date else None
+    )
+    if settings.modflow:
+        files += modflow_files.all_files(name_file := locate(settings.modflow))
+        aquifer, readings, start = _from_modflow(name_file, settings, start, notes)
+        rule = None
+    else:
+        aquifer, readings, start, rule = _from_outline(settings, start, notes)
+    own_periods = len(aquifer.periods)
+    wells, rows = _within_the_run(readings, aquifer, start, notes)
+    aquifer = replace(
+        aquifer, periods=aquifer.periods + _outlook(aquifer, rows, settings.forecast_days, notes)
+    )
+    sigma = np.zeros(aquifer.grid.count)
+    early = rows[rows["day"] <= FIRST_DAYS].sort_values("day").groupby("well")["head"].first()
+    wells["first_head"] = early.reindex(range(len(wells))).to_numpy() if rule else np.nan
+    if rule:
+        known = wells.dropna(subset="first_head")
+        if known.empty:
+            raise SettingError(
+                "start_date",
+                "no piezometer is read in the first year",
+                "Start later, or remove the key.",
+            )
+        aquifer, sigma = started(
+            aquifer, rule, known[["x", "y"]].to_numpy(), known["first_head"].to_numpy()
+        )
+    dataset = aquifer.to_dataset().assign_coords(
+        well=("well", wells.index.to_numpy(str), {"long_name": "piezometer"})
+    )
+    dataset["start_sigma"] = (
+        ("row", "col"),
+        aquifer.grid.spread(sigma),
+        described("standard deviation of the interpolated start", "m"),
+    )
+    for name in ("x", "y", "first_head"):
+        dataset[f"well_{name}"] = (
+            "well",
+            wells[name].to_numpy(float),
+            described(f"{name.replace('_', ' ')} of the well", "m"),
+        )
+    return with_table(
+        dataset, "reading", rows[["well", "day", "head"]], {"head": "m"}
+    ).assign_attrs(
+        title="An aquifer and its piezometers",
+        own_periods=own_periods,
+        made_from="modflow" if settings.modflow else "outline",
+        start_date="" if start is None else np.datetime_as_string(start, "s"),
+        start_rule=json.dumps(rule and asdict(rule)),
+        **provenance(files, notes, settings.simulated),
+    )
+
+
+def _from_modflow(
+    name_file: Path, settings: InputSettings, start: np.datetime64 | None, notes: list[str]
+) -> tuple[Aquifer, Readings | None, np.datetime64 | None]:
+    imported = read_modflow(name_file, Units(settings.time_unit, settings.length_unit), notes)
+    aquifer, readings = imported.aquifer, None
+    if settings.piezometers:
+        readings = placed(
+            read_piezometers(settings.piezometers, settings, imported.units.metres, notes),
+            aquifer.grid,
+            notes,
+        )
+        if imported.units.metres != 1:
+            notes.append(
+                f"{readings.path.name}: lengths are in {imported.units.length}, like the "
+                "model's, unless a heading says otherwise."
+            )
+    return aquifer, readings, imported.start_date if start is None else start
+
+
+def _from_outline(
+    settings: InputSettings, start: np.datetime64 | None, notes: list[str]
+) -> tuple[Aquifer, Readings | None, np.datetime64 | None, StartRule | None]:
+    readings = (
+        read_piezometers(settings.piezometers, settings, 1.0, notes)
+        if settings.piezometers
+        else None
+    )
+    grid = grid_from(settings, readings.wells if readings else None, notes)
+    readings = readings and placed(readings, grid, notes)
+    layer = layer_from(settings, grid, notes)
+    rates, lasting = (
+        stresses.read_rates(settings, layer, notes),
+        stresses.lasting_blocks(settings, grid, notes),
+    )
+    timed = (
+        [(readings.rows["time"].to_numpy(), readings.path)]
+        if readings
+        else [(each.times, each.path) for each in rates]
+    )
+    if start is None and (dated := [times.min() for times, _ in timed if times.dtype.kind == "M"]):
+        start = min(dated)
+    days = np.concatenate(
+        [np.empty(0), *(elapsed_days(times, start, path) for times, path in timed)]
+    )
+    edges = _edges(days[days > 0], len(readings.wells) if readings else 1, settings.step_days)
+    held = [block for block in lasting if block.term in (FIXED, *LEAKS)]
+    can_be_steady = bool(held) and (settings.confined or not settings.thickness_m)
+    is_steady = settings.start_heads == "steady" or (settings.start_heads is None and can_be_steady)
+    if is_steady and not can_be_steady:
+        raise SettingError(
+            "start_heads",
+            "a steady state needs a bottom, and a boundary with a head",
+            "Add them, or start from `piezometers`.",
+        )
+    periods = stresses.periods_from(
+        edges,
+        lasting,
+        [each.blocks(edges, start, notes) for each in rates] if len(edges) > 1 else [],
+    )
+    if is_steady:
+        first_year = np.array([0.0, min(edges[-1], YEAR) or YEAR])
+        steady = stresses.periods_from(
+            first_year, lasting, [each.blocks(first_year, start, []) for each in rates]
+        )[0]
+        aquifer = layer.aquifer
+        above = np.concatenate([block.values[:, 1] - aquifer.bottom[block.cells] for block in held])
+        if above.min() <= 0 and not settings.confined:
+            raise SettingError(
+                "boundaries",
+                "a boundary's head is not above the aquifer's bottom",
+                "Correct the one or the other.",
+            )
+        guess = aquifer.bottom + np.median(above)
+        return (
+            replace(
+                aquifer, start=guess, periods=(replace(steady, days=0.0, is_steady=True), *periods)
+            ),
+            readings,
+            start,
+            None,
+        )
+    if not readings or not periods:
+        raise SettingError(
+            "piezometers",
+            "without a boundary that holds the heads, readings on two dates are needed",
+            "Add them.",
+        )
+    balanced = "all" if not (rates or lasting) else "none" if settings.boundaries else "edge"
+    notes.append(
+        "The start is interpolated from the first readings."
+        + {
+            "all": (
+                " No stress is given, so a constant source holds it at rest, and the filter "
+                "finds what changes it."
+            ),
+            "edge": (
+                " No boundary is given, so a constant flow across the edge keeps its "
+                "gradient there."
+            ),
+            "none": "",
+        }[balanced]
+    )
+    rule = StartRule(balanced, None if settings.confined else settings.thickness_m)
+    return replace(layer.aquifer, periods=tuple(periods)), readings, start, rule
+
+
+def _edges(days: Floats, wells: int, step: float | None) -> Floats:
+    """Where the wells are read together, those days; else even steps. Long gaps are split."""
+    distinct = np.unique(days)
+    if not len(distinct):
+        return np.zeros(1)
+    if (
+        step is None
+        and len(days) >= 0.5 * wells * len(distinct)
+        and distinct[-1] >= 7 * len(distinct)
+    ):
+        starts = np.append(0.0, distinct[:-1])
+        parts = [
+            np.linspace(a, b, max(round((b - a) / MONTH), 1) + 1)[1:]
+            for a, b in zip(starts, distinct, strict=True)
+        ]
+        return np.concatenate([[0.0], *parts])
+    step = step or min(MONTH, distinct[-1] / 12)
+    if (count := int(np.ceil(distinct[-1] / step - 1e-9))) > _MOST_PERIODS:
+        raise SettingError("step_days", f"it gives {count:,} steps", "Choose longer ones.")
+    return np.linspace(0.0, step * count, count + 1)
+
+
+def _within_the_run(
+    readings: Readings | None, aquifer: Aquifer, start: np.datetime64 | None, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The wells, and their readings by the well's number and the elapsed day."""
+    if readings is None:
+        return pd.DataFrame({"x": [], "y": []}), pd.DataFrame(
+            {"well": np.empty(0, int), "day": [], "head": []}
+        )
+    end = sum(period.days for period in aquifer.periods)
+    rows = readings.rows.assign(
+        day=elapsed_days(readings.rows["time"].to_numpy(), start, readings.path)
+    )
+    inside = rows["day"].between(0, end * (1 + 1e-6) + 1e-6)
+    span = f"the model's {end:g} days" + (
+        "" if start is None else f" from {np.datetime_as_string(start, 'D')}"
+    )
+    if not inside.any():
+        problem = (
+            f"its readings, on days {rows['day'].min():g} to {rows['day'].max():g}, are all "
+            f"outside {span}"
+        )
+        raise InputError(
+            readings.path,
+            None,
+            problem,
+            "Give times as dates or elapsed days, and check `start_date`.",
+        )
+    if not inside.all():
+        notes.append(
+            f"{readings.path.name}: {counted((~inside).sum(), 'reading')} outside {span}, left out."
+        )
+    wells = readings.wells[readings.wells.index.isin(rows["well"][inside])].copy()
+    rows = rows[inside]
+    return wells, rows.assign(
+        well=wells.index.get_indexer(pd.Index(rows["well"])), day=rows["day"].clip(upper=end)
+    )
+
+
+def _outlook(
+    aquifer: Aquifer, rows: pd.DataFrame, days: float, notes: list[str]
+) -> tuple[Period, ...]:
+    """Months past the model's end, each with the stresses of a year before, or else the last."""
+    ends = np.cumsum([period.days for period in aquifer.periods])
+    if (
+        rows.empty
+        or aquifer.periods[-1].is_steady
+        or (lacking := rows["day"].max() + days - ends[-1]) <= 1e-6
+    ):
+        return ()
+    count = max(round(lacking / MONTH), 1)
+    middles = ends[-1] + (np.arange(count) + 0.5) * lacking / count
+    has_year = ends[-1] >= YEAR - MONTH / 2
+    before = (
+        np.searchsorted(ends, middles - YEAR * np.ceil((middles - ends[-1]) / YEAR))
+        if has_year
+        else np.full(count, -1)
+    )
+    notes.append(
+        f"The forecast runs {lacking:.0f} days past the model's end, with the stresses of "
+        f"{'a year before' if has_year else 'its last period'}."
+    )
+    return tuple(Period(lacking / count, blocks=aquifer.periods[index].blocks) for index in before)

@@ -1,0 +1,148 @@
+"""An aquifer with its readings on one time line: what the model stage and every method work on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from geokalman.aquifer.flow.aquifer import Aquifer
+from geokalman.aquifer.flow.solver import Solver, Step
+from geokalman.aquifer.start import StartRule, started
+from geokalman.arrays import Flags, Floats, Integers
+from geokalman.io.netcdf import json_attribute
+from geokalman.io.netcdf_tables import table_of
+
+_MOST_WINDOWS = 4
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A filter stops at the start, at the end of each period, and after each step with readings.
+
+    A reading lies at some ``share`` of the last step before its stop. A well's readings within one
+    step are averaged.
+    """
+
+    solver: Solver
+    last_steps: Integers  # (stops,) from -1 for the start
+    observed: Floats  # (stops, wells)
+    shares: Floats
+    places: Floats  # (wells, 2)
+    first_heads: Floats  # (wells,) behind an interpolated start
+    start_rule: StartRule | None
+    start_sigma: Floats  # (cells,) of an interpolated start; no reading changes it
+    own_periods: int
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "Problem":
+        solver, readings = Solver(Aquifer.from_dataset(dataset)), table_of(dataset, "reading")
+        steps, days = solver.steps, readings["day"].to_numpy()
+        ends, lengths = np.array([(step.end, step.storage_days) for step in steps]).T
+        after = np.minimum(np.searchsorted(ends, days - 1e-6 * np.maximum(days, 1)), len(steps) - 1)
+        after[(days <= 0) & (not steps[0].is_steady)] = -1
+        shares = np.where(
+            lengths[after] > 0, 1 - (ends[after] - days) / np.maximum(lengths[after], 1e-30), 1.0
+        )
+        last_steps = np.unique(
+            [-1, *after, *(index for index, step in enumerate(steps) if step.share == 1)]
+        )
+        table = readings.assign(
+            stop=np.searchsorted(last_steps, after),
+            share=np.where(after < 0, 1, np.clip(shares, 0, 1)),
+        )
+        means = table.groupby(["stop", "well"], as_index=False)[["head", "share"]].mean()
+        observed, share = np.full(
+            (2, len(last_steps), dataset.sizes["well"]), np.array([np.nan, 1.0])[:, None, None]
+        )
+        observed[means["stop"], means["well"]], share[means["stop"], means["well"]] = (
+            means["head"],
+            means["share"],
+        )
+        rule = json_attribute(dataset, "start_rule")
+        return cls(
+            solver,
+            last_steps,
+            observed,
+            share,
+            np.column_stack([dataset["well_x"], dataset["well_y"]]),
+            dataset["well_first_head"].values,
+            rule and StartRule(**rule),
+            dataset["start_sigma"].values[solver.aquifer.grid.active],
+            int(dataset.attrs["own_periods"]),
+        )
+
+    @property
+    def aquifer(self) -> Aquifer:
+        return self.solver.aquifer
+
+    @cached_property
+    def to_wells(self) -> sparse.csr_array:
+        return self.aquifer.grid.interpolation(self.places)
+
+    @cached_property
+    def days(self) -> Floats:
+        """Of the stops."""
+        return np.array(
+            [self.solver.steps[last].end if last >= 0 else 0.0 for last in self.last_steps]
+        )
+
+    @cached_property
+    def period_ends(self) -> Integers:
+        """The stops that end a period."""
+        return np.flatnonzero(
+            [last >= 0 and self.solver.steps[last].share == 1 for last in self.last_steps]
+        )
+
+    @cached_property
+    def start_stop(self) -> int:
+        """Where the run proper begins: at the start, or after any steady periods that open it."""
+        opening = next(
+            (index for index, step in enumerate(self.solver.steps) if not step.is_steady),
+            len(self.solver.steps),
+        )
+        return int(np.searchsorted(self.last_steps, opening - 1))
+
+    def steps(self, stop: int) -> list[Step]:
+        """Those that lead to a stop."""
+        return (
+            self.solver.steps[self.last_steps[stop - 1] + 1 : self.last_steps[stop] + 1]
+            if stop
+            else []
+        )
+
+    def windows(self, stop: int) -> list[list[Step]]:
+        """The same in a few runs, the last step alone. Errors are carried a run at a time."""
+        steps = self.steps(stop)
+        cuts = np.unique(np.linspace(0, max(len(steps) - 1, 0), _MOST_WINDOWS).round().astype(int))
+        return [steps[a:b] for a, b in zip(cuts, [*cuts[1:], len(steps)], strict=True) if b > a]
+
+    def without(self, wells: Flags) -> "Problem":
+        """As if these piezometers did not exist; an interpolated start forgets them too."""
+        problem = replace(self, observed=np.where(wells, np.nan, self.observed))
+        if self.start_rule is None or not (known := ~wells & ~np.isnan(self.first_heads)).any():
+            return problem
+        aquifer, sigma = started(
+            self.aquifer, self.start_rule, self.places[known], self.first_heads[known]
+        )
+        return replace(problem, solver=Solver(aquifer), start_sigma=sigma)
+
+    @cached_property
+    def open_loop(self) -> Floats:
+        """(stops, wells): the model alone, at the readings' times."""
+        heads = before = self.aquifer.start
+        found = np.empty_like(self.observed)
+        for stop in range(len(found)):
+            for step in self.steps(stop):
+                before, heads = heads, self.solver.advance(heads, step)
+            found[stop] = self.at_readings(stop, self.to_wells @ before, self.to_wells @ heads)
+        return found
+
+    def at_readings(self, stop: int, before: Floats, after: Floats) -> Floats:
+        return before + self.shares[stop] * (after - before)
+
+
+def merged(steps: list[Step]) -> Step:
+    """One step that spans several, with the stresses of the last."""
+    return replace(steps[-1], days=sum(step.days for step in steps))

@@ -1,0 +1,140 @@
+"""Assemble the report of an aquifer study."""
+
+import numpy as np
+import pandas as pd
+
+from geokalman.aquifer import figures, layout, tables, verdict
+from geokalman.aquifer.evaluate import PERSISTENCE
+from geokalman.aquifer.outcome import Outcome
+from geokalman.quality.scorecard import MODEL
+from geokalman.report.page import Part, Picture, Report, Section, Table, table_from
+from geokalman.report.style import figure_style
+
+_FILES = {
+    "forecast.csv": "each well's heads past the last reading, with bands",
+    "budget.csv": "the water budget, and what the filter adds to it",
+    "flagged.csv": "readings that jumped",
+    "scores.csv": "every score, pooled and by well",
+}
+_STAGES = {
+    "forecast": "next reading",
+    "held_out": "held-out wells",
+    "truth": "whole grid",
+    "open_loop": "no filter",
+    "analysis": "fit, not skill",
+}
+
+
+def build_report(outcome: Outcome) -> Report:
+    with figure_style():
+        sections = [part(outcome) for part in (_heads, _skill, _water)]
+    filled = [section for section in sections if section.parts]
+    return Report(
+        verdict.headline(outcome),
+        verdict.findings(outcome),
+        filled,
+        _FILES,
+        verdict.claims(outcome),
+    )
+
+
+def _as_text(times: np.ndarray) -> np.ndarray:
+    return (
+        np.datetime_as_string(times, "D")
+        if times.dtype.kind == "M"
+        else np.array([f"day {each:g}" for each in times])
+    )
+
+
+def _heads(outcome: Outcome) -> Section:
+    model, parts = outcome.model, list[Part]()
+    if model.sizes["well"]:
+        some = " The wells run from the best fitted to the worst." * (
+            model.sizes["well"] > figures.MOST_HYDROGRAPHS
+        )
+        parts.append(
+            Picture(
+                "hydrographs",
+                f"Hydrographs. A forecast uses only earlier readings.{some}",
+                figures.hydrographs(outcome),
+            )
+        )
+    when = _as_text(layout.as_times(model, model["elapsed_days"].values))[outcome.shown_period]
+    parts.append(
+        Picture("maps", f"The aquifer on {when}, with its piezometers.", figures.head_maps(outcome))
+    )
+    if len(forecast := tables.forecast_table(model, outcome.estimate)):
+        first = forecast[forecast["days_ahead"] == forecast["days_ahead"].min()]
+        caption = f"The forecast of {outcome.method} for {_as_text(first['time'].to_numpy())[0]}"
+        parts.append(
+            table_from(
+                caption,
+                first,
+                {
+                    "well": "",
+                    **dict.fromkeys(["head_m", "low_90_m", "high_90_m", "model_m"], ".2f"),
+                },
+            )
+        )
+    return Section("Heads", parts)
+
+
+def _skill(outcome: Outcome) -> Section:
+    if outcome.scores.empty:
+        return Section("Skill", [])
+    period = "after the tuning period" if outcome.method else "of the model"
+    return Section("Skill", [outcome.skill.table(f"Errors {period}", _STAGES), _by_well(outcome)])
+
+
+def _by_well(outcome: Outcome) -> Table:
+    method = str(outcome.method)
+    sources = {
+        "model": (MODEL, "open_loop"),
+        "forecast": (method, "forecast"),
+        "persistence": (PERSISTENCE, "forecast"),
+        "held out": (method, "held_out"),
+        "fit": (method, "analysis"),
+    }
+    frame = pd.DataFrame(
+        {name: outcome.skill.by_site(*source) for name, source in sources.items()}
+    ).dropna(axis=1, how="all")
+    return table_from(
+        "RMSE by well, in m",
+        frame.rename_axis("well").reset_index(),
+        {"well": "", **dict.fromkeys(frame.columns, ".3f")},
+    )
+
+
+def _water(outcome: Outcome) -> Section:
+    model, estimate, parts = outcome.model, outcome.estimate, list[Part]()
+    if model.sizes["time"] > 1 and model["elapsed_days"][-1] > 0:
+        parts.append(
+            Picture(
+                "water",
+                "The water budget. Storage counts as an inflow when heads fall.",
+                figures.water(outcome),
+            )
+        )
+    flows = (
+        model[["budget_in", "budget_out"]]
+        .isel(time=outcome.shown_period)
+        .to_dataframe()
+        .reset_index()
+    )
+    flows = flows[flows["budget_in"] + flows["budget_out"] > 0].rename(
+        columns={"budget_in": "in", "budget_out": "out"}
+    )
+    parts.append(
+        table_from(
+            "The model's budget in the mapped period, in m³/day",
+            flows.assign(term=flows["term"].str.replace("_", " ")),
+            {"term": "", "in": ",.0f", "out": ",.0f"},
+        )
+    )
+    if estimate is not None and "recharge_correction" in estimate:
+        caption = (
+            "What the filter changed in the model. Heads alone cannot tell conductivity "
+            "from recharge and pumping, so these are hints, not a calibration."
+        )
+        parts.append(Picture("corrections", caption, figures.correction_maps(outcome)))
+    return Section("Water", parts)

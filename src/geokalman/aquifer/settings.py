@@ -1,0 +1,107 @@
+"""The study file of an aquifer study."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from geokalman.aquifer.inputs import modflow_files
+from geokalman.aquifer.inputs.settings import InputSettings, SiteTable
+from geokalman.io.settings import EACH_ONCE, IsoDate, Settings
+from geokalman.io.sources import local_files
+from geokalman.study import Study
+
+Method = Literal["kf", "published", "ekf", "enkf"]
+
+
+class PaperOptions(Settings):
+    model_sigma_m: float = Field(1.0, gt=0, description="The root of Q, for a month.")
+    reading_sigma_m: float = Field(0.1, gt=0, description="The root of R.")
+    start_sigma_m: float = Field(1.0, ge=0, description="The root of the first P.")
+
+
+class EkfOptions(Settings):
+    reading_sigma_m: float | None = Field(None, gt=0, description="Tuned by default.")
+    range_m: float | None = Field(
+        None, gt=0, description="Of the model's errors. Tuned by default."
+    )
+    pilot_points: int | None = Field(
+        None, ge=4, le=1000, description="By default 3 a well, from 45 to 200."
+    )
+
+
+class EnkfOptions(EkfOptions):
+    members: int = Field(100, ge=5, le=10_000, description="The size of the ensemble.")
+    radius_m: float | None = Field(
+        None, gt=0, description="Of localisation. By default from the range and the wells' spacing."
+    )
+
+
+class AquiferStudy(Study, InputSettings):
+    """A one-layer groundwater model, and piezometers."""
+
+    methods: Annotated[list[Method], EACH_ONCE] | None = Field(
+        None, description="By default kf, published and ekf; beyond 3,000 cells, enkf."
+    )
+    train_until: float | IsoDate | None = Field(
+        None,
+        description=(
+            "A date or elapsed days. Tuning sees nothing later, and scores start after it. "
+            "By default, the middle reading."
+        ),
+    )
+    folds: int | None = Field(
+        None,
+        ge=0,
+        description=(
+            "Groups of wells held out in turn; 0 for none. By default each of up to 12 "
+            "wells, else 5, or 3 on a large grid."
+        ),
+    )
+    fold_jobs: int = Field(1, ge=1, le=100, description="Jobs that share each method's folds.")
+    truth: SiteTable | None = Field(None, description="A simulation's true heads, for scores.")
+    seed: int = Field(0, ge=0, description="Of the ensemble and the bootstrap.")
+    kf: PaperOptions = PaperOptions()
+    published: PaperOptions = PaperOptions()
+    ekf: EkfOptions = EkfOptions()
+    enkf: EnkfOptions = EnkfOptions()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.truth and not self.simulated:
+            raise ValueError("only a simulation has a `truth`. Set `simulated: true`, or remove it")
+        if self.methods and not self.piezometers:
+            raise ValueError(
+                "the methods have nothing to assimilate. Add `piezometers`, or set `methods: []`"
+            )
+        if self.folds == 1:
+            raise ValueError(
+                "one fold would hold out every well. Set `folds` to 0, or to 2 or more"
+            )
+        return self
+
+    def further_files(self) -> list[Path]:
+        named = local_files(self.modflow) if self.modflow else []
+        return [path for name_file in named for path in modflow_files.all_files(name_file)]
+
+    def method_options(self, method: str) -> dict[str, Any]:
+        tuning = {"train_until": self.training_end} if method in ("ekf", "enkf") else {}
+        return (
+            super().method_options(method)
+            | tuning
+            | ({"seed": self.seed} if method == "enkf" else {})
+        )
+
+    @property
+    def training_end(self) -> str | float | None:
+        return (
+            self.train_until.isoformat() if isinstance(self.train_until, date) else self.train_until
+        )
+
+    @property
+    def truth_table(self) -> dict[str, Any] | None:
+        return self.truth.as_setting(self) if self.truth else None
+
+
+STUDY = AquiferStudy

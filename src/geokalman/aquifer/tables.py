@@ -1,0 +1,78 @@
+"""The result tables: the forecast, the water budget and the readings that look wrong."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geokalman.aquifer import layout
+from geokalman.quality.scores import half_width
+
+
+def forecast_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame:
+    """Each well past the last reading, with its 90% band."""
+    columns = [
+        "well",
+        "time",
+        "days_ahead",
+        "model_m",
+        "head_m",
+        "sigma_m",
+        "low_90_m",
+        "high_90_m",
+        "data",
+    ]
+    if estimate is None:
+        return pd.DataFrame(columns=columns)
+    days, last = model["stop_days"].values, layout.last_read_stop(model)
+    wells, stops = (each.ravel() for each in np.mgrid[: model.sizes["well"], last + 1 : len(days)])
+    head, sigma = (estimate[name].values[stops, wells] for name in ("well_head", "well_sigma"))
+    values = [
+        model["well"].values[wells],
+        layout.as_times(model, days[stops]),
+        days[stops] - days[last],
+    ]
+    values += [
+        model["well_head"].values[stops, wells],
+        head,
+        sigma,
+        head - half_width(sigma, 0.9),
+        head + half_width(sigma, 0.9),
+    ]
+    return pd.DataFrame(dict(zip(columns, [*values, model.attrs["data_origin"]], strict=True)))
+
+
+def budget_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame:
+    """Net volumes into the aquifer in each period, in m3; storage is what it released."""
+    lengths = np.diff(model["elapsed_days"].values, prepend=0.0)
+    flows = pd.DataFrame((model["budget_in"] - model["budget_out"]).to_pandas())
+    table = flows[
+        model["term"].values[(model["budget_in"] + model["budget_out"]).values.any(axis=0)]
+    ].mul(lengths, axis=0)
+    if estimate is not None:
+        for name, column in (
+            ("water_by_analysis", "added_by_analysis"),
+            ("water_by_stresses", "added_by_corrected_stresses"),
+        ):
+            table[column] = np.diff(
+                np.cumsum(estimate[name].values)[layout.stops_of_periods(model)], prepend=0.0
+            )
+    return (
+        table.add_suffix("_m3")
+        .rename_axis(columns=None)
+        .reset_index()
+        .assign(data=model.attrs["data_origin"])
+    )
+
+
+def flagged_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame:
+    """The readings that jumped, and were kept out of the aquifer's heads."""
+    columns = ["well", "time", "reading_m", "expected_m", "sigma_m", "data"]
+    if estimate is None:
+        return pd.DataFrame(columns=columns)
+    stops, wells = np.nonzero(estimate["rejected"].values)
+    values = [model["well"].values[wells], layout.as_times(model, model["stop_days"].values[stops])]
+    values += [
+        each.values[stops, wells]
+        for each in (model["observed"], estimate["forecast"], estimate["forecast_sigma"])
+    ]
+    return pd.DataFrame(dict(zip(columns, [*values, model.attrs["data_origin"]], strict=True)))

@@ -1,0 +1,32 @@
+"""A simulation's true heads, which only the scores may see."""
+
+import numpy as np
+import xarray as xr
+
+from geokalman.aquifer.flow.aquifer import grid_of
+from geokalman.aquifer.inputs.settings import SiteTable
+from geokalman.aquifer.inputs.site_tables import elapsed_days, places_of, read_sites
+from geokalman.arrays import Floats
+from geokalman.errors import InputError
+from geokalman.io.settings import TableFormat
+
+
+def read_truth(source: SiteTable, model: xr.Dataset) -> Floats:
+    """(time, cell), NaN where the table has no value."""
+    sites, grid = read_sites(source, TableFormat(), ["x", "y"], [], ["head"], []), grid_of(model)
+    start = np.datetime64(model.attrs["start_date"]) if model.attrs["start_date"] else None
+    days, ends = elapsed_days(sites.times, start, sites.table.path), model["elapsed_days"].values
+    times = np.minimum(np.searchsorted(ends, days - 1e-3), len(ends) - 1)
+    cells = grid.cell_of(places_of(sites.table))[sites.rows]
+    if not (matched := (np.abs(ends[times] - days) < 1e-3) & (cells >= 0)).any():
+        raise InputError(
+            sites.table.path,
+            None,
+            "no value is in an active cell at the end of a period",
+            "Correct its places or times.",
+        )
+    truth = np.full((len(ends), grid.count), np.nan)
+    truth[times[matched], cells[matched]] = sites.values(
+        lambda table, column: table.numbers(column)
+    )[matched]
+    return truth
