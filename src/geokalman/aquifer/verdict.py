@@ -162,8 +162,8 @@ def _what_looks_wrong(outcome: Outcome, estimate: xr.Dataset) -> Finding:
             "of the aquifer's heads, but are scored."
         )
     if (held := outcome.held_out.get(str(outcome.method))) is not None:
-        off = (abs(held["head"] - outcome.model["observed"]) / held["sigma"]).to_pandas().median()
-        if len(suspects := off.index[off > _SUSPECT]):
+        off = (abs(held["head"] - outcome.model["observed"]) / held["sigma"]).median("stop")
+        if len(suspects := off["well"].values[off > _SUSPECT]):
             parts.append(
                 f"The other wells and the model cannot explain {listing(suspects)}: check "
                 "the datum, and which aquifer is screened."
