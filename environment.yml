@@ -70,6 +70,7 @@ dependencies:
       - "pyyaml==6.0.5"
       - "referencing==0.37.0"
       - "requests==2.34.2"
+      - "rosetta-soil==0.3.2"
       - "rpds-py==2026.9.1"
       - "scipy==1.17.1 ; python_full_version < '3.12'"
       - "scipy==1.18.1 ; python_full_version >= '3.12'"

@@ -11,3 +11,4 @@ examples:
   - studies/forecast.yaml
   - studies/deformation.yaml
   - studies/aquifer.yaml
+  - studies/soil.yaml

@@ -82,6 +82,19 @@ def memory_mb(per_input_mb):
     return lambda wildcards: int(1000 + per_input_mb * PLAN.input_megabytes(wildcards.study))
 
 
+def megabytes(files):
+    """Of those that exist; Snakemake asks again once they do."""
+    return sum(Path(name).stat().st_size for name in files if Path(name).exists()) / 1e6
+
+
+def memory_from_inputs(per_mb):
+    return lambda wildcards, input: int(1000 + per_mb * megabytes(input))
+
+
+def minutes_from_inputs(per_mb):
+    return lambda wildcards, input: int(15 + per_mb * megabytes(input))
+
+
 def known_studies(wildcards):
     """Reruns the index when a study is added to the folder or removed from it."""
     return sorted({*PLAN.studies, *(path.parent.name for path in Path().glob("*/summary.json"))})

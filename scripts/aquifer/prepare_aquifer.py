@@ -12,11 +12,9 @@ from geokalman.workflow.job import running
 with running(globals()) as job:
     inputs = read_inputs(InputSettings(**job.settings))
     write_dataset(job.output.inputs, inputs, settings=job.settings)
-    cells, wells = cell_count(inputs), inputs.sizes["well"]
     size = {
-        "cells": cells,
-        "wells": wells,
+        "cells": cell_count(inputs),
         "periods": inputs.sizes["period"],
-        "methods": default_methods(cells, wells),
+        "methods": default_methods(inputs),
     }
     write_text(Path(job.output.dimensions), json.dumps(size))

@@ -12,6 +12,7 @@ KINDS = {
     "forecast": "correct station temperature forecasts with past observations",
     "deformation": "find blunders, movements and velocities in a geodetic monitoring network",
     "aquifer": "correct a groundwater model with piezometers",
+    "soil": "estimate a soil moisture profile from weather and a shallow sensor",
 }
 
 

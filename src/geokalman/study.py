@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import BaseModel, Field, field_validator, model_validator
 
 from geokalman.io.settings import Source, TableFormat
 
@@ -29,6 +29,18 @@ class Study(TableFormat):
         if not re.fullmatch(NAME_PATTERN, name) or name == "index.html" or len(name.encode()) > 200:
             raise ValueError(f"'{name}' cannot name a folder of results. {NAME_RULE}")
         return name
+
+    @model_validator(mode="after")
+    def _truth_is_simulated(self) -> Self:
+        if getattr(self, "truth", None) and not self.simulated:
+            raise ValueError("only a simulation has a `truth`. Set `simulated: true`, or remove it")
+        return self
+
+    @property
+    def truth_table(self) -> dict[str, Any] | None:
+        """For the kinds that have the key ``truth``."""
+        truth = getattr(self, "truth", None)
+        return truth.as_setting(self) if truth else None
 
     def sources(self) -> dict[tuple[str | int, ...], Source]:
         """Every input file, by the keys that lead to it."""

@@ -1,3 +1,5 @@
+import io
+
 import flopy
 import numpy as np
 import pandas as pd
@@ -7,7 +9,12 @@ from aquifers import model_of, study_of
 from modflow_cases import modflow6, modflow2005
 from numpy.testing import assert_allclose
 
+from geokalman.aquifer.estimate import estimate, hold_out
+from geokalman.aquifer.evaluate import evaluate
+from geokalman.aquifer.inputs.fortran_arrays import read_array
 from geokalman.aquifer.prepare import read_inputs
+from geokalman.aquifer.problem import Problem
+from geokalman.aquifer.tables import forecast_table
 from geokalman.errors import InputError, SettingError
 from geokalman.io.netcdf import json_attribute
 from geokalman.study_file import load_study
@@ -131,6 +138,71 @@ def test_long_wide_and_depth_tables_agree(tmp_path):
     )
 
 
+def test_times_in_several_columns_or_other_units(tmp_path):
+    dates, expected = pd.to_datetime(LONG["date"]), model_of(tmp_path, **PLAIN, piezometers=LONG)
+    bare, hours = LONG.drop(columns="date"), (dates - dates[0]).dt.days * 24
+    for times in (
+        {"year": 2020, "month": dates.dt.month},
+        {"year": 2020, "month": dates.dt.month, "day": 15},
+        {"time (h)": hours},
+        {"date": LONG["date"], "time": "00:00"},
+    ):
+        assert_allclose(
+            model_of(tmp_path, **PLAIN, piezometers=bare.assign(**times))["reading_day"],
+            expected["reading_day"],
+        )
+
+
+def test_fortran_arrays_are_read_as_modflow_reads_them():
+    for text, form in (
+        ("    20   .5\n          30\n", "(2F6.4)"),
+        (".002 5D-1 9\n0\n1*.003 a remark\n", "(FREE)"),
+    ):
+        assert_allclose(
+            read_array((2, 2), io.StringIO(text), float, form), [[0.002, 0.5], [0, 0.003]]
+        )
+
+
+def test_readings_past_the_models_end_are_kept_and_the_forecast_follows_them(tmp_path):
+    wells = pd.DataFrame({"well": "A", "row": 3, "col": 3, "time": [61, 351, 420], "head": 12})
+    model = model_of(tmp_path, modflow=str(modflow6(tmp_path)), piezometers=wells)
+    ahead = forecast_table(model, estimate(model, "ekf"))["days_ahead"]
+    assert (int(model["observed"].count()), ahead.min() < 31, round(ahead.max())) == (3, True, 90)
+
+
+def test_the_map_honours_few_wells_and_ignores_a_first_slip(tmp_path):
+    places = {
+        "A": (1000, 1000, 100),
+        "B": (5000, 1500, 105),
+        "C": (3000, 5000, 110),
+        "D": (3000, 2500, 115),
+    }
+    rows = [
+        (name, x, y, 30 * k, head - 0.1 * k)
+        for name, (x, y, head) in places.items()
+        for k in range(8)
+    ]
+    table = pd.DataFrame(rows, columns=["well", "x", "y", "time", "head"])
+    table.loc[0, "head"] = -99
+    model = model_of(tmp_path, piezometers=table, cell_size_m=400, thickness_m=50)
+    found, problem = estimate(model, "ekf"), Problem.of(model)
+    assert_allclose(
+        problem.to_wells @ found["head"].values[-1][problem.aquifer.grid.active],
+        [99.3, 104.3, 109.3, 114.3],
+        atol=1,
+    )
+    assert np.argwhere(found["rejected"].values).tolist() == [[0, 0]]
+
+
+def test_a_steady_model_needs_no_times_and_is_scored_at_held_out_wells(shared, tmp_path):
+    wells = pd.DataFrame({"well": list("ABC"), "row": [5, 20, 30], "col": 10, "head": [22, 19, 16]})
+    model = model_of(
+        tmp_path, modflow=str(shared / "aquifer/freyberg/mfsim.nam"), piezometers=wells
+    )
+    scores = evaluate(model, {"ekf": estimate(model, "ekf")}, {"ekf": hold_out(model, "ekf")})
+    assert set(scores["stage"]) == {"open_loop", "analysis", "held_out"}
+
+
 def test_wells_outside_and_dead_zeros_are_named(tmp_path):
     table = pd.concat([LONG.fillna(0), LONG[:3].assign(well="far", x=600_000)])
     model = model_of(tmp_path, **PLAIN, piezometers=table)
@@ -166,6 +238,9 @@ def test_recharge_is_read_below_a_title_and_refused_when_empty_or_off_the_run(tm
     [
         (LONG.assign(head=LONG["head"] / 0.3048), "fit it when read in ft"),
         (pd.concat([LONG, LONG[:1].assign(head=51)]), "line 8.*another reading"),
+        (LONG.assign(date=[1, 2, 3] * 2).rename(columns={"date": "month"}), "months have no year"),
+        (LONG.assign(head=-5), "below the aquifer's bottom"),
+        (LONG.rename(columns={"head": "depth"}).assign(**{"ground (ft)": 300}), "states a unit"),
         (LONG.assign(x=5), "no well is in the active grid"),
         (LONG.rename(columns={"head": "depth"}), "ground level"),
     ],

@@ -7,11 +7,6 @@ from scipy.spatial.distance import cdist
 from geokalman.arrays import Floats
 
 
-def last_known(values: Floats) -> Floats:
-    """(stops, wells): each well's latest value before each stop."""
-    return pd.DataFrame(values).ffill().shift().to_numpy()
-
-
 def interpolated_residuals(residuals: Floats, places: Floats, targets: Floats) -> Floats:
     """(stops, targets): the wells' latest residuals, weighted by inverse distance squared."""
     latest = pd.DataFrame(residuals).ffill().to_numpy()

@@ -21,9 +21,7 @@ def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
         read_truth(SiteTable(**study.truth_table), model)
     aquifer = Aquifer.from_dataset(model)
     grid, periods = aquifer.grid, aquifer.periods[: model.sizes["time"]]
-    methods = (
-        default_methods(grid.count, model.sizes["well"]) if study.methods is None else study.methods
-    )
+    methods = default_methods(model) if study.methods is None else study.methods
     terms = model["term"].values[(model["budget_in"] + model["budget_out"]).values.any(axis=0)]
     lines = [
         f"grid: {grid.count:,} active cells of {len(grid.heights)} x {len(grid.widths)}, "

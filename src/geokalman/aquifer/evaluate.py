@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.aquifer import layout
-from geokalman.aquifer.baselines import interpolated_residuals, last_known
+from geokalman.aquifer.baselines import interpolated_residuals
 from geokalman.aquifer.flow.aquifer import grid_of
 from geokalman.arrays import Floats
-from geokalman.quality.scorecard import MODEL, Scorecard
+from geokalman.quality.scorecard import MODEL, Scorecard, last_known
 
 PERSISTENCE, LAST_RESIDUAL, INTERPOLATED = (
     "persistence",
@@ -53,10 +53,10 @@ def evaluate(
     def with_sigma(own: xr.Dataset, name: str, sigma: str) -> tuple[Floats, Floats]:
         return errors(own[name]), own[sigma].values[scored]
 
-    # Without a filter nothing is tuned, so every reading counts.
-    card.add_stage(
-        "open_loop", wells, {MODEL: (open_loop - observed)[scored if estimates else read]}, {}
-    )
+    # A held-out well is unseen at any time, and without a filter nothing is tuned.
+    has_forecasts = bool(estimates) and len(scored) > 0
+    scored = scored if has_forecasts else read
+    card.add_stage("open_loop", wells, {MODEL: errors(open_loop)}, {})
     if not estimates:
         return card.table()
     rivals = {
@@ -68,9 +68,10 @@ def evaluate(
         name: with_sigma(own, "forecast", "forecast_sigma") for name, own in estimates.items()
     }
     block = max(round(len(scored) ** (1 / 3)), 1)
-    card.add_stage(
-        "forecast", wells, {name: errors(own) for name, own in rivals.items()}, forecasts, block
-    )
+    if has_forecasts:
+        card.add_stage(
+            "forecast", wells, {name: errors(own) for name, own in rivals.items()}, forecasts, block
+        )
     card.add_stage(
         "analysis", wells, {name: errors(own["analysis"]) for name, own in estimates.items()}, {}
     )
@@ -100,7 +101,10 @@ def _against_truth(
     training: int,
 ) -> None:
     grid, stops = grid_of(model), layout.stops_of_periods(model)
-    later, places = stops >= training, np.column_stack([model["well_x"], model["well_y"]])
+    later, places = (
+        stops >= min(training, stops[-1]),
+        np.column_stack([model["well_x"], model["well_y"]]),
+    )
 
     def cells(values: xr.DataArray) -> Floats:
         return values.values[later][:, grid.active]

@@ -83,18 +83,11 @@ def hydrographs(outcome: Outcome) -> Figure:
         )
         axes.set(title=str(model["well"].values[well]), ylabel="head (m)")
         axes.ticklabel_format(axis="y", useOffset=False)
-        _time_axis(axes, times, is_narrow=columns > 1)
+        style.time_axis(axes, times, is_narrow=columns > 1)
     for axes in panels.flat[len(wells) :]:
         axes.remove()
     style.legend_below(figure)
     return figure
-
-
-def _time_axis(axes: Any, times: np.ndarray, is_narrow: bool = False) -> None:
-    if times.dtype.kind == "M":
-        style.few_dates(axes, is_narrow)
-    else:
-        axes.set_xlabel("time (days)")
 
 
 def head_maps(outcome: Outcome) -> Figure:
@@ -208,6 +201,6 @@ def water(outcome: Outcome) -> Figure:
         panels.flat, ["The model's net inflows", "Water that the filter adds"], strict=False
     ):
         axes.set(title=title, ylabel="cumulative (million m³)")
-        _time_axis(axes, times, is_narrow=True)
+        style.time_axis(axes, times, is_narrow=True)
     style.legend_below(figure, 4)
     return figure

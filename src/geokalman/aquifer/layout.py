@@ -7,7 +7,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import SettingError
-from geokalman.io.netcdf import described
+from geokalman.io import netcdf
 
 MAP = ("time", "row", "col")
 OUTLOOK = ("outlook_time", "row", "col")
@@ -15,25 +15,15 @@ SERIES = ("stop", "well")
 
 
 def as_times(dataset: xr.Dataset, days: Floats) -> np.ndarray:
-    """Dates, or the days themselves if the model has no start date."""
-    if not (start := dataset.attrs["start_date"]):
-        return days
-    return np.datetime64(start, "s") + np.round(days * 86400).astype("timedelta64[s]")
+    return netcdf.as_times(days, dataset.attrs["start_date"])
 
 
 def time_variable(dataset: xr.Dataset, axis: str, days: Floats) -> tuple[Any, ...]:
-    times = as_times(dataset, days)
-    return (
-        axis,
-        times,
-        {"standard_name": "time"}
-        if times.dtype.kind == "M"
-        else described("time since the start", "day"),
-    )
+    return netcdf.time_variable(axis, days, dataset.attrs["start_date"])
 
 
 def on_series(values: Floats, long_name: str) -> tuple[Any, ...]:
-    return SERIES, values, described(long_name, "m")
+    return SERIES, values, netcdf.described(long_name, "m")
 
 
 def training_stops(model: xr.Dataset, train_until: str | float | None) -> int:

@@ -47,6 +47,11 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
             f"{counted(dry, 'cell')} fell dry, and are NaN while they are; they lose their "
             "wells and recharge."
         )
+    if (kept := np.count_nonzero(~np.isnan(problem.observed))) < inputs.sizes["reading"]:
+        notes.append(
+            f"A well's readings within one time step are averaged, which leaves {kept:,} of "
+            f"{inputs.sizes['reading']:,}. Shorter steps (`step_days`, for an outline) keep more."
+        )
     _check_fit(problem.observed, series[1])
     ends = problem.days[problem.period_ends]
     variables = {

@@ -26,6 +26,7 @@ from geokalman.io.settings import Source
 from geokalman.io.sources import locate, provenance
 
 _MOST_PERIODS = 100_000
+_LONGEST_OUTLOOK = 10 * YEAR  # for readings past the model's end
 
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
@@ -46,8 +47,11 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     aquifer = replace(
         aquifer, periods=aquifer.periods + _outlook(aquifer, rows, settings.forecast_days, notes)
     )
+    _check_above_bottom(aquifer, wells, rows, rule)
     sigma = np.zeros(aquifer.grid.count)
-    early = rows[rows["day"] <= FIRST_DAYS].sort_values("day").groupby("well")["head"].first()
+    early = (
+        rows[rows["day"] <= FIRST_DAYS].sort_values("day").groupby("well")["head"].agg(_first_sound)
+    )
     wells["first_head"] = early.reindex(range(len(wells))).to_numpy() if rule else np.nan
     if rule:
         known = wells.dropna(subset="first_head")
@@ -55,7 +59,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
             raise SettingError(
                 "start_date",
                 "no piezometer is read in the first year",
-                "Start later, or remove the key.",
+                "Give the times as dates, or as days since the start.",
             )
         aquifer, sigma = started(
             aquifer, rule, known[["x", "y"]].to_numpy(), known["first_head"].to_numpy()
@@ -79,11 +83,29 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     ).assign_attrs(
         title="An aquifer and its piezometers",
         own_periods=own_periods,
+        forecast_days=settings.forecast_days,
         made_from="modflow" if settings.modflow else "outline",
         start_date="" if start is None else np.datetime_as_string(start, "s"),
         start_rule=json.dumps(rule and asdict(rule)),
         **provenance(files, notes, settings.simulated),
     )
+
+
+def _first_sound(heads: pd.Series) -> float:
+    """A well's first reading, unless the next few show it to be a slip."""
+    first, *later = heads.iloc[:5]
+    is_slip = len(later) > 1 and abs(first - later[0]) > max(5.0, 5 * np.ptp(later))
+    return later[0] if is_slip else first
+
+
+def _check_above_bottom(
+    aquifer: Aquifer, wells: pd.DataFrame, rows: pd.DataFrame, rule: StartRule | None
+) -> None:
+    if len(wells) and not (rule and rule.thickness):
+        cells = wells["cell"].to_numpy()[rows["well"]]
+        if ((rows["head"] < aquifer.bottom[cells]) & aquifer.is_unconfined[cells]).mean() > 0.5:
+            cure = "Give both as levels above one datum, in one unit; a depth is no level."
+            raise SettingError("piezometers", "most readings are below the aquifer's bottom", cure)
 
 
 def _from_modflow(
@@ -113,6 +135,8 @@ def _from_outline(
         if settings.piezometers
         else None
     )
+    if readings:
+        _require_times(readings)
     grid = grid_from(settings, readings.wells if readings else None, notes)
     readings = readings and placed(readings, grid, notes)
     layer = layer_from(settings, grid, notes)
@@ -214,6 +238,16 @@ def _edges(days: Floats, wells: int, step: float | None) -> Floats:
     return np.linspace(0.0, step * count, count + 1)
 
 
+def _require_times(readings: Readings) -> None:
+    if readings.rows["time"].isna().any():
+        raise InputError(
+            readings.path,
+            None,
+            "no column is named time or date",
+            "Add it, or name yours under `columns`.",
+        )
+
+
 def _within_the_run(
     readings: Readings | None, aquifer: Aquifer, start: np.datetime64 | None, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -223,9 +257,14 @@ def _within_the_run(
             {"well": np.empty(0, int), "day": [], "head": []}
         )
     end = sum(period.days for period in aquifer.periods)
-    rows = readings.rows.assign(
-        day=elapsed_days(readings.rows["time"].to_numpy(), start, readings.path)
-    )
+    if len(aquifer.periods) == 1 and aquifer.periods[0].is_steady:
+        notes.append("The model is one steady state, so each well's readings are averaged.")
+        rows = readings.rows.assign(day=end)
+    else:
+        _require_times(readings)
+        rows = readings.rows.assign(
+            day=elapsed_days(readings.rows["time"].to_numpy(), start, readings.path)
+        )
     inside = rows["day"].between(0, end * (1 + 1e-6) + 1e-6)
     span = f"the model's {end:g} days" + (
         "" if start is None else f" from {np.datetime_as_string(start, 'D')}"
@@ -241,6 +280,9 @@ def _within_the_run(
             problem,
             "Give times as dates or elapsed days, and check `start_date`.",
         )
+    if not aquifer.periods[-1].is_steady and not inside.all():
+        end += _LONGEST_OUTLOOK
+        inside = rows["day"].between(0, end)
     if not inside.all():
         notes.append(
             f"{readings.path.name}: {counted((~inside).sum(), 'reading')} outside {span}, left out."
@@ -272,7 +314,7 @@ def _outlook(
         else np.full(count, -1)
     )
     notes.append(
-        f"The forecast runs {lacking:.0f} days past the model's end, with the stresses of "
+        f"The run goes on {lacking:.0f} days past the model's end, with the stresses of "
         f"{'a year before' if has_year else 'its last period'}."
     )
     return tuple(Period(lacking / count, blocks=aquifer.periods[index].blocks) for index in before)

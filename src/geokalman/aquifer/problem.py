@@ -14,7 +14,7 @@ from geokalman.arrays import Flags, Floats, Integers
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of
 
-_MOST_WINDOWS = 4
+_MOST_WINDOWS, _MONTH = 4, 30.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,13 @@ class Problem:
         shares = np.where(
             lengths[after] > 0, 1 - (ends[after] - days) / np.maximum(lengths[after], 1e-30), 1.0
         )
+        # Within a long period, the forecast still stops about once a month.
+        ahead = days.max(initial=-np.inf) + np.arange(
+            _MONTH, dataset.attrs["forecast_days"] + 15, _MONTH
+        )
+        monthly = np.searchsorted(ends, ahead[(ahead > 0) & (ahead < ends[-1])])
         last_steps = np.unique(
-            [-1, *after, *(index for index, step in enumerate(steps) if step.share == 1)]
+            [-1, *after, *monthly, *(index for index, step in enumerate(steps) if step.share == 1)]
         )
         table = readings.assign(
             stop=np.searchsorted(last_steps, after),

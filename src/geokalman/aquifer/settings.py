@@ -42,7 +42,10 @@ class AquiferStudy(Study, InputSettings):
     """A one-layer groundwater model, and piezometers."""
 
     methods: Annotated[list[Method], EACH_ONCE] | None = Field(
-        None, description="By default kf, published and ekf; beyond 3,000 cells, enkf."
+        None,
+        description=(
+            "By default ekf, with kf and published where they are stable; beyond 3,000 cells, enkf."
+        ),
     )
     train_until: float | IsoDate | None = Field(
         None,
@@ -69,8 +72,6 @@ class AquiferStudy(Study, InputSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.truth and not self.simulated:
-            raise ValueError("only a simulation has a `truth`. Set `simulated: true`, or remove it")
         if self.methods and not self.piezometers:
             raise ValueError(
                 "the methods have nothing to assimilate. Add `piezometers`, or set `methods: []`"
@@ -98,10 +99,6 @@ class AquiferStudy(Study, InputSettings):
         return (
             self.train_until.isoformat() if isinstance(self.train_until, date) else self.train_until
         )
-
-    @property
-    def truth_table(self) -> dict[str, Any] | None:
-        return self.truth.as_setting(self) if self.truth else None
 
 
 STUDY = AquiferStudy

@@ -75,9 +75,12 @@ def krige(places: Floats, values: Floats, targets: Floats) -> tuple[Floats, Floa
             factor,
         )
 
+    # A range far below the wells' spacing would leave a level surface with a spike at each.
+    spacing = np.median(np.sort(cdist(places, places))[:, min(1, len(places) - 1)])
+    shortest = float(np.clip(spacing, 0.03, 0.5))
     fits = [
         fitted(length, nugget)
-        for length in np.geomspace(0.03, 1, 12)
+        for length in np.geomspace(shortest, 1, 12)
         for nugget in (1e-5, 1e-4, 1e-3, 1e-2)
     ]
     _, scale, length, factor = (

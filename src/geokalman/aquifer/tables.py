@@ -23,13 +23,14 @@ def forecast_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFra
     ]
     if estimate is None:
         return pd.DataFrame(columns=columns)
-    days, last = model["stop_days"].values, layout.last_read_stop(model)
-    wells, stops = (each.ravel() for each in np.mgrid[: model.sizes["well"], last + 1 : len(days)])
+    days, last = model["stop_days"].values, float(model["reading_day"].max())
+    first = np.searchsorted(days, last + 1e-3)
+    wells, stops = (each.ravel() for each in np.mgrid[: model.sizes["well"], first : len(days)])
     head, sigma = (estimate[name].values[stops, wells] for name in ("well_head", "well_sigma"))
     values = [
         model["well"].values[wells],
         layout.as_times(model, days[stops]),
-        days[stops] - days[last],
+        days[stops] - last,
     ]
     values += [
         model["well_head"].values[stops, wells],

@@ -70,7 +70,12 @@ def findings(outcome: Outcome) -> list[Finding]:
         )
     if skill.has("published", "forecast"):
         found.append(_published(outcome))
-    return [*found, _water(outcome, estimate), _what_looks_wrong(outcome, estimate)]
+    is_transient = (outcome.model["period_is_steady"] == 0).any()
+    return [
+        *found,
+        *([_water(outcome, estimate)] if is_transient else []),
+        _what_looks_wrong(outcome, estimate),
+    ]
 
 
 def claims(outcome: Outcome) -> list[Claim]:
@@ -134,7 +139,7 @@ def _water(outcome: Outcome, estimate: xr.Dataset) -> Finding:
         f"After it, correcting the heads {_adds(by_analysis)}, and corrected recharge and pumping "
         f"{_adds(by_stresses).replace('s ', ' ', 1)}."
     )
-    text += f" The model's wells pump {_volume(pumped)}." * bool(pumped > 0)
+    text += f" The model's wells pump {_volume(pumped)}." * bool(pumped >= 1)
     return Finding(
         "Water",
         f"{text} A filter does not conserve mass: this is water that the model does not explain.",

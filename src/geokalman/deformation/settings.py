@@ -1,8 +1,8 @@
 """The study file of a deformation study."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.model_settings import ModelSettings
@@ -52,12 +52,6 @@ class DeformationStudy(Study, InputSettings, ModelSettings):
     kalman: KalmanOptions = KalmanOptions()
     published: PublishedOptions = PublishedOptions()
 
-    @model_validator(mode="after")
-    def _truth_is_simulated(self) -> Self:
-        if self.truth and not self.simulated:
-            raise ValueError("only a simulation has a `truth`. Set `simulated: true`, or remove it")
-        return self
-
     def method_options(self, method: str) -> dict[str, Any]:
         tuning = {"train_until": self.training_end} if method == "kalman" else {}
         return super().method_options(method) | tuning
@@ -69,10 +63,6 @@ class DeformationStudy(Study, InputSettings, ModelSettings):
     @property
     def alarm_limits(self) -> dict[str, Any]:
         return self.limits.model_dump()
-
-    @property
-    def truth_table(self) -> dict[str, Any] | None:
-        return self.truth.as_setting(self) if self.truth else None
 
     @property
     def issued_method(self) -> str | None:

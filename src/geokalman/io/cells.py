@@ -53,6 +53,18 @@ def open_sheet(path: Path, columns: Sequence[Names], form: TableFormat, notes: l
     return Sheet(header, _split(path, body, delimiter, True), delimiter, not text.endswith("\n"))
 
 
+def first_rows(path: Path, form: TableFormat, count: int) -> dict[str | None, list[list[str]]]:
+    """Of each worksheet, or of a text under None: for formats whose header has several rows."""
+    if (data := read_bytes(path)).startswith(b"PK\x03\x04"):
+        return {
+            name: [cells for _, cells in rows[:count]]
+            for name, rows in _read_workbook(path, data).items()
+        }
+    text = "\n".join(decode(path, data, form.encoding, []).split("\n", count)[:count])
+    delimiter = max(_DELIMITERS[:3], key=text.count)
+    return {None: [cells for _, cells in _split(path, text, delimiter, False)]}
+
+
 def _open_without_header(
     path: Path, data: bytes, header: list[str], form: TableFormat, notes: list[str]
 ) -> Sheet:

@@ -14,7 +14,7 @@ METRES_PER = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "usft":
 def stated_unit(table: Table, column: str) -> str:
     """The unit in a heading such as `Hz (gon)` or `slope_m`, in lower case; or nothing."""
     label = table.labels[column].lower()
-    found = re.search(r"[(\[]\s*(.*?)\s*[)\]]$|[_ ](mm?|ft|gon|grad|deg|dms)$", label)
+    found = re.search(r"[(\[]\s*(.*?)\s*[)\]]$|[_ ](mm?|cm|ft|feet|gon|grad|deg|dms)$", label)
     return (found[1] or found[2] or "") if found else ""
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from geokalman import __version__
+from geokalman.arrays import Floats
 from geokalman.errors import InputError
 from geokalman.io.atomic import atomic_path
 
@@ -73,6 +75,20 @@ def read_estimates(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
 
 def described(long_name: str, unit: str) -> dict[str, str]:
     return {"long_name": long_name, "units": unit}
+
+
+def as_times(days: Floats, start_date: str) -> np.ndarray:
+    """Dates, or the days themselves if there is no start date."""
+    if not start_date:
+        return days
+    return np.datetime64(start_date, "s") + np.round(days * 86400).astype("timedelta64[s]")
+
+
+def time_variable(axis: str, days: Floats, start_date: str) -> tuple[Any, ...]:
+    attributes = (
+        {"standard_name": "time"} if start_date else described("time since the start", "day")
+    )
+    return axis, as_times(days, start_date), attributes
 
 
 def json_attribute(dataset: xr.Dataset, name: str) -> Any:

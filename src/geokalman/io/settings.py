@@ -40,6 +40,21 @@ def _iso_date(value: Any) -> Any:
         raise ValueError(f"'{value}' is not a date. Write it as 2014-12-31") from None
 
 
+def _from_the_study(path: Path, info: ValidationInfo) -> Path:
+    if not info.context:
+        return path
+    full = Path(info.context["folder"], path.expanduser())
+    typed_on_windows = Path(info.context["folder"], str(path).replace("\\", "/"))
+    return (full if full.exists() else typed_on_windows).resolve()
+
+
+def _existing(path: Path) -> Path:
+    if not path.exists():
+        raise ValueError(f"there is no {path}. Correct the path, which is relative to the study")
+    return path
+
+
+Folder = Annotated[Path, AfterValidator(_from_the_study), AfterValidator(_existing)]
 ONE_OR_MORE = BeforeValidator(_as_list)
 EACH_ONCE = AfterValidator(lambda items: list(dict.fromkeys(items)))
 IsoDate = Annotated[date, BeforeValidator(_iso_date)]
@@ -62,11 +77,7 @@ class Source(Settings):
     @field_validator("path")
     @classmethod
     def _beside_the_study(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        if path is None or not info.context:
-            return path
-        full = Path(info.context["folder"], path.expanduser())
-        typed_on_windows = Path(info.context["folder"], str(path).replace("\\", "/"))
-        return (full if full.exists() else typed_on_windows).resolve()
+        return path and _from_the_study(path, info)
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:

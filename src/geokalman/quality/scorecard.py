@@ -18,6 +18,11 @@ def gain_metric(rival: str) -> str:
     return "rmse_gain" if rival == MODEL else f"rmse_gain_over_{rival}"
 
 
+def last_known(values: Floats) -> Floats:
+    """Persistence: each site's latest value before each time."""
+    return pd.DataFrame(values).ffill().shift().to_numpy()
+
+
 class Scorecard:
     def __init__(self, variable: str, seed: int) -> None:
         self.variable, self.seed = variable, seed
@@ -44,6 +49,9 @@ class Scorecard:
         for name, errors in everything.items():
             errors = errors + gaps
             found = scores.pooled_and_by_site(_error_scores, errors)
+            # Each site's own bias is removed, also in the pooled value.
+            centred = errors - scores.mean_of_present(errors)
+            found |= scores.pooled_and_by_site(lambda own: {"ubrmse": scores.rmse(own)}, centred)
             if name in methods:
                 sigmas = methods[name][1]
                 hits = scores.share_within(
@@ -99,6 +107,4 @@ class Scorecard:
 
 def _error_scores(errors: Floats) -> dict[str, Floats]:
     found = scores.error_scores(errors)
-    return {name: found[name] for name in ("me", "mae", "rmse")} | {
-        "ubrmse": scores.rmse(errors - found["me"])
-    }
+    return {name: found[name] for name in ("me", "mae", "rmse")}

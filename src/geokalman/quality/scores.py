@@ -40,6 +40,13 @@ def error_scores(errors: Floats) -> dict[str, Floats]:
     }
 
 
+def correlation(first: Floats, second: Floats) -> Floats:
+    """Pearson's, where both have a value; NaN if either is constant."""
+    a, b = (each - mean_of_present(each) for each in (first + 0 * second, second + 0 * first))
+    scale = rmse(a) * rmse(b)
+    return mean_of_present(a * b) / np.where(scale > 1e-20, scale, np.nan)
+
+
 def share_within(errors: Floats, limit: float | Floats) -> Floats:
     """The fraction of errors that are smaller in size than the limit."""
     # Rounded, so that 20.1 - 18.1 is not below 2 by accident of binary arithmetic.

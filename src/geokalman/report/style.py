@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from geokalman.io.atomic import atomic_path
@@ -83,6 +84,22 @@ def few_dates(axes: Any, is_narrow: bool = True) -> None:
     if is_narrow:
         locator = AutoDateLocator(minticks=2, maxticks=5)
         axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def time_axis(axes: Any, times: Any, is_narrow: bool = False) -> None:
+    """For dates, or elapsed days."""
+    if times.dtype.kind == "M":
+        few_dates(axes, is_narrow)
+    else:
+        axes.set_xlabel("time (days)")
+
+
+def plain_logarithms(axis: Any) -> None:
+    """Label a logarithmic axis without mathtext, which is off here."""
+    axis.set(
+        major_formatter=FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")),
+        minor_formatter=NullFormatter(),
+    )
 
 
 def file_stem(text: str) -> str:

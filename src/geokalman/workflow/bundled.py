@@ -1,17 +1,10 @@
-"""Find the Snakefile, the rules and the examples, in a checkout or in an installed wheel."""
+"""Find the examples."""
 
 from pathlib import Path
 
 import yaml
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-
-
-def workflow_folder() -> Path:
-    # An editable install also has a copy, which goes stale: the checkout comes first.
-    checkout = _PACKAGE.parents[1]
-    is_checkout = _PACKAGE.parent.name == "src" and (checkout / "Snakefile").is_file()
-    return checkout if is_checkout else _PACKAGE / "bundled"
+from geokalman.resources import workflow_folder
 
 
 def example_studies() -> list[Path]:

@@ -13,7 +13,8 @@ from filelock import FileLock, Timeout
 
 from geokalman.errors import InputError
 from geokalman.report.index import read_headline, write_index
-from geokalman.workflow.bundled import example_studies, workflow_folder
+from geokalman.resources import workflow_folder
+from geokalman.workflow.bundled import example_studies
 from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
 from geokalman.workflow.plan import Plan
 

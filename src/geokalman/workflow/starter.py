@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from geokalman.errors import InputError
-from geokalman.workflow.bundled import workflow_folder
+from geokalman.resources import workflow_folder
 
 
 def start_study(kind: str, folder: Path) -> list[Path]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from geokalman.aquifer.flow.aquifer import Aquifer
 from geokalman.aquifer.inputs import modflow6, modflow2005, modflow_files
+from geokalman.aquifer.inputs.fortran_arrays import as_modflow_reads
 from geokalman.aquifer.inputs.imported import Imported, Units
 from geokalman.aquifer.inputs.modflow_files import Entry
 from geokalman.errors import InputError
@@ -50,7 +51,7 @@ def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
         notes.append(
             f"{top.name}: not read, since they do not change the heads: {', '.join(idle)}."
         )
-    with _tidy_copy(top) as copy, _quietly(top):
+    with _tidy_copy(top) as copy, _quietly(top), as_modflow_reads():
         imported = reader.read(copy, top, used, units, notes)
     return replace(imported, aquifer=_checked(imported.aquifer, top))
 
@@ -106,7 +107,8 @@ def _with_true_names(text: str, folder: Path, files: list[Path]) -> str:
             else match[0]
         )
 
-    lines = text.replace("\r\n", "\n").split("\n")
+    # flopy does not know Fortran's 1.0D+02.
+    lines = re.sub(r"(?<=[\d.])[dD](?=[+-]\d\d\b)", "E", text).replace("\r\n", "\n").split("\n")
     has_name = re.compile(r"\w\.[A-Za-z_]{2}|\\").search
     return "\n".join(
         re.sub(r"[^\s'\"]+", true_name, line) if has_name(line) else line for line in lines

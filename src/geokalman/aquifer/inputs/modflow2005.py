@@ -33,7 +33,6 @@ HARMLESS |= {
     "GBOB",
     "RVOB",
     "CHOB",
-    "SEN",
     "PES",
     "DATAGLO",
     "DATAGLO(BINARY)",

@@ -203,6 +203,10 @@ def _period_bodies(file: Path) -> dict[int, str]:
 
 def _steady(file: Path, count: int) -> list[bool]:
     bodies, steady = _period_bodies(file), [False]
+    if any(body and not body.upper().startswith(("STEADY", "TRANS")) for body in bodies.values()):
+        raise refusal(
+            file, "a period's state in another file", "Write STEADY-STATE or TRANSIENT here."
+        )
     for period in range(count):
         steady.append(
             bodies[period].upper().startswith("STEADY") if bodies.get(period) else steady[-1]

@@ -51,7 +51,7 @@ def simulation_file(name_file: Path) -> Path:
     )
 
 
-def entries(name_file: Path) -> list[Entry]:
+def entries(name_file: Path, folder: Path | None = None) -> list[Entry]:
     """The input files that a name file lists; for MODFLOW 6, also those of its models."""
     found, is_new = [], is_modflow6(name_file)
     for line, text in enumerate(name_file.read_text("utf-8-sig", "replace").splitlines(), 1):
@@ -60,14 +60,14 @@ def entries(name_file: Path) -> list[Entry]:
             continue
         if is_new and not re.fullmatch(r"[A-Z0-9-]+6", kind):
             continue
-        path = find(name_file.parent, words[2 - is_new])
+        path = find(folder or name_file.parent, words[2 - is_new])
         is_output = (
             "REPLACE" in map(str.upper, words[3:4]) or path.suffix.lower() in _OUTPUT_SUFFIXES
         )
         if not (kind.startswith("DATA") and (is_output or not path.is_file())):
             found.append(Entry(kind, path, name_file, line))
         if kind == "GWF6" and path.is_file() and path != name_file:
-            found += entries(path)
+            found += entries(path, name_file.parent)
     return found
 
 

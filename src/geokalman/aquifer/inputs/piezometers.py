@@ -11,8 +11,8 @@ from geokalman.aquifer.flow.grid import Grid
 from geokalman.aquifer.inputs.settings import InputSettings, Piezometers
 from geokalman.aquifer.inputs.site_tables import MISSING_CODES, read_sites
 from geokalman.arrays import Floats
-from geokalman.errors import InputError, counted, listing
-from geokalman.io.columns import lengths, names, stated_unit
+from geokalman.errors import InputError, SettingError, counted, listing
+from geokalman.io.columns import METRES_PER, lengths, names, stated_unit
 from geokalman.io.tables import Table
 
 _PLAUSIBLE_ZERO = 2.0  # metres: a well that is usually this near 0 may really read 0
@@ -41,21 +41,24 @@ def read_piezometers(
     )
     sites = read_sites(source, settings, ["well"], optional, wanted, notes, day_of_month=15)
     table = sites.table
-    if not sites.is_wide and "time" not in table:
-        raise InputError(
-            table.path,
-            None,
-            "no column is named time or date",
-            "Add it, or name yours under `columns`.",
-        )
+
+    usual = METRES_PER[source.unit] if source.unit else metres
+    own_unit = source.unit or (not sites.is_wide and stated_unit(table, sites.columns[0]))
+    if (
+        "ground" in table
+        and not own_unit
+        and METRES_PER.get(stated_unit(table, "ground").replace("feet", "ft"), usual) != usual
+    ):
+        cure = "Set the table's key `unit` to that of the readings."
+        raise table.error(0, "ground", "it states a unit, and the readings do not", cure)
 
     def in_metres(table: Table, column: str) -> Floats:
         if column.startswith("#"):
-            return table.numbers(column, MISSING_CODES) * metres
+            return table.numbers(column, MISSING_CODES) * usual
         values = np.where(
             np.isnan(table.numbers(column, MISSING_CODES)), np.nan, lengths(table, column)
         )
-        return values * (1 if stated_unit(table, column) else metres)
+        return values * (1 if stated_unit(table, column) else usual)
 
     rows = pd.DataFrame(
         {
@@ -75,7 +78,13 @@ def read_piezometers(
         raise InputError(
             table.path, None, "it has ground levels, so its values may be heads or depths", cure
         )
-    wells = _wells(table, metres).drop(index=settings.ignore_wells, errors="ignore")
+    if unknown := set(settings.ignore_wells) - set(rows["well"]):
+        raise SettingError(
+            "ignore_wells",
+            f"no well is named {listing(sorted(unknown))}",
+            "Write the names as in the table.",
+        )
+    wells = _wells(table, metres).drop(index=settings.ignore_wells)
     rows = _once_each(rows.dropna(subset="head"), table.path)
     if silent := [name for name in wells.index if name not in set(rows["well"])]:
         notes.append(

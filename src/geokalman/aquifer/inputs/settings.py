@@ -50,6 +50,10 @@ class Piezometers(SiteTable):
         None, description="What a column per time holds; heads by default."
     )
 
+    unit: Literal["m", "cm", "ft"] | None = Field(
+        None, description="Of readings whose heading states none."
+    )
+
 
 class Wells(SiteTable):
     unit: Literal["m3/day", "m3/month", "m3/year", "l/s"] = Field(

@@ -18,6 +18,7 @@ from geokalman.io.settings import TableFormat
 from geokalman.io.sources import locate
 from geokalman.io.tables import Table, read_table
 from geokalman.io.text import ascii_digits
+from geokalman.io.time_columns import days_per_unit, with_whole_times
 
 _HEADINGS = {
     "well": "well piezometer well_id name id site station",
@@ -97,6 +98,7 @@ def read_sites(
                 f"Use one of {listing(dict.fromkeys(table.texts(column)))}.",
             )
         table = table.select(kept)
+    table = with_whole_times(table)
     dated = [
         key
         for key, label in table.labels.items()
@@ -108,13 +110,9 @@ def read_sites(
             raise table.error(int(empty.argmax()), "time", "the time is missing", "Add it.")
         index, cells = pd.factorize(table.texts("time"))
         try:
-            return Sites(
-                table,
-                rows,
-                _times(list(cells), form, day_of_month, path, notes)[index],
-                named[:1],
-                False,
-            )
+            times = _times(list(cells), form, day_of_month, path, notes)[index]
+            times = times if times.dtype.kind == "M" else times * days_per_unit(table)
+            return Sites(table, rows, times, named[:1], False)
         except DateError as error:
             row = int(
                 np.argmax(

@@ -69,9 +69,8 @@ class Rates:
                 problem,
                 "Correct them; for a spreadsheet's dates, set `date_format: excel`.",
             )
-        if len(days) > 1 and (
-            days[0] > edges[0] + MONTH or days[-1] < edges[-1] - 2 * np.diff(days).max()
-        ):
+        ends_early = len(days) > 1 and days[-1] < edges[-1] - 2 * np.diff(days).max()
+        if ends_early or days[0] > edges[0] + MONTH:
             notes.append(
                 f"{self.path.name}: it does not cover the whole run; its first and last "
                 "rates hold beyond it."
@@ -135,6 +134,18 @@ def _pumping(sites: Sites, values: Floats, grid: Grid, notes: list[str]) -> Rate
     # In a long table, a name and a place make one well; elsewhere every row is its own.
     keys = pd.DataFrame({"label": labels, "x": places[:, 0], "y": places[:, 1]})
     is_long = "time" in table and not sites.is_wide
+    if (
+        "well" in table
+        and not (is_long or sites.is_wide)
+        and (twice := keys.duplicated().to_numpy()).any()
+    ):
+        cure = (
+            "Name the column of times under `columns`, as in {time: start}; or name the "
+            "wells apart."
+        )
+        raise table.error(
+            int(twice.argmax()), None, "this well is repeated, but no time is found", cure
+        )
     own = (
         keys.groupby(list(keys), sort=False).ngroup().to_numpy()
         if is_long

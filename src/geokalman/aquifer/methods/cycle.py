@@ -5,8 +5,10 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from geokalman.aquifer.flow.solver import NotConverged
 from geokalman.aquifer.problem import Problem
 from geokalman.arrays import Flags, Floats
+from geokalman.errors import FilterError, SettingError
 from geokalman.progress import tracked
 from geokalman.quality.snooping import snoop
 
@@ -61,7 +63,16 @@ def run_filter(problem: Problem, state: Filter, task: str, keep_maps: bool = Tru
     water, maps, was_off = np.zeros((stops, 2)), [], np.zeros(wells, dtype=bool)
     for stop in tracked(range(stops), task):
         observed, shares = problem.observed[stop].copy(), problem.shares[stop]
-        water[stop, 1] = state.advance(stop)
+        try:
+            water[stop, 1] = state.advance(stop)
+        except (NotConverged, FilterError) as error:
+            cure = (
+                "Check the model's misfit with `geokalman check`; a model with dry areas "
+                "needs the Newton formulation."
+            )
+            raise SettingError(
+                "methods", f"after the corrections of {task}, {error}", cure
+            ) from None
         foreseen = analysed = state.foresee(shares)
         if (read := ~np.isnan(observed)).any():
             found = (

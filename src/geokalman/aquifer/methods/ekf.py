@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from geokalman.aquifer.flow.solver import Corrections, NotConverged, Step
 from geokalman.aquifer.methods.dense import DenseFilter
 from geokalman.aquifer.methods.tuned import Prior, Priors
 from geokalman.aquifer.problem import Problem, merged
@@ -58,10 +59,8 @@ class ExtendedFilter(DenseFilter):
                 state.redraw(self._rows["weather"], variances["weather"] / days * prior.correlation)
             if steps is windows[-1]:
                 self.remember_wells()
-            corrections = prior.errors.corrections(state.mean[self._field_rows], whole)
-            old = heads = state.mean[self.head_rows].copy()
-            for step in steps:
-                heads = problem.solver.advance(heads, step, corrections)
+            old = state.mean[self.head_rows].copy()
+            heads, corrections = self._run(old, steps)
             tangent = prior.errors.tangent(problem, whole, old, heads, corrections)
             idle = sparse.csr_array((self.cells, 2 * self.wells))
             right = sparse.hstack(
@@ -81,6 +80,21 @@ class ExtendedFilter(DenseFilter):
                 self.head_rows, spread @ (spread @ (variances["start"] * prior.correlation)).T
             )
         return water
+
+    def _run(self, old: Floats, steps: list[Step]) -> tuple[Floats, Corrections]:
+        """Corrections that ask more than the aquifer can give are scaled back."""
+        for share in (1.0, 0.5, 0.2, 0.0):
+            fields, heads = share * self.state.mean[self._field_rows], old
+            corrections = self.prior.errors.corrections(fields, merged(steps))
+            try:
+                for step in steps:
+                    heads = self.problem.solver.advance(heads, step, corrections)
+            except NotConverged:
+                if not share:
+                    raise
+            else:
+                break
+        return heads, corrections
 
     @property
     def jumps_last(self) -> bool:

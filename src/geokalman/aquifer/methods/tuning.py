@@ -21,7 +21,12 @@ from geokalman.filters.variance_tuning import tune_variances
 _MOST_READINGS, _MOST_SENSITIVITIES = 1000, 4e7
 _FEWEST_STOPS, _MOST_STOPS, _EARLIER_WINDOWS = 30, 200, 8
 _RANGES = (1.0, 2.0, 4.0)  # in spacings of the pilot points
-_LARGEST_LOG_VARIANCE = 1.0
+# Where the wells barely feel an error, the likelihood alone would let it grow without bound.
+_HIGHEST = dict.fromkeys(FACTORS, 1.0) | {
+    "source": 3e-3**2,
+    "season": 3e-3**2,
+    "source_drift": 3e-3**2 / 365,
+}
 _USUAL_NOISE, _OFFSET_SHARE = 0.03**2, 0.01
 _WILD = 10.0  # median absolute deviations
 
@@ -63,7 +68,7 @@ class Tuner:
                 residuals[kept],
                 kernels,
                 _guesses(residuals[kept], kernels),
-                highest=dict.fromkeys(FACTORS, _LARGEST_LOG_VARIANCE),
+                highest=_HIGHEST | {"start": 10 * float(np.mean(residuals[kept] ** 2)) + 1},
             )
             fits.append(
                 (

@@ -1,0 +1,1 @@
+"""Readers of soils, HYDRUS projects, weather and sensors."""

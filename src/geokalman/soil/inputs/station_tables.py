@@ -1,0 +1,299 @@
+"""A station in a table: a plain one, Campbell's TOA5, or a METER export."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geokalman.arrays import Floats
+from geokalman.errors import InputError, listing
+from geokalman.io.cells import first_rows, positions
+from geokalman.io.columns import stated_unit
+from geokalman.io.settings import TableFormat
+from geokalman.io.tables import Table, read_table
+from geokalman.io.text import ascii_digits, tidy
+from geokalman.io.time_columns import days_per_unit, with_whole_times
+from geokalman.soil.inputs import headings
+from geokalman.soil.inputs.settings import StationFile
+from geokalman.soil.inputs.station import DAY, UNDATED, Station, as_ends, usual_step
+
+_MISSING = (-9999, -999, -999.9, -99, -99.9, 9999, 7999, -7999, 6999, -6999)
+_GOOD_FLAGS = ("", "0", "g", "u", "ok", "good")
+_METER_HEADING = re.compile(r"(\S+) (.+)")
+
+
+def read_station_tables(
+    path: Path, source: StationFile, form: TableFormat, notes: list[str]
+) -> list[Station]:
+    """A METER workbook has a worksheet for each configuration of the logger."""
+    tops, found = first_rows(path, form, 3), []
+    for sheet, rows in tops.items():
+        is_meter = len(rows) == 3 and rows[0][1:2] and rows[0][1].startswith("Port")
+        if is_meter and (sheet == form.sheet or not (form.sheet or str(sheet).startswith("Raw"))):
+            table = read_table(
+                path,
+                ["time"],
+                aliases={"time": ["Timestamp", "Timestamps"]},
+                others=True,
+                form=form.model_copy(update={"sheet": sheet}),
+                notes=notes,
+            )
+            found.append(
+                _station(_relabelled(table, _meter_labels(table, rows[0])), source, is_logger=True)
+            )
+    if found:
+        return found
+    aliases = {
+        "time": [source.columns["time"]]
+        if "time" in source.columns
+        else headings.OTHERS["time"].split()
+    }
+    table, rows = (
+        read_table(path, ["time"], aliases=aliases, others=True, form=form, notes=notes),
+        next(iter(tops.values())),
+    )
+    if is_toa5 := len(rows) == 3 and rows[0][:1] == ["TOA5"]:
+        units = dict(zip(map(tidy, rows[1]), map(tidy, rows[2]), strict=False))
+        table = _relabelled(
+            table,
+            {
+                key: f"{label} ({units[label]})"
+                for key, label in table.labels.items()
+                if units.get(label)
+            },
+        )
+    return [_station(table, source, is_logger=is_toa5)]
+
+
+def _meter_labels(table: Table, ports: list[str]) -> dict[str, str]:
+    """From ' °C Soil Temperature' under 'Port 3' to 'Port 3 Soil Temperature (°C)'."""
+    labels = {}
+    for key, label in table.labels.items():
+        if (
+            key.startswith("#")
+            and (parts := _METER_HEADING.fullmatch(label))
+            and int(key[1:]) < len(ports)
+        ):
+            in_soil = parts[2] in ("Water Content", "Soil Temperature")
+            labels[key] = (
+                f"{tidy(ports[int(key[1:])]) + ' ' if in_soil else ''}{parts[2]} ({parts[1]})"
+            )
+    return labels
+
+
+def _relabelled(table: Table, labels: dict[str, str]) -> Table:
+    return replace(table, labels=table.labels | labels)
+
+
+def _find(table: Table, names: list[str]) -> str | None:
+    keys = [key for key in table.labels if key != "time"]
+    if len(found := positions(tuple(names), [table.labels[key] for key in keys])) > 1:
+        raise table.error(0, keys[found[1]], "two columns have this name", "Rename one.")
+    return keys[found[0]] if found else None
+
+
+def _named(table: Table, heading: str) -> str:
+    if not (key := _find(table, [heading, f"{heading} Water Content"])):
+        cure = "Correct the name in the study or in the header."
+        raise InputError(
+            table.path,
+            None,
+            f"no column is named '{heading}'; the header has {listing(table.labels.values(), 30)}",
+            cure,
+        )
+    return key
+
+
+def _station(table: Table, source: StationFile, is_logger: bool) -> Station:
+    usual = {
+        name: _find(table, names.split())
+        for name, names in (headings.WEATHER | headings.OTHERS).items()
+        if name != "time"
+    }
+    usual |= {
+        name: _named(table, heading) for name, heading in source.columns.items() if name != "time"
+    }
+    keys = {name: key for name, key in usual.items() if key}
+    ends, is_dated = _ends(with_whole_times(table), is_logger)
+    weather = {
+        name: pd.Series(_converted(table, keys[name], name, ends), ends)
+        for name in headings.WEATHER
+        if name in keys
+    }
+    read = _long_sensors if {"depth", "theta"} <= set(keys) else _wide_sensors
+    moisture, temperature = read(table, source, keys, ends)
+    if weather:
+        table.notes.append(
+            f"{table.path.name}: weather is read from "
+            f"{listing((f'{table.labels[keys[name]]} as {name}' for name in weather), 20)}."
+        )
+    return Station(table.path, weather, moisture, temperature, is_dated=is_dated)
+
+
+def _ends(table: Table, is_logger: bool) -> tuple[pd.DatetimeIndex, bool]:
+    cells = [ascii_digits(cell) for cell in dict.fromkeys(table.texts("time"))]
+    if not table.form.date_format and all(
+        re.fullmatch(r"\d{0,7}([.,]\d+)?([eE]-?\d+)?", cell) for cell in cells
+    ):
+        days = table.numbers("time") * days_per_unit(table)
+        if not np.nanmax(days, initial=0) < 20_000:
+            raise table.error(
+                int(np.nanargmax(days)),
+                "time",
+                "this is too large for elapsed days",
+                "For a spreadsheet's dates, set `date_format: excel`.",
+            )
+        times, is_dated = UNDATED + pd.to_timedelta(days, "D").round("s"), False
+    else:
+        times, is_dated = pd.DatetimeIndex(table.times("time")), True
+    if times.hasnans:
+        raise table.error(
+            int(times.isna().argmax()), "time", "the time is missing", "Add it, or remove the row."
+        )
+    return (times if is_logger or not is_dated else as_ends(times)), is_dated
+
+
+def _converted(table: Table, key: str, quantity: str, ends: pd.DatetimeIndex) -> Floats:
+    units = headings.UNITS[quantity]
+    unit = headings.plain_unit(stated_unit(table, key)) or next(iter(units))
+    if unit not in units:
+        raise table.error(
+            0,
+            key,
+            f"'{unit}' is no unit of {quantity}",
+            f"State one of {', '.join(units)} in the heading.",
+        )
+    values = (
+        table.numbers(key, _MISSING[:3] if quantity == "bottom_head" else _MISSING) * units[unit][0]
+        + units[unit][1]
+    )
+    step = usual_step(ends)
+    if quantity == "radiation" and unit.startswith("mj"):
+        values *= 1e6 / (DAY if unit.endswith("day") else step).total_seconds()
+    elif unit.startswith("mm/d"):
+        values *= step / DAY
+    low, high = headings.POSSIBLE.get(quantity, (-1e7, 1e7))
+    wrong = (values < low) | (values > (600 if quantity == "radiation" and step == DAY else high))
+    if quantity.startswith("rh") and 0 < np.nanmax(values, initial=0) <= 1.1:
+        wrong = values > 0
+    if wrong.any():
+        cure = (
+            f"State its unit in the heading ({', '.join(units)}), or list it under "
+            "`missing_values`."
+        )
+        raise table.error(
+            int(wrong.argmax()),
+            key,
+            f"{table.texts(key)[wrong][0]} {unit} cannot be the {quantity}",
+            cure,
+        )
+    return values
+
+
+Sensors = list[tuple[float, pd.Series]]
+
+
+def _theta(table: Table, key: str, source: StationFile) -> Floats:
+    values, stated = table.numbers(key, _MISSING), source.unit or stated_unit(table, key)
+    is_large = bool((values > 1).sum() > 0.5 * (values > 0).sum())
+    is_percent = stated == "percent" or "%" in stated or (not stated and is_large)
+    if stated and (values > 0).any() and is_large != is_percent:
+        raise table.error(
+            0,
+            key,
+            f"its values are not in '{stated}'",
+            "Correct the heading, or set the file's key `unit`.",
+        )
+    table.notes.extend(
+        [f"{table.path.name}: '{table.labels[key]}' is read as percent."]
+        * (is_percent and not stated)
+    )
+    return values / (100 if is_percent else 1)
+
+
+def _long_sensors(
+    table: Table, source: StationFile, keys: dict[str, str], ends: pd.DatetimeIndex
+) -> tuple[Sensors, Sensors]:
+    depths, theta = (
+        np.abs(_converted(table, keys["depth"], "depth", ends)).round(6),
+        _theta(table, keys["theta"], source),
+    )
+    if np.isnan(depths).any():
+        raise table.error(
+            int(np.isnan(depths).argmax()), keys["depth"], "the depth is missing", "Add it."
+        )
+    if table.labels[keys["depth"]].lower() == "depth":
+        _require_centimetres(table, keys["depth"], depths)
+    if "flag" in keys:
+        flagged = np.array([flag.lower() not in _GOOD_FLAGS for flag in table.texts(keys["flag"])])
+        table.note_rows(flagged, "with a flag, left out")
+        theta[flagged] = np.nan
+    warmth = (
+        [_converted(table, keys["soil_temperature"], "soil_temperature", ends)]
+        if "soil_temperature" in keys
+        else []
+    )
+    moisture, *temperature = (
+        [(float(depth), pd.Series(values, ends)[depths == depth]) for depth in np.unique(depths)]
+        for values in (theta, *warmth)
+    )
+    return moisture, temperature[0] if temperature else []
+
+
+def _require_centimetres(table: Table, key: str, depths: Floats) -> None:
+    if depths.max() <= 3 and (depths % 1).any():
+        raise table.error(
+            0,
+            key,
+            "the depths look like metres",
+            "State their unit in the heading, as in `depth (m)` or `theta_0.1m`.",
+        )
+
+
+def _wide_sensors(
+    table: Table, source: StationFile, keys: dict[str, str], ends: pd.DatetimeIndex
+) -> tuple[Sensors, Sensors]:
+    def by_heading(pattern: re.Pattern[str]) -> dict[str, float]:
+        matches = {
+            key: match
+            for key, label in table.labels.items()
+            if (match := pattern.fullmatch(ascii_digits(label)))
+        }
+        if bare := {key: float(match[1]) for key, match in matches.items() if not match[2]}:
+            if sorted(bare.values()) == list(range(1, len(bare) + 1)):
+                return {}  # sensors that are merely numbered
+            _require_centimetres(table, next(iter(bare)), np.array(list(bare.values())))
+        return {
+            key: round(float(match[1]) * headings.UNITS["depth"][(match[2] or "cm").lower()][0], 6)
+            for key, match in matches.items()
+        }
+
+    depths = {
+        _named(table, heading): depth for heading, depth in source.depths_cm.items()
+    } or by_heading(headings.MOISTURE_AT_DEPTH)
+    if unplaced := [
+        label
+        for key, label in table.labels.items()
+        if key not in depths and headings.MOISTURE_WITHOUT_DEPTH.search(label)
+    ]:
+        table.notes.append(
+            f"{table.path.name}: without a depth in the file's key `depths_cm`, and not "
+            f"read: {listing(unplaced)}."
+        )
+    thermometers = by_heading(headings.TEMPERATURE_AT_DEPTH) | (
+        {keys["soil_temperature"]: 0.0} if "soil_temperature" in keys else {}
+    )
+    thermometers |= {
+        key: depth
+        for port, depth in source.depths_cm.items()
+        if (key := _find(table, [f"{port} Soil Temperature"]))
+    }
+    moisture = [
+        (depth, pd.Series(_theta(table, key, source), ends)) for key, depth in depths.items()
+    ]
+    return moisture, [
+        (depth, pd.Series(_converted(table, key, "soil_temperature", ends), ends))
+        for key, depth in thermometers.items()
+    ]

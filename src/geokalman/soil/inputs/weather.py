@@ -1,0 +1,178 @@
+"""From a station's records to the water that reaches the soil and that the air demands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geokalman.arrays import Floats
+from geokalman.errors import InputError, SettingError, counted, listing
+from geokalman.soil.inputs.evaporation import FORMULAS, mean_temperature
+from geokalman.soil.inputs.settings import InputSettings
+from geokalman.soil.inputs.station import DAY, UNDATED, Station, usual_step
+
+_AMOUNTS = ("rain", "irrigation", "et0", "sunshine")
+_ENOUGH_OF_A_DAY = 0.8
+_MELT = 3.0  # mm a degree-day
+_INSTANT = pd.Timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class Weather:
+    days: pd.DataFrame  # by date, with et0 in mm
+    water: Floats  # (days, 24): mm that reach the ground in each hour
+
+
+def weather_from(station: Station, settings: InputSettings, notes: list[str]) -> Weather:
+    if "rain" not in station.weather:
+        cure = (
+            "Name the column under the file's key `columns`, as in {rain: P_mm}, or give `weather`."
+        )
+        raise InputError(station.path, None, "it has no rain", cure)
+    days = _daily(station)
+    first, last = (
+        days["rain"].dropna().index[[0, -1]] if days["rain"].count() else days.index[[0, -1]]
+    )
+    first = pd.Timestamp(settings.start_date) if settings.start_date and station.is_dated else first
+    if not days.index[0] <= first <= last:
+        raise SettingError(
+            "start_date",
+            f"the weather runs from {days.index[0]:%Y-%m-%d} to {last:%Y-%m-%d}",
+            "Choose a day within it.",
+        )
+    days = days.reindex(pd.date_range(first, last))
+    _note_gaps(station, days["rain"], "rain", "what is missing is taken as none", notes)
+    days["et0"] = _reference(station, days, settings, notes)
+    for name in days.columns.intersection(["et0", "bottom_head", "water_table"]):
+        _note_gaps(station, days[name], name, "it is interpolated", notes)
+        days[name] = days[name].interpolate(limit_direction="both")
+    water = sum(
+        (
+            _hourly(station.weather[name], days.index)
+            for name in _AMOUNTS[:2]
+            if name in station.weather
+        ),
+        np.zeros((len(days), 24)),
+    )
+    return Weather(days, _after_snow(water, mean_temperature(days)) if settings.snow else water)
+
+
+def _daily(station: Station) -> pd.DataFrame:
+    """A day with too few of its records is missing."""
+    columns = {}
+    for name, series in station.weather.items():
+        step = usual_step(series.index)
+        # A daily record belongs to the day that holds most of it.
+        groups = series.groupby(
+            (pd.DatetimeIndex(series.index) - (step / 2 if step == DAY else _INSTANT)).normalize()
+        )
+        is_whole = groups.count() * (step / DAY) >= _ENOUGH_OF_A_DAY
+        how = (
+            "sum"
+            if name in _AMOUNTS
+            else "max"
+            if name.endswith("max")
+            else "min"
+            if name.endswith("min")
+            else "mean"
+        )
+        columns[name] = groups.agg(how).where(is_whole)
+        if name in ("tmean", "rh") and step < DAY / 3:
+            for end in ("max", "min"):
+                columns.setdefault(
+                    f"t{end}" if name == "tmean" else f"rh_{end}", groups.agg(end).where(is_whole)
+                )
+    return pd.DataFrame(columns).sort_index()
+
+
+def _note_gaps(station: Station, values: pd.Series, name: str, rule: str, notes: list[str]) -> None:
+    if (lacking := values.isna()).mean() > 0.5:
+        raise InputError(
+            station.path,
+            None,
+            f"{lacking.sum():,} of {len(values):,} days lack the {name}",
+            "Give daily or finer weather, with 0 for a dry day.",
+        )
+    runs = values.index.to_series()[lacking].groupby((~lacking).cumsum()[lacking])
+    spans = [
+        " to ".join(
+            dict.fromkeys(
+                f"{day:%Y-%m-%d}" if station.is_dated else f"day {(day - UNDATED).days + 1}"
+                for day in run.iloc[[0, -1]]
+            )
+        )
+        for _, run in runs
+    ]
+    notes += [
+        f"{station.path.name}: {counted(lacking.sum(), 'day')} without a whole record of "
+        f"{name}; {rule}: {listing(spans, 30)}."
+    ] * bool(spans)
+
+
+def _reference(
+    station: Station, days: pd.DataFrame, settings: InputSettings, notes: list[str]
+) -> pd.Series:
+    if "et0" in days and not settings.et0:
+        return days["et0"].clip(lower=0)
+    latitude = station.latitude if settings.latitude is None else settings.latitude
+    elevation = station.elevation if settings.elevation_m is None else settings.elevation_m
+    if np.isnan(mean_temperature(days)).all() or not station.is_dated:
+        raise InputError(
+            station.path,
+            None,
+            "it has no et0, nor dated air temperatures to compute it",
+            "Add one, or name yours under `columns`.",
+        )
+    if latitude is None:
+        raise SettingError(
+            "latitude", "it is needed to compute the evaporation", "Add it, in degrees north."
+        )
+    height = settings.wind_height_m
+    changes = {
+        "wind": 1.0 if height == 2 else 4.87 / np.log(67.8 * height - 5.42),
+        "radiation": 0.0864,
+    }
+    days = days.assign(
+        **{name: days[name] * factor for name, factor in changes.items() if name in days}
+    )
+    et0, used = pd.Series(np.nan, days.index), []
+    for name in [settings.et0] if settings.et0 else FORMULAS:
+        before, et0 = (
+            et0.count(),
+            et0.fillna(pd.Series(FORMULAS[name](days, latitude, elevation or 0.0), days.index)),
+        )
+        used += [f"{name} on {counted(et0.count() - before, 'day')}"] * bool(et0.count() > before)
+    assumed = ["a wind of 2 m/s"] * ("wind" not in days) + ["sea level"] * (elevation is None)
+    notes.append(
+        f"The reference evaporation is by {listing(used)}"
+        + f", assuming {' and '.join(assumed)}" * bool(assumed and "penman" in "".join(used))
+        + "."
+    )
+    return et0
+
+
+def _hourly(amounts: pd.Series, dates: pd.Index) -> Floats:
+    """Each record's amount, spread evenly over the time that it stands for."""
+    ends = np.asarray((pd.DatetimeIndex(amounts.index) - dates[0]) / DAY)
+    starts = np.maximum(ends - usual_step(amounts.index) / DAY, np.append(-np.inf, ends[:-1]))
+    totals = np.cumsum(amounts.to_numpy())
+    edges, levels = (
+        np.column_stack([starts, ends]).ravel(),
+        np.column_stack([totals - amounts, totals]).ravel(),
+    )
+    return (
+        np.maximum(np.diff(np.interp(np.arange(24 * len(dates) + 1) / 24, edges, levels)), 0)
+        .round(9)
+        .reshape(-1, 24)
+    )
+
+
+def _after_snow(water: Floats, temperatures: Floats) -> Floats:
+    water, snow = water.copy(), 0.0
+    for hours, temperature in zip(water, temperatures, strict=True):
+        if temperature < 0:
+            snow, hours[:] = snow + hours.sum(), 0.0
+        elif temperature > 0:
+            melted = min(snow, _MELT * temperature)
+            snow, hours[:] = snow - melted, hours + melted / 24
+    return water

@@ -1,0 +1,1 @@
+"""The filters. Each method's module has a class ``Filter``."""
