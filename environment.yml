@@ -64,6 +64,7 @@ dependencies:
       - "pulp==3.3.2"
       - "pydantic==2.14.4"
       - "pydantic-core==2.50.5"
+      - "pyerfa==2.0.1.5"
       - "pyparsing==3.3.4"
       - "pyreadline3==3.5.6 ; sys_platform == 'win32'"
       - "python-dateutil==4.0.0"

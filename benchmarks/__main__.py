@@ -8,7 +8,7 @@ import pandas as pd
 
 from geokalman.io.csv_output import write_csv
 
-GROUPS = ["filters", "deformation", "aquifer", "soil"]
+GROUPS = ["filters", "deformation", "aquifer", "soil", "gravity"]
 
 
 def main(groups: list[str]) -> None:

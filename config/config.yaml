@@ -12,3 +12,4 @@ examples:
   - studies/deformation.yaml
   - studies/aquifer.yaml
   - studies/soil.yaml
+  - studies/gravity.yaml

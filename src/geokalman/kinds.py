@@ -13,6 +13,7 @@ KINDS = {
     "deformation": "find blunders, movements and velocities in a geodetic monitoring network",
     "aquifer": "correct a groundwater model with piezometers",
     "soil": "estimate a soil moisture profile from weather and a shallow sensor",
+    "gravity": "recover the gravity field from a GRACE pair's GNSS and ranging",
 }
 
 

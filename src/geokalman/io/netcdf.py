@@ -25,6 +25,7 @@ def write_dataset(
     *,
     settings: Mapping[str, Any],
     parent: xr.Dataset | None = None,
+    compress: bool = True,
 ) -> None:
     """Write a CF file atomically, with the settings of this stage and of those before it."""
     earlier = parent.attrs if parent is not None else {}
@@ -50,7 +51,7 @@ def write_dataset(
             }
         elif name in stamped.dims:
             encoding[name] = {"_FillValue": None}
-        elif variable.dtype.kind in "fi" and variable.size > 1000:
+        elif compress and variable.dtype.kind in "fi" and variable.size > 1000:
             encoding[name] = {"zlib": True, "complevel": 1}
     with atomic_path(path) as partial:
         stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding)

@@ -26,6 +26,7 @@ class Job:
     output: Any
     wildcards: Any
     settings: dict[str, Any]
+    threads: int
 
 
 @contextmanager
@@ -38,7 +39,9 @@ def running(script_globals: Mapping[str, Any]) -> Iterator[Job]:
     settings = json.loads(snakemake.params.get("settings", "{}"))
     started = time.monotonic()
     try:
-        yield Job(snakemake.input, snakemake.output, snakemake.wildcards, settings)
+        yield Job(
+            snakemake.input, snakemake.output, snakemake.wildcards, settings, snakemake.threads
+        )
     except SettingError as error:
         study_file = snakemake.config.get("study_files", {}).get(study, study)
         _fail(Failure(BAD_INPUT_EXIT, str(error.in_file(study_file)), log))

@@ -1,0 +1,20 @@
+from geokalman.gravity.estimate import estimate
+from geokalman.gravity.field.field import GravityField
+from geokalman.gravity.field.files import write_field
+from geokalman.io.netcdf import read_dataset, write_dataset
+from geokalman.workflow.job import running
+
+with running(globals()) as job:
+    observations, method = read_dataset(job.input.observations), job.wildcards.method
+    more = (
+        {"first": read_dataset(job.input.first[0]), "threads": job.threads}
+        if job.input.first
+        else {}
+    )
+    found = estimate(observations, read_dataset(job.input.normals), method, **job.settings, **more)
+    write_dataset(job.output.estimate, found, settings={method: job.settings}, parent=observations)
+    write_field(
+        job.output.field,
+        GravityField.from_dataset(found),
+        f"Recovered by geokalman from {observations.attrs['data_origin']} data.",
+    )

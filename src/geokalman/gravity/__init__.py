@@ -1,0 +1,1 @@
+"""The gravity field from a GRACE pair (Sharifi et al. 2019). SI units throughout."""

@@ -1,0 +1,56 @@
+"""The estimate stage: one method's relative orbit and field."""
+
+import json
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+
+from geokalman.gravity import series
+from geokalman.gravity.recovery.normals import LeastSquares
+from geokalman.gravity.recovery.solution import Solution
+from geokalman.gravity.tracking import Tracking
+from geokalman.io.netcdf import described
+from geokalman.threads import one_blas_thread
+
+
+def estimate(
+    observations: xr.Dataset, normals: xr.Dataset, method: str, **options: Any
+) -> xr.Dataset:
+    """The content of ``estimates/<method>.nc``."""
+    tracking = Tracking.of(observations)
+    with one_blas_thread():
+        # Imported by name, so that a change to one method reruns no other.
+        found: Solution = import_module(f"geokalman.gravity.methods.{method}").recover(
+            tracking, LeastSquares(tracking, normals), **options
+        )
+    baseline, velocity = found.relative[:, :3], found.relative[:, 3:]
+    return (
+        replace(found.gravity, name=method)
+        .to_dataset()
+        .assign(
+            baseline=(
+                ("time", "axis"),
+                baseline,
+                described("second satellite minus first, inertial", "m"),
+            ),
+            relative_velocity=(("time", "axis"), velocity, described("its rate", "m s-1")),
+            range_rate=(
+                "time",
+                series.range_rate(baseline, velocity),
+                described("range-rate of this orbit", "m s-1"),
+            ),
+            used=(
+                "time",
+                tracking.used.astype("i1"),
+                described("1 for an epoch of the recovery", "1"),
+            ),
+        )
+        .assign_coords(elapsed_s=observations["elapsed_s"])
+        .assign_attrs(
+            title=f"The gravity field by the method {method}",
+            method=method,
+            facts=json.dumps(found.facts),
+        )
+    )

@@ -1,0 +1,1 @@
+"""Spherical-harmonic fields, fully normalised and without the Condon-Shortley phase."""

@@ -1,0 +1,8 @@
+"""The paper's EKF, on GNSS alone."""
+
+from functools import partial
+
+from geokalman.filters import extended_kalman_filter
+from geokalman.gravity.methods.kinematic import recover_with
+
+recover = partial(recover_with, extended_kalman_filter, False)

@@ -1,0 +1,85 @@
+"""The model stage: the pair's orbits, simulated or real, and the gravity that they feel."""
+
+import numpy as np
+import xarray as xr
+
+from geokalman.arrays import Floats
+from geokalman.errors import SettingError
+from geokalman.gravity import series
+from geokalman.gravity.field.field import GravityField
+from geokalman.gravity.inputs.settings import OrbitSettings
+from geokalman.gravity.layout import orbit_dataset
+from geokalman.gravity.orbits.propagation import propagate
+from geokalman.gravity.tracking import gravity_along
+from geokalman.io.netcdf import described
+
+_HEIGHT, _INCLINATION = 480e3, np.radians(89)
+_LOWEST, _HIGHEST = 100e3, 3000e3
+
+
+def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
+    """The content of ``model.nc``."""
+    field, step, model = GravityField.from_dataset(inputs), float(inputs.attrs["step_s"]), inputs
+    if not inputs.attrs["is_real"]:
+        first = initial_state(field, settings)
+        behind = propagate(
+            field, first, -1e3 * settings.separation_km / float(np.linalg.norm(first[3:])), 2
+        )[1]
+        count = int(settings.days * 86400 / step + 1e-6) + 1
+        states = np.array(
+            [
+                propagate(
+                    field, each, step, count, settings.integrator, settings.integration_step_s
+                )
+                for each in (first, behind)
+            ]
+        )
+        model = inputs.assign(
+            orbit_dataset(states, series.range_rate(*np.hsplit(states[1] - states[0], 2)), step)
+        )
+    positions, rate = model["position"].values, model["range_rate"].values
+    baseline, velocity = positions[1] - positions[0], np.diff(model["velocity"].values, axis=0)[0]
+    measured = series.line_of_sight(
+        baseline,
+        velocity,
+        series.range_rate(baseline, velocity) if np.isnan(rate).all() else rate,
+        step,
+    )
+    return model.assign(
+        line_of_sight=(
+            "time",
+            measured,
+            described(
+                "difference of gravitation along the baseline, from the range-rate and the "
+                "velocities",
+                "m s-2",
+            ),
+        ),
+        field_line_of_sight=(
+            "time",
+            gravity_along(field, positions, model["elapsed_s"].values),
+            described("the same from the field", "m s-2"),
+        ),
+    ).assign_attrs(title="The orbits of the pair")
+
+
+def initial_state(field: GravityField, settings: OrbitSettings) -> Floats:
+    if settings.initial_state is None:
+        distance = field.radius + _HEIGHT
+        return np.array(
+            [distance, 0, 0, 0, np.cos(_INCLINATION), np.sin(_INCLINATION)]
+        ) * np.repeat([1, np.sqrt(field.gm / distance)], 3)
+    state = np.array(settings.initial_state)
+    with np.errstate(all="ignore"):
+        axis = 1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / field.gm)
+        eccentricity = np.sqrt(
+            max(1 - np.sum(np.cross(state[:3], state[3:]) ** 2) / (field.gm * axis), 0)
+        )
+        low, high = axis * (1 + np.array([-1, 1]) * eccentricity) - field.radius
+    if not _LOWEST < low <= high < _HIGHEST:
+        raise SettingError(
+            "initial_state",
+            "its orbit does not stay between 100 and 3,000 km above the ground",
+            "Give metres and m/s, in an inertial frame.",
+        )
+    return state

@@ -1,0 +1,1 @@
+"""Orbits, and the frames that they are given in."""

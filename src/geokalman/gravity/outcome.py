@@ -1,0 +1,42 @@
+"""A finished study's results, as its verdict, tables and figures look them up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import xarray as xr
+
+from geokalman.gravity.evaluate import reference_of
+from geokalman.gravity.field.field import GravityField
+from geokalman.quality.scores import PooledScores
+
+_BEST_FIRST = ("dynamic", "differentiation", "published_ukf", "fused_ekf", "published_ekf")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    model: xr.Dataset
+    estimates: Mapping[str, xr.Dataset]
+    score: PooledScores
+    smoothing_km: float
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.model.attrs["is_real"])
+
+    @property
+    def reference(self) -> GravityField:
+        return reference_of(self.model)
+
+    @property
+    def method(self) -> str | None:
+        return next((name for name in _BEST_FIRST if name in self.estimates), None)
+
+    def geoid(self, method: str | None, metric: str = "rmse") -> float:
+        return self.score("geoid", str(method), "analysis" if self.is_real else "truth", metric)
+
+    def difference(self, method: str) -> GravityField:
+        return (
+            GravityField.from_dataset(self.estimates[method])
+            .to_degree(self.reference.degree)
+            .minus(self.reference)
+        )

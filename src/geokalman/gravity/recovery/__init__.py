@@ -1,0 +1,1 @@
+"""From line-of-sight accelerations to coefficients, by least squares."""
