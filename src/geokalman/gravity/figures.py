@@ -28,7 +28,7 @@ def degree_variances(outcome: Outcome) -> Figure:
     for method, rows in degree_table(outcome.model, outcome.estimates).groupby(
         "method", sort=False
     ):
-        amplitudes = outcome.reference.radius * np.sqrt(rows.select_dtypes(float))
+        amplitudes = outcome.reference.radius * rows.select_dtypes(float) ** 0.5
         if method == REFERENCE:
             for axes in panels.flat:
                 axes.plot(

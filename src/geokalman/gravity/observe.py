@@ -107,8 +107,9 @@ def _require_coverage(tracking: Tracking) -> None:
         raise SettingError("degree", *fault)
 
 
-def _density(hertz: Floats) -> Floats:
+def _density(count: int, step: float) -> Floats:
     """Of the K-band range-rate in m/s/sqrt(Hz), by Darbeheshti et al. (2017)."""
+    hertz = np.fft.rfftfreq(count, step)
     within = np.maximum(hertz, 1e-5)
     return (
         2
@@ -121,7 +122,5 @@ def _density(hertz: Floats) -> Floats:
 
 
 def coloured_noise(count: int, step: float, generator: np.random.Generator) -> Floats:
-    spectrum = np.fft.rfft(generator.standard_normal(count)) * _density(
-        np.fft.rfftfreq(count, step)
-    )
+    spectrum = np.fft.rfft(generator.standard_normal(count)) * _density(count, step)
     return np.fft.irfft(spectrum, count) / np.sqrt(2 * step)

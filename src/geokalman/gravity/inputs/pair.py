@@ -75,7 +75,7 @@ def read_pair(
     rate = (
         _screened(
             ranging_path,
-            rates.reindex(epochs).to_numpy(copy=True),
+            np.array(rates.reindex(epochs), float),
             series.range_rate(baseline, velocity),
             notes,
         )

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 _HALF_WIDTH, _KAISER = 20, 6.0
 _FIRST_PASSES = 3
 _LEAST_DENSITY = 1e-15  # m2/s3
-_SETTLED, _SETTLED_M = 0.1, 5e-7  # a change of the geoid: of its formal error, or in metres
+_SETTLED, _SETTLED_M = 0.1, 2e-6  # a change of the geoid: of its formal error, or in metres
 _MEMORY = 96  # epochs of the whitening filter
 _FLOOR = 1e-3  # of the noise's variance; it bounds the weight of any frequency
 
@@ -118,7 +118,7 @@ def recover(
         changes.append(passes.change_m)
         sigmas = solver.sigmas(passes.variance)
         if is_settled := passes.change_m < max(
-            _SETTLED * tracking.prior.radius * np.linalg.norm(sigmas), _SETTLED_M
+            _SETTLED * tracking.prior.radius * float(np.linalg.norm(sigmas)), _SETTLED_M
         ):
             break
     return Solution(

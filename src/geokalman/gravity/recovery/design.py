@@ -31,7 +31,7 @@ class Design:
     def rows(self, epochs: slice, out: Floats) -> None:
         """Zeros at the epochs that are not used."""
         out[:] = 0.0
-        _accumulate(self._tables, self._geometry[epochs], 1.0 * self.used[epochs], out)
+        _accumulate(self._tables, self._geometry[epochs], self.used[epochs].astype(float), out)
 
     def transposed_times(self, values: Floats, epochs: slice = slice(None)) -> Floats:
         total = np.zeros((1, self.unknowns))
