@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test bench lint format install lock
+.PHONY: run test test-slurm bench lint format install lock
 
 run: install  ## Run the examples into results/
 	$(BIN)/geokalman run
 
 test: .venv/dev.done  ## Run the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The plugin calls Slurm whenever Snakemake starts, so it stays out of the usual environment.
+test-slurm: .venv/dev.done  ## As root, with Debian's Slurm: run every kind on a one-node Slurm
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target .venv/slurm --requirement requirements/slurm.txt
+	$(BIN)/pytest tests/cluster/test_slurm.py
 
 bench: .venv/dev.done  ## Time the kernels beside their peers; ONLY=filters picks a group
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -42,5 +47,6 @@ $(BIN)/pip:
 lock:  ## Pin versions again after editing pyproject.toml; needs uv
 	$(LOCK) pyproject.toml --extra grib --group dev --group build -o requirements/dev.txt
 	$(LOCK) pyproject.toml --group build -c requirements/dev.txt -o requirements/run.txt
+	$(LOCK) pyproject.toml --extra slurm --extra grib --group dev -c requirements/dev.txt | grep -vxFf requirements/dev.txt > requirements/slurm.txt
 	{ sed '/- pip:/q' environment.yml; sed 's/.*/      - "&"/' requirements/run.txt; } > environment.new
 	mv environment.new environment.yml

@@ -8,6 +8,7 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from geokalman.kinds import KINDS
+from geokalman.workflow import lifeline
 from geokalman.workflow.plan import Plan
 
 min_version("9.10")
@@ -16,7 +17,9 @@ min_version("9.10")
 configfile: Path(workflow.basedir, "config", "config.yaml")
 
 
-PLAN = Plan(config["studies"])
+PLAN = Plan(config["studies"], config["out"])
+if workflow.is_main_process:
+    lifeline.offer()
 config["study_files"] = {name: str(path) for name, path in PLAN.files.items()}
 
 

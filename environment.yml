@@ -65,6 +65,7 @@ dependencies:
       - "pydantic==2.14.4"
       - "pydantic-core==2.50.5"
       - "pyerfa==2.0.1.5"
+      - "pygments==2.21.0"
       - "pyparsing==3.3.4"
       - "pyreadline3==3.5.6 ; sys_platform == 'win32'"
       - "python-dateutil==4.0.0"

@@ -1,59 +1,9 @@
-import json
-
 from geokalman.aquifer.inputs.settings import InputSettings as AquiferSettings
 
 AQUIFER_STUDIES = PLAN.names_pattern("aquifer")
 
 
-def aquifer_methods(wildcards):
-    if (methods := study(wildcards).methods) is not None:
-        return methods
-    return json.loads(
-        Path(checkpoints.prepare_aquifer.get(study=wildcards.study).output.dimensions).read_text()
-    )["methods"]
-
-
-def aquifer_estimates(wildcards):
-    return [f"{wildcards.study}/estimates/{method}.nc" for method in aquifer_methods(wildcards)]
-
-
-def aquifer_folds(wildcards):
-    parts = range(study(wildcards).fold_jobs * (study(wildcards).folds != 0))
-    return [
-        f"{wildcards.study}/held_out/{method}.{part}.nc"
-        for method in aquifer_methods(wildcards)
-        for part in parts
-    ]
-
-
-def fold_options(wildcards):
-    own = study(wildcards)
-    return as_param(
-        own.method_options(wildcards.method) | {"folds": own.folds, "parts": own.fold_jobs}
-    )
-
-
-def aquifer_size(wildcards):
-    """Cells, periods and the numbers that a filter holds; zeros until the inputs are read."""
-    path = Path(wildcards.study, "dimensions.json")
-    size = json.loads(path.read_text()) if path.exists() else {"cells": 0, "periods": 0}
-    method, states = wildcards.get("method"), size["cells"] + 1500
-    held = (
-        0
-        if not method
-        else states * (study(wildcards).enkf.members + 1000 if method == "enkf" else states)
-    )
-    return size["cells"], size["periods"], held
-
-
-def aquifer_memory_mb(wildcards, input):
-    cells, periods, held = aquifer_size(wildcards)
-    return int(1000 + 1e-6 * (2000 * cells + 200 * cells * periods + 48 * held))
-
-
-def aquifer_minutes(wildcards, input):
-    cells, periods, held = aquifer_size(wildcards)
-    return int(30 + periods * (1e-6 * cells + 1e-7 * held))
+include: "helpers/aquifer.smk"
 
 
 checkpoint prepare_aquifer:
@@ -69,9 +19,10 @@ checkpoint prepare_aquifer:
         study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=60,
+        mem_mb=memory_from_inputs(60),
+        runtime=minutes_from_inputs(2),
     params:
         settings=section(AquiferSettings),
         fingerprints=fingerprints,
@@ -92,6 +43,7 @@ rule model_aquifer:
         study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=aquifer_memory_mb,
         runtime=aquifer_minutes,
@@ -113,6 +65,7 @@ rule estimate_aquifer:
         study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=aquifer_memory_mb,
         runtime=aquifer_minutes,
@@ -135,6 +88,7 @@ rule hold_out_aquifer:
         study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=aquifer_memory_mb,
         runtime=aquifer_minutes,
@@ -162,12 +116,13 @@ rule evaluate_aquifer:
         study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=aquifer_memory_mb,
-        runtime=30,
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("training_end", "truth_table", "seed"),
-        fingerprints=fingerprints,
+        truth=truth_fingerprint,
         code=code("aquifer/evaluate_aquifer.py"),
     script:
         "../scripts/aquifer/evaluate_aquifer.py"
@@ -180,8 +135,9 @@ rule report_aquifer:
         estimates=aquifer_estimates,
         held_out=aquifer_folds,
         scores="{study}/scores.csv",
+        sweep=sweep,
     output:
-        page="{study}/report.html",
+        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
         summary="{study}/summary.json",
         figures=directory("{study}/figures"),
     log:
@@ -190,9 +146,10 @@ rule report_aquifer:
         study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=aquifer_memory_mb,
-        runtime=30,
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("training_end", labels=True),
         code=code("aquifer/report_aquifer.py", *PAGE_TEMPLATES),

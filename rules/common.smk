@@ -26,7 +26,7 @@ def study(wildcards):
 
 
 def study_reports():
-    return [f"{name}/report.html" for name in PLAN.studies]
+    return [f"{name}/report.html" for name in PLAN.variants]
 
 
 def section(keys):
@@ -57,11 +57,20 @@ def code(script, *others):
 
 def user_files(wildcards):
     """Their content decides on a rerun, through `fingerprints`, and not their time stamps."""
-    return [ancient(path) for path in PLAN.input_files(wildcards.study)]
+    # Snakemake would take braces in a name for a wildcard.
+    return [ancient(path) for path in PLAN.input_files(wildcards.study) if "{" not in str(path)]
 
 
 def fingerprints(wildcards):
     return PLAN.input_fingerprints(wildcards.study)
+
+
+def truth_fingerprint(wildcards):
+    return PLAN.truth_fingerprint(wildcards.study)
+
+
+def sweep(wildcards):
+    return [f"{wildcards.study}/sweep.csv"] * bool(study(wildcards).sweep)
 
 
 def estimates(wildcards):
@@ -77,17 +86,13 @@ def method_options(wildcards):
     return as_param(study(wildcards).method_options(wildcards.method))
 
 
-def memory_mb(per_input_mb):
-    """Python with its libraries, plus a multiple of the largest input."""
-    return lambda wildcards: int(1000 + per_input_mb * PLAN.input_megabytes(wildcards.study))
-
-
 def megabytes(files):
     """Of those that exist; Snakemake asks again once they do."""
     return sum(Path(name).stat().st_size for name in files if Path(name).exists()) / 1e6
 
 
 def memory_from_inputs(per_mb):
+    """Python with its libraries, plus a multiple of the job's input files."""
     return lambda wildcards, input: int(1000 + per_mb * megabytes(input))
 
 
@@ -97,4 +102,4 @@ def minutes_from_inputs(per_mb):
 
 def known_studies(wildcards):
     """Reruns the index when a study is added to the folder or removed from it."""
-    return sorted({*PLAN.studies, *(path.parent.name for path in Path().glob("*/summary.json"))})
+    return sorted({*PLAN.variants, *(path.parent.name for path in Path().glob("*/summary.json"))})

@@ -16,9 +16,10 @@ rule prepare_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=60,
+        mem_mb=memory_from_inputs(60),
+        runtime=minutes_from_inputs(2),
     params:
         settings=section(SurveySettings),
         fingerprints=fingerprints,
@@ -39,9 +40,10 @@ rule model_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=120,
+        mem_mb=memory_from_inputs(30),
+        runtime=minutes_from_inputs(4),
     params:
         settings=section(AdjustmentSettings),
         code=code("deformation/model_deformation.py"),
@@ -61,9 +63,10 @@ rule estimate_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=120,
+        mem_mb=memory_from_inputs(30),
+        runtime=minutes_from_inputs(4),
     params:
         settings=method_options,
         code=code("deformation/estimate_deformation.py", "geokalman.deformation.methods.{method}"),
@@ -84,12 +87,13 @@ rule evaluate_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(40),
-        runtime=30,
+        mem_mb=memory_from_inputs(20),
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("training_end", "truth_table", "seed"),
-        fingerprints=fingerprints,
+        truth=truth_fingerprint,
         code=code("deformation/evaluate_deformation.py"),
     script:
         "../scripts/deformation/evaluate_deformation.py"
@@ -109,9 +113,10 @@ rule alarm_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(40),
-        runtime=30,
+        mem_mb=memory_from_inputs(20),
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("alarm_limits"),
         code=code("deformation/alarm_deformation.py"),
@@ -134,9 +139,10 @@ rule tabulate_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=30,
+        mem_mb=memory_from_inputs(30),
+        runtime=minutes_from_inputs(1),
     params:
         code=code("deformation/tabulate_deformation.py"),
     script:
@@ -151,8 +157,9 @@ rule report_deformation:
         scores="{study}/scores.csv",
         alarms="{study}/alarms.csv",
         residuals="{study}/residuals.csv",
+        sweep=sweep,
     output:
-        page="{study}/report.html",
+        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
         summary="{study}/summary.json",
         figures=directory("{study}/figures"),
     log:
@@ -161,9 +168,10 @@ rule report_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=30,
+        mem_mb=memory_from_inputs(30),
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("training_end", "alarm_limits", labels=True),
         code=code("deformation/report_deformation.py", *PAGE_TEMPLATES),

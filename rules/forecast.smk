@@ -17,9 +17,10 @@ rule prepare_forecast:
         study=FORECAST_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(30),
-        runtime=60,
+        mem_mb=memory_from_inputs(30),
+        runtime=minutes_from_inputs(2),
     params:
         settings=section(InputSettings),
         fingerprints=fingerprints,
@@ -40,9 +41,10 @@ rule model_forecast:
         study=FORECAST_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(20),
-        runtime=15,
+        mem_mb=memory_from_inputs(10),
+        runtime=minutes_from_inputs(0.5),
     params:
         settings=section(ModelSettings),
         code=code("forecast/model_forecast.py"),
@@ -63,9 +65,10 @@ rule estimate_forecast:
         method="(?!blend)[a-z_]+",
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(20),
-        runtime=120,
+        mem_mb=memory_from_inputs(10),
+        runtime=minutes_from_inputs(4),
     params:
         settings=method_options,
         code=code("forecast/estimate_forecast.py", "geokalman.forecast.methods.{method}"),
@@ -85,9 +88,10 @@ rule blend_forecast:
         study=FORECAST_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(10),
-        runtime=10,
+        mem_mb=memory_from_inputs(10),
+        runtime=minutes_from_inputs(0.5),
     params:
         code=code("forecast/blend_forecast.py"),
     script:
@@ -107,9 +111,10 @@ rule evaluate_forecast:
         study=FORECAST_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(30),
-        runtime=30,
+        mem_mb=memory_from_inputs(15),
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("interval", "seed"),
         code=code("forecast/evaluate_forecast.py"),
@@ -131,9 +136,10 @@ rule issue_forecast:
         study=FORECAST_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(30),
-        runtime=15,
+        mem_mb=memory_from_inputs(15),
+        runtime=minutes_from_inputs(0.5),
     params:
         settings=values("interval"),
         code=code("forecast/issue_forecast.py"),
@@ -149,8 +155,9 @@ rule report_forecast:
         scores="{study}/scores.csv",
         corrected="{study}/corrected.csv",
         flagged="{study}/flagged.csv",
+        sweep=sweep,
     output:
-        page="{study}/report.html",
+        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
         summary="{study}/summary.json",
         figures=directory("{study}/figures"),
     log:
@@ -159,9 +166,10 @@ rule report_forecast:
         study=FORECAST_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(30),
-        runtime=30,
+        mem_mb=memory_from_inputs(15),
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("issued_method", "interval", labels=True),
         code=code("forecast/report_forecast.py", *PAGE_TEMPLATES),

@@ -1,52 +1,10 @@
 from geokalman.gravity.inputs.settings import InputSettings as GravitySettings
 from geokalman.gravity.inputs.settings import ObservationSettings, OrbitSettings
-from geokalman.gravity.sizes import unknown_count
 
 GRAVITY_STUDIES = PLAN.names_pattern("gravity")
 
 
-def first_solution(wildcards, is_needed):
-    return [f"{wildcards.study}/normals/first_solution.nc"] * is_needed
-
-
-def normal_chunks(wildcards):
-    return [
-        f"{wildcards.study}/normals/{wildcards.weights}.{chunk}.nc"
-        for chunk in range(study(wildcards).chunk_count)
-    ]
-
-
-def normals_of_method(wildcards):
-    return (
-        f"{wildcards.study}/normals/{'whitened' if wildcards.method == 'dynamic' else 'equal'}.nc"
-    )
-
-
-def gravity_threads(wildcards):
-    """The smoother works on stretches of 4,000 epochs side by side."""
-    is_dynamic = wildcards.get("method", "dynamic") == "dynamic"
-    return min(1 + study(wildcards).epochs // 8000, 8) if is_dynamic else 1
-
-
-def gravity_memory_mb(matrices):
-    return lambda wildcards: int(
-        1000
-        + 0.003 * study(wildcards).epochs
-        + 8e-6 * matrices * unknown_count(study(wildcards).degree) ** 2
-    )
-
-
-def gravity_minutes(matrices):
-    def minutes(wildcards):
-        own = study(wildcards)
-        passes = 5e-8 * own.epochs * (own.field_degree or own.degree) ** 2
-        return int(
-            15
-            + passes
-            + 5e-12 * matrices * max(own.products / own.chunk_count, unknown_count(own.degree) ** 3)
-        )
-
-    return minutes
+include: "helpers/gravity.smk"
 
 
 rule prepare_gravity:
@@ -61,8 +19,9 @@ rule prepare_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(30),
+        mem_mb=memory_from_inputs(30),
         runtime=gravity_minutes(0),
     params:
         settings=section(GravitySettings),
@@ -84,6 +43,7 @@ rule model_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=gravity_memory_mb(0),
         runtime=gravity_minutes(0),
@@ -106,6 +66,7 @@ rule observe_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=gravity_memory_mb(0),
         runtime=gravity_minutes(0),
@@ -129,6 +90,7 @@ rule accumulate_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=gravity_memory_mb(2),
         runtime=gravity_minutes(1),
@@ -152,6 +114,7 @@ rule factor_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=gravity_memory_mb(3),
         runtime=gravity_minutes(1),
@@ -229,6 +192,7 @@ rule evaluate_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=gravity_memory_mb(0),
         runtime=gravity_minutes(0),
@@ -245,8 +209,9 @@ rule report_gravity:
         model="{study}/model.nc",
         estimates=estimates,
         scores="{study}/scores.csv",
+        sweep=sweep,
     output:
-        page="{study}/report.html",
+        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
         summary="{study}/summary.json",
         figures=directory("{study}/figures"),
     log:
@@ -255,9 +220,10 @@ rule report_gravity:
         study=GRAVITY_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=gravity_memory_mb(0),
-        runtime=30,
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("smoothing_km", labels=True),
         code=code("gravity/report_gravity.py", *PAGE_TEMPLATES),

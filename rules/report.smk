@@ -17,3 +17,24 @@ rule build_index:
         code=code("report/build_index.py", *PAGE_TEMPLATES),
     script:
         "../scripts/report/build_index.py"
+
+
+rule compare_sweep:
+    """Join the scores of a study's runs with each value of the swept setting."""
+    input:
+        scores=lambda wildcards: [f"{name}/scores.csv" for name in PLAN.variants[wildcards.study]],
+    output:
+        sweep="{study}/sweep.csv",
+    log:
+        "{study}/logs/compare_sweep.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_from_inputs(30),
+        runtime=10,
+    params:
+        settings=values("sweep"),
+        code=code("report/compare_sweep.py"),
+    script:
+        "../scripts/report/compare_sweep.py"

@@ -3,16 +3,7 @@ from geokalman.soil.inputs.settings import InputSettings as SoilSettings
 SOIL_STUDIES = PLAN.names_pattern("soil")
 
 
-def soil_members(wildcards):
-    return getattr(study(wildcards), wildcards.method).members
-
-
-def soil_memory_mb(wildcards, input):
-    return int(1000 + 10 * megabytes(input) + 0.2 * soil_members(wildcards))
-
-
-def soil_minutes(wildcards, input):
-    return int(15 + 0.02 * soil_members(wildcards) * (1 + megabytes(input)))
+include: "helpers/soil.smk"
 
 
 rule prepare_soil:
@@ -27,9 +18,10 @@ rule prepare_soil:
         study=SOIL_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
-        mem_mb=memory_mb(60),
-        runtime=30,
+        mem_mb=memory_from_inputs(60),
+        runtime=minutes_from_inputs(1),
     params:
         settings=section(SoilSettings),
         fingerprints=fingerprints,
@@ -50,6 +42,7 @@ rule model_soil:
         study=SOIL_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=memory_from_inputs(200),
         runtime=minutes_from_inputs(20),
@@ -71,6 +64,7 @@ rule estimate_soil:
         study=SOIL_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=soil_memory_mb,
         runtime=soil_minutes,
@@ -95,12 +89,13 @@ rule evaluate_soil:
         study=SOIL_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=memory_from_inputs(10),
-        runtime=30,
+        runtime=minutes_from_inputs(1),
     params:
         settings=values("truth_table", "seed"),
-        fingerprints=fingerprints,
+        truth=truth_fingerprint,
         code=code("soil/evaluate_soil.py"),
     script:
         "../scripts/soil/evaluate_soil.py"
@@ -112,8 +107,9 @@ rule report_soil:
         model="{study}/model.nc",
         estimates=estimates,
         scores="{study}/scores.csv",
+        sweep=sweep,
     output:
-        page="{study}/report.html",
+        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
         summary="{study}/summary.json",
         figures=directory("{study}/figures"),
     log:
@@ -122,9 +118,10 @@ rule report_soil:
         study=SOIL_STUDIES,
     conda:
         ENVIRONMENT
+    threads: 1
     resources:
         mem_mb=memory_from_inputs(30),
-        runtime=30,
+        runtime=minutes_from_inputs(1),
     params:
         settings=values(labels=True),
         code=code("soil/report_soil.py", *PAGE_TEMPLATES),

@@ -1,13 +1,22 @@
+import numpy as np
 from helpers import write_study
 
 from geokalman.gravity.estimate import estimate
 from geokalman.gravity.field.field import GravityField
+from geokalman.gravity.field.harmonics import EARTH_RATE
 from geokalman.gravity.methods.dynamic import first_solution
 from geokalman.gravity.model import build_model
+from geokalman.gravity.orbits import frames
 from geokalman.gravity.prepare import read_inputs
 from geokalman.gravity.recovery.normals import LeastSquares, factored, normal_chunk
 from geokalman.gravity.tracking import Tracking
 from geokalman.study_file import load_study
+
+START = 116_769_600
+HEADERS = {
+    "asc": "NUMBER OF DATA RECORDS        : {}\nEND OF HEADER      \n",
+    "txt": "header:\n  dimensions:\n    num_records: {}\n# End of YAML header\n",
+}
 
 
 def model_of(folder, **keys):
@@ -43,4 +52,33 @@ def real_day(shared):
     return {
         "orbits": orbits,
         "ranging": {"path": str(folder / "grc_kb_rng.csv"), "header": ["date", "time", "range"]},
+    }
+
+
+def write_level1b(folder, model, kind="asc", breaks=()):
+    """A simulated pair in the products' layouts, since no real GNV1B is at hand."""
+    seconds, positions = model["elapsed_s"].values, model["position"].values
+    fixed = frames.to_earth_fixed(
+        np.array([positions, model["velocity"].values - np.cross([0, 0, EARTH_RATE], positions)]),
+        seconds,
+    )
+    for index, letter in enumerate("AB"):
+        rows = [
+            f"{START + t:.0f} {letter} E {' '.join(map(str, p))} 0 0 0 "
+            f"{' '.join(map(str, v))} 0 0 0 00000000\n"
+            for t, p, v in zip(seconds, *fixed[:, index], strict=True)
+        ]
+        (folder / f"GNV1B_{letter}.{kind}").write_text(
+            HEADERS[kind].format(len(rows)) + "".join(rows)
+        )
+    rows = [
+        f"{START + t:.0f} 9e4 {rate - 3e-6} 0 143 0 1e-6 0 0 2e-6 0 671 668 681 678 "
+        f"0010000{int(t in breaks)}\n"
+        for t, rate in zip(seconds, model["range_rate"].values, strict=True)
+    ]
+    (folder / f"KBR1B.{kind}").write_text(HEADERS[kind].format(len(rows)) + "".join(rows))
+    return {
+        "orbits": {"first": f"GNV1B_A.{kind}", "second": f"GNV1B_B.{kind}"},
+        "ranging": f"KBR1B.{kind}",
+        "methods": [],
     }

@@ -1,14 +1,11 @@
-from pathlib import Path
-
 from geokalman.aquifer.evaluate import joined_folds
 from geokalman.aquifer.layout import training_stops
 from geokalman.aquifer.outcome import Outcome
 from geokalman.aquifer.report import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
-from geokalman.report.page import write_report
-from geokalman.study import Labels
 from geokalman.workflow.job import running
+from geokalman.workflow.reporting import finish_report
 
 with running(globals()) as job:
     model = read_dataset(job.input.model)
@@ -19,6 +16,4 @@ with running(globals()) as job:
         read_result_csv(job.input.scores, ["variable", "site"]),
         training_stops(model, job.settings["training_end"]),
     )
-    write_report(
-        Path(job.output.page), build_report(outcome), Labels(**job.settings["labels"]), model
-    )
+    finish_report(job, build_report(outcome), model)

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 from geokalman.deformation.alarms import alarm_table
 from geokalman.deformation.outcome import Outcome
 from geokalman.deformation.periods import training_epochs
@@ -7,9 +5,8 @@ from geokalman.deformation.report import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.quality.scores import PooledScores
-from geokalman.report.page import write_report
-from geokalman.study import Labels
 from geokalman.workflow.job import running
+from geokalman.workflow.reporting import finish_report
 
 with running(globals()) as job:
     model, estimates = read_dataset(job.input.model), read_estimates(job.input.estimates)
@@ -20,5 +17,4 @@ with running(globals()) as job:
         alarm_table(model, estimates.get("kalman"), **job.settings["alarm_limits"]),
         training_epochs(model, job.settings["training_end"]),
     )
-    labels = Labels(**job.settings["labels"])
-    write_report(Path(job.output.page), build_report(outcome), labels, model)
+    finish_report(job, build_report(outcome), model)

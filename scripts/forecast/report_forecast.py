@@ -1,12 +1,9 @@
-from pathlib import Path
-
 from geokalman.forecast.outcome import Outcome
 from geokalman.forecast.report import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
-from geokalman.report.page import write_report
-from geokalman.study import Labels
 from geokalman.workflow.job import running
+from geokalman.workflow.reporting import finish_report
 
 with running(globals()) as job:
     outcome = Outcome(
@@ -16,5 +13,4 @@ with running(globals()) as job:
         job.settings["issued_method"],
         job.settings["interval"],
     )
-    labels = Labels(**job.settings["labels"])
-    write_report(Path(job.output.page), build_report(outcome), labels, outcome.model)
+    finish_report(job, build_report(outcome), outcome.model)

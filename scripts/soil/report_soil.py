@@ -1,12 +1,9 @@
-from pathlib import Path
-
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
-from geokalman.report.page import write_report
 from geokalman.soil.outcome import Outcome
 from geokalman.soil.report import build_report
-from geokalman.study import Labels
 from geokalman.workflow.job import running
+from geokalman.workflow.reporting import finish_report
 
 with running(globals()) as job:
     model, scores = (
@@ -14,4 +11,4 @@ with running(globals()) as job:
         read_result_csv(job.input.scores, ["variable", "site"]),
     )
     report = build_report(Outcome(model, read_estimates(job.input.estimates), scores))
-    write_report(Path(job.output.page), report, Labels(**job.settings["labels"]), model)
+    finish_report(job, report, model)

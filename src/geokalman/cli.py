@@ -51,8 +51,11 @@ def main() -> None:
 @click.argument("studies", nargs=-1, type=Path, metavar="[STUDY.yaml]... [-- SNAKEMAKE OPTIONS]")
 @click.option("--out", type=Path, default="results", show_default=True, help="Folder of results.")
 @click.option("--cores", type=click.IntRange(min=1), help="Cores to use.  [default: all]")
+@click.option("--slurm", is_flag=True, help="Submit the jobs to a Slurm cluster.")
 @click.pass_context
-def run(context: click.Context, studies: tuple[Path, ...], out: Path, cores: int | None) -> None:
+def run(
+    context: click.Context, studies: tuple[Path, ...], out: Path, cores: int | None, slurm: bool
+) -> None:
     """Run studies, or the examples if none is named.
 
     Only what is out of date is redone. Options after -- go to Snakemake: `-- -n` shows what would
@@ -60,7 +63,7 @@ def run(context: click.Context, studies: tuple[Path, ...], out: Path, cores: int
     """
     from geokalman.workflow import launcher
 
-    sys.exit(launcher.run(studies, out, cores, context.meta[_SNAKEMAKE_OPTIONS]))
+    sys.exit(launcher.run(studies, out, cores, context.meta[_SNAKEMAKE_OPTIONS], slurm))
 
 
 @main.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name}: {use}" for name, use in KINDS.items()))
@@ -84,17 +87,19 @@ def check(study_file: Path) -> None:
     """Read a study's inputs and say what was understood, without running it."""
     import logging
 
-    from geokalman.study_file import load_study
+    from geokalman.study_file import load_study, load_variants
 
     progress = logging.getLogger("geokalman")
     progress.setLevel(logging.INFO)
     progress.handlers = [logging.StreamHandler()]
     study = load_study(study_file)
+    variants = load_variants(study_file, study)
     try:
         lines, notes = kind_module(study.kind, "check").describe(study)
     except SettingError as error:
         raise error.in_file(study_file) from None
     click.echo(f"{study.name}: {study.kind} study{' of SIMULATED data' * study.simulated}")
+    lines += [f"sweep: {len(variants)} more runs, of {key}" for key in study.sweep]
     for line in [*lines, *(f"note: {note}" for note in notes)]:
         click.echo(f"  {line}")
     click.echo("Ready to run.")

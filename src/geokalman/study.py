@@ -1,5 +1,6 @@
 """What every study file has, whatever its kind."""
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,8 @@ from geokalman.io.settings import Source, TableFormat
 NAME_PATTERN = r"\w(?:[\w .,()+-]*[\w)])?"
 NAME_RULE = "Use letters of any script, digits, spaces and . , ( ) + - _, starting with a letter"
 
+_MOST_VARIANTS = 200
+
 
 class Study(TableFormat):
     """The keys that all kinds share. Those of a table's format hold for all its tables."""
@@ -22,6 +25,24 @@ class Study(TableFormat):
     title: str | None = Field(None, description="The report's heading.")
     credit: str | None = Field(None, description="Whose data these are; shown in the report.")
     simulated: bool = Field(False, description="Labels every result as made from simulated data.")
+
+    sweep: dict[str, list[Any]] = Field(
+        {}, description="One key, such as noise.gnss_m, with values to run and compare."
+    )
+
+    @field_validator("sweep")
+    @classmethod
+    def _one_setting(cls, sweep: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        if len(sweep) > 1 or set(sweep) & {"kind", "name", "sweep"}:
+            raise ValueError("a sweep varies one setting. Name one key, other than kind and name")
+        for values in sweep.values():
+            if not 0 < len(values) <= _MOST_VARIANTS or len(
+                {variant_folder(each).casefold() for each in values}
+            ) < len(values):
+                raise ValueError(
+                    f"a sweep needs 1 to {_MOST_VARIANTS} different values. Correct them"
+                )
+        return sweep
 
     @field_validator("name")
     @classmethod
@@ -73,6 +94,18 @@ class Labels(BaseModel):
     name: str
     title: str | None = None
     credit: str | None = None
+    sweep: dict[str, list[Any]] = {}
+
+
+def value_text(value: Any) -> str:
+    return (
+        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
+    )
+
+
+def variant_folder(value: Any) -> str:
+    """Where, in a study's folder, the run with this value of a sweep goes."""
+    return "sweep/" + (re.sub(r"[^\w.+-]+", "_", value_text(value)).strip("._")[:60] or "_")
 
 
 def name_from_file(path: Path) -> str:

@@ -12,7 +12,7 @@ from geokalman.errors import InputError, listing, suggestion
 from geokalman.io.sources import local_files
 from geokalman.io.text import decode, read_bytes, tidy
 from geokalman.kinds import KINDS, kind_module
-from geokalman.study import Study, name_from_file
+from geokalman.study import Study, name_from_file, variant_folder
 
 Keys = tuple[str | int, ...]
 
@@ -22,13 +22,41 @@ _MOST_VALUES = 100_000  # aliases can make a short file expand without end
 def load_study(path: str | Path) -> Study:
     """Read and validate a study. Its input files must exist, but are not opened."""
     document = _Document(Path(path))
+    return _validated(document, document.content)
+
+
+def load_variants(path: str | Path, study: Study) -> list[Study]:
+    """The study with each value of its sweep, named after its folder."""
+    variants = []
+    for key, value in ((key, value) for key, values in study.sweep.items() for value in values):
+        document = _Document(Path(path))
+        *outer, last = key.split(".")
+        place = document.content
+        for part in outer:
+            own = place.get(part) or {}
+            if not isinstance(own, dict):
+                raise document.error(
+                    ("sweep",), f"'{part}' holds no keys", "Write it as a group, or sweep it whole."
+                )
+            place[part] = dict(own)
+            place = place[part]
+        place[last] = value
+        document.lines[(*outer, last)] = document.lines["sweep", key]
+        variant = _validated(document, document.content | {"sweep": {}})
+        variants.append(
+            variant.model_copy(update={"name": f"{study.name}/{variant_folder(value)}"})
+        )
+    return variants
+
+
+def _validated(document: "_Document", content: dict[str, Any]) -> Study:
     kind = document.content.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
         problem = "it is missing" if kind is None else f"'{kind}' is no kind of study"
         cure = f"{suggestion(str(kind), KINDS)}Set it to one of: {listing(KINDS)}."
         raise document.error(("kind",), problem, cure)
     model: type[Study] = kind_module(kind, "settings").STUDY
-    content = {"name": name_from_file(document.path)} | document.content
+    content = {"name": name_from_file(document.path)} | content
     try:
         study = model.model_validate(content, context={"folder": document.path.absolute().parent})
     except ValidationError as error:

@@ -2,47 +2,11 @@ import numpy as np
 import pytest
 from helpers import geokalman, write_study
 from numpy.testing import assert_allclose
-from pairs import model_of, real_day
+from pairs import HEADERS, START, model_of, real_day, write_level1b
 
 from geokalman.errors import InputError
-from geokalman.gravity.field.harmonics import EARTH_RATE
 from geokalman.gravity.inputs import level1b
 from geokalman.gravity.orbits import frames
-
-START = 116_769_600
-HEADERS = {
-    "asc": "NUMBER OF DATA RECORDS        : {}\nEND OF HEADER      \n",
-    "txt": "header:\n  dimensions:\n    num_records: {}\n# End of YAML header\n",
-}
-
-
-def write_level1b(folder, model, kind="asc", breaks=()):
-    """A simulated pair in the products' layouts, since no real GNV1B is at hand."""
-    seconds, positions = model["elapsed_s"].values, model["position"].values
-    fixed = frames.to_earth_fixed(
-        np.array([positions, model["velocity"].values - np.cross([0, 0, EARTH_RATE], positions)]),
-        seconds,
-    )
-    for index, letter in enumerate("AB"):
-        rows = [
-            f"{START + t:.0f} {letter} E {' '.join(map(str, p))} 0 0 0 "
-            f"{' '.join(map(str, v))} 0 0 0 00000000\n"
-            for t, p, v in zip(seconds, *fixed[:, index], strict=True)
-        ]
-        (folder / f"GNV1B_{letter}.{kind}").write_text(
-            HEADERS[kind].format(len(rows)) + "".join(rows)
-        )
-    rows = [
-        f"{START + t:.0f} 9e4 {rate - 3e-6} 0 143 0 1e-6 0 0 2e-6 0 671 668 681 678 "
-        f"0010000{int(t in breaks)}\n"
-        for t, rate in zip(seconds, model["range_rate"].values, strict=True)
-    ]
-    (folder / f"KBR1B.{kind}").write_text(HEADERS[kind].format(len(rows)) + "".join(rows))
-    return {
-        "orbits": {"first": f"GNV1B_A.{kind}", "second": f"GNV1B_B.{kind}"},
-        "ranging": f"KBR1B.{kind}",
-        "methods": [],
-    }
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +71,7 @@ def test_celestial_and_earth_fixed_orbits_of_grace_fo_agree(shared, tmp_path):
         )
         for frame in ("crf", "trf")
     )
-    assert "celestial" in celestial.attrs["notes"]
+    assert "taken as ICRF" in celestial.attrs["notes"]
     assert float(abs(celestial["position"] - fixed["position"]).max()) < 2
     assert float((celestial["line_of_sight"] - celestial["field_line_of_sight"]).std()) < 1.5e-6
 
@@ -132,6 +96,21 @@ def test_damaged_or_unmatched_files_are_refused(simulated, tmp_path, name, chang
     (tmp_path / name).write_text(change((tmp_path / name).read_text()))
     with pytest.raises(InputError, match=expected):
         model_of(tmp_path, **keys)
+
+
+def test_a_stray_position_is_left_out_and_a_turned_orbit_is_flagged(simulated, tmp_path):
+    spoilt = simulated.copy(deep=True)
+    spoilt["position"][0, 70, 2] += 20
+    model = model_of(tmp_path, **write_level1b(tmp_path, spoilt))
+    assert np.isnan(model["position"][0, 70]).all()
+    assert "GNV1B_A.asc: 9 epochs at or beside a position off the orbit" in model.attrs["notes"]
+    assert "no better than the ellipsoid" not in model.attrs["notes"]
+    for name in ("position", "velocity"):
+        spoilt[name][:] = frames.to_earth_fixed(simulated[name].values, 20_000.0)
+    assert (
+        "no better than the ellipsoid"
+        in model_of(tmp_path, **write_level1b(tmp_path, spoilt)).attrs["notes"]
+    )
 
 
 @pytest.mark.parametrize("key", ["position_unit", "velocity_unit"])

@@ -112,6 +112,16 @@ def test_gaps_and_coloured_noise_cost_little(model, observations):
     )
 
 
+def test_a_method_that_needs_ranging_is_refused_without_any(model):
+    with pytest.raises(SettingError, match="no ranging"):
+        recovered(
+            observe(
+                model, ObservationSettings(gaps=[{"start_h": 0, "hours": 99, "of": "ranging"}])
+            ),
+            "dynamic",
+        )
+
+
 def test_threads_do_not_change_the_numbers(observations):
     assert_array_equal(
         *(recovered(observations, "dynamic", threads=count)["coefficients"] for count in (1, 2))

@@ -142,6 +142,28 @@ def test_hourly_rain_keeps_its_intensity(tmp_path):
     )
 
 
+def test_a_loggers_interval_may_change(tmp_path):
+    times = [
+        *pd.date_range("2020-06-01 01:00", periods=480, freq="h"),
+        *pd.date_range("2020-06-21 00:15", periods=960, freq="15min"),
+    ]
+    inputs = inputs_of(
+        tmp_path, weather=pd.DataFrame({"date": times, "rain (mm/h)": 0.1, "et0 (mm/day)": 4})
+    )
+    assert_allclose(
+        [daily(inputs, "rain"), daily(inputs, "evaporation")], np.outer([2.4, 1.2], np.ones(30))
+    )
+
+
+def test_inches_flags_and_the_nearest_thermometer(tmp_path):
+    sensors = SENSORS.assign(flag=["bad"] + [""] * 9, ts_5cm=[5, -2] + [5] * 8, ts_100cm=-5)
+    inputs = inputs_of(
+        tmp_path, weather=DAYS.rename(columns={"rain": "Rain_in_Tot"}), moisture=sensors
+    )
+    assert daily(inputs, "rain")[5] == pytest.approx(3 * 25.4)
+    assert inputs["observed"].count("cycle").values.tolist() == [8, 9]
+
+
 def test_gaps_are_filled_and_listed_and_snow_waits_for_a_thaw(tmp_path):
     weather = DAYS.assign(et0=np.arange(10.0), tmean=[-3, -3, -3, 2, 5, 5, 5, 5, 5, 5]).drop(
         index=[7]
@@ -169,11 +191,14 @@ def test_percentages_go_through_rosetta(tmp_path):
         ({"weather": DAYS.assign(tmax=300)}, "300 c cannot be the tmax"),
         ({"weather": DAYS.assign(radiation=250)}, "cannot be the radiation"),
         ({"weather": DAYS.assign(rh=0.6)}, "cannot be the rh"),
-        ({"weather": DAYS.drop(columns="rain")}, "no rain"),
+        ({"weather": DAYS.drop(columns="rain")}, "no values of rain"),
+        ({"weather": DAYS.assign(rain=DAYS["rain"].cumsum())}, "running total"),
+        ({"weather": DAYS.assign(tmax=5, tmin=15)}, "below tmin"),
+        ({"weather": DAYS.assign(et0=-1.5)}, "cannot be the et0"),
         ({"weather": pd.concat([DAYS, DAYS[:1].assign(rain=1)])}, "two different values"),
         (
-            {"moisture": DAYS[["date"]].assign(vwc_1=0.2, vwc_2=0.2)},
-            "no moisture at a known depth.*vwc_1",
+            {"moisture": DAYS[["date"]].assign(vwc_5=0.2, vwc_6=0.2)},
+            "no moisture at a known depth.*vwc_5",
         ),
         ({"moisture": DAYS[["date"]].assign(depth=0.1, theta=0.2)}, "look like metres"),
         (

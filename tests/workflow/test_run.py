@@ -116,7 +116,8 @@ def test_a_failed_job_shows_its_cause_and_its_log(tmp_path):
     done = geokalman("run", study_in(tmp_path), cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)})
     log = tmp_path / "results" / "my stations" / "logs" / "prepare.log"
     assert done.returncode == 1
-    assert f"prepare failed: OSError: No space left on device\n  log: {log}" in done.stderr
+    assert "inputs.nc cannot be written (No space left on device)" in done.stderr
+    assert f"log: {log}" in done.stderr
     assert "Traceback" in log.read_text()
 
 

@@ -24,8 +24,9 @@ from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import Source
 from geokalman.io.sources import locate, provenance
+from geokalman.limits import require_within
 
-_MOST_PERIODS = 100_000
+_MOST_PERIODS, _MOST_HEADS = 100_000, 5e8
 _LONGEST_OUTLOOK = 10 * YEAR  # for readings past the model's end
 
 
@@ -46,6 +47,15 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     wells, rows = _within_the_run(readings, aquifer, start, notes)
     aquifer = replace(
         aquifer, periods=aquifer.periods + _outlook(aquifer, rows, settings.forecast_days, notes)
+    )
+    maps = aquifer.grid.active.size * len(aquifer.periods)
+    require_within(
+        "modflow" if settings.modflow else "step_days",
+        "heads (cells x periods)",
+        maps,
+        _MOST_HEADS,
+        60,
+        "Use fewer periods, or larger cells.",
     )
     _check_above_bottom(aquifer, wells, rows, rule)
     sigma = np.zeros(aquifer.grid.count)
@@ -170,7 +180,7 @@ def _from_outline(
         [each.blocks(edges, start, notes) for each in rates] if len(edges) > 1 else [],
     )
     if is_steady:
-        first_year = np.array([0.0, min(edges[-1], YEAR) or YEAR])
+        first_year = np.array([0.0, YEAR])
         steady = stresses.periods_from(
             first_year, lasting, [each.blocks(first_year, start, []) for each in rates]
         )[0]

@@ -21,7 +21,7 @@ def describe(study: GravityStudy) -> tuple[list[str], list[str]]:
         f"{field.coefficients[0, 2, 0]:.11e}"
     ]
     if study.orbits:
-        model = build_model(inputs, study)
+        inputs = model = build_model(inputs, study)
         first, second = model["position"].values
         state, days = (
             np.append(first[0], model["velocity"][0, 0]),

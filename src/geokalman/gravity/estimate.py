@@ -47,7 +47,7 @@ def estimate(
                 described("1 for an epoch of the recovery", "1"),
             ),
         )
-        .assign_coords(elapsed_s=observations["elapsed_s"])
+        .assign_coords(observations["elapsed_s"].coords)
         .assign_attrs(
             title=f"The gravity field by the method {method}",
             method=method,

@@ -1,5 +1,7 @@
 """The model stage: the pair's orbits, simulated or real, and the gravity that they feel."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -8,10 +10,10 @@ from geokalman.errors import SettingError
 from geokalman.gravity import series
 from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import OrbitSettings
-from geokalman.gravity.layout import orbit_dataset
+from geokalman.gravity.layout import UNEXPLAINED, orbit_dataset
 from geokalman.gravity.orbits.propagation import propagate
 from geokalman.gravity.tracking import gravity_along
-from geokalman.io.netcdf import described
+from geokalman.io.netcdf import described, json_attribute
 
 _HEIGHT, _INCLINATION = 480e3, np.radians(89)
 _LOWEST, _HIGHEST = 100e3, 3000e3
@@ -45,6 +47,16 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
         series.range_rate(baseline, velocity) if np.isnan(rate).all() else rate,
         step,
     )
+    seconds, notes = model["elapsed_s"].values, json_attribute(model, "notes")
+    expected = gravity_along(field, positions, seconds)
+    if inputs.attrs["is_real"] and field.degree >= 8 and not np.isnan(measured).all():
+        own, normal = (
+            np.nanstd(measured - each)
+            for each in (expected, gravity_along(field.normal(), positions, seconds))
+        )
+        notes += [
+            f"{UNEXPLAINED}: check the orbits' frame, and that their times are GPS time."
+        ] * bool(own > 0.9 * normal)
     return model.assign(
         line_of_sight=(
             "time",
@@ -57,10 +69,10 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
         ),
         field_line_of_sight=(
             "time",
-            gravity_along(field, positions, model["elapsed_s"].values),
+            expected,
             described("the same from the field", "m s-2"),
         ),
-    ).assign_attrs(title="The orbits of the pair")
+    ).assign_attrs(title="The orbits of the pair", notes=json.dumps(notes, ensure_ascii=False))
 
 
 def initial_state(field: GravityField, settings: OrbitSettings) -> Floats:

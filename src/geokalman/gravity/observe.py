@@ -49,6 +49,12 @@ def observe(model: xr.Dataset, settings: ObservationSettings) -> xr.Dataset:
         )
         rate += errors
     for gap in settings.gaps:
+        if gap.start_h > hours[-1]:
+            raise SettingError(
+                "gaps",
+                f"one starts at {gap.start_h:g} h, after the run's {hours[-1]:g} h",
+                "Give hours since the start.",
+            )
         inside = (hours >= gap.start_h) & (hours < gap.start_h + gap.hours)
         positions[:, inside & (gap.of != "ranging")], rate[inside & (gap.of != "gnss")] = (
             np.nan,
@@ -85,6 +91,12 @@ def _prior(model: xr.Dataset, background: bool) -> GravityField:
     if not model.attrs["is_real"]:
         raise SettingError(
             "background", "it would show the estimators a simulation's truth", "Remove it."
+        )
+    if field.degree <= degree:
+        raise SettingError(
+            "background",
+            f"the field ends at degree {field.degree}",
+            "Give a larger `field` and `field_degree`, or remove the key.",
         )
     is_known = np.arange(field.degree + 1)[:, None] > degree
     return replace(

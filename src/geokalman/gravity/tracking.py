@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.ndimage import minimum_filter1d
 
 from geokalman.arrays import Flags, Floats
+from geokalman.errors import SettingError
 from geokalman.gravity import series
 from geokalman.gravity.field.field import GravityField
 
@@ -38,6 +39,12 @@ class Tracking:
             int(own["recovered_degree"]),
             observations["held_out"].values > 0,
         )
+
+    def require_ranging(self) -> None:
+        if np.isnan(self.range_rate).all():
+            raise SettingError(
+                "methods", "there is no ranging", "Keep only differentiation and published_ekf."
+            )
 
     @cached_property
     def seconds(self) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from geokalman.errors import counted, listing
 from geokalman.gravity.evaluate import NORMAL, REFERENCE
+from geokalman.gravity.layout import UNEXPLAINED
 from geokalman.gravity.outcome import Outcome
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import judge_coverage
@@ -109,8 +110,12 @@ def _held_out(outcome: Outcome, method: str) -> Finding:
         f"m/s², and {outcome.reference.name} {reference:.3g}. It "
         f"{comparison(gain, 'the starting field', 'revolutions')}."
     )
+    if is_aliased := own > 3 * reference:
+        text += " Degrees above the recovered ones may be leaking in: try `background: true`."
     return Finding(
-        "Held-out tracking", text, "good" if gain[1] > 0 else "bad" if gain[0] < 0 else "mixed"
+        "Held-out tracking",
+        text,
+        "good" if gain[1] > 0 and not is_aliased else "bad" if gain[0] < 0 else "mixed",
     )
 
 
@@ -159,7 +164,7 @@ def _what_looks_wrong(outcome: Outcome) -> Finding:
     parts = [
         note
         for note in json_attribute(outcome.model, "notes")
-        if "left out" in note or " lack " in note
+        if "left out" in note or " lack " in note or UNEXPLAINED in note
     ]
     if (
         "dynamic" in outcome.estimates

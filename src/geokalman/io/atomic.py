@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+PARTIAL_FILES = ".*.partial"
+
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
@@ -14,7 +16,13 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())  # or a power cut could leave the name without the content
         partial.replace(path)
+    except (OSError, RuntimeError) as error:  # NetCDF reports a full disk as the second
+        raise OSError(
+            f"{path} cannot be written ({error}). Check the free space, and run again"
+        ) from error
     finally:
         partial.unlink(missing_ok=True)
 

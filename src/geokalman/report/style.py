@@ -54,6 +54,21 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def panels(count: int, columns: int, row_inches: float, **options: Any) -> tuple[Figure, list[Any]]:
+    """So many axes, row by row, with room for a legend."""
+    rows = -(-count // columns)
+    figure, grid = new_figure(0.8 + rows * row_inches, rows, columns, **options)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    return figure, list(grid.flat[:count])
+
+
+def distinct_line(index: int) -> dict[str, Any]:
+    """A colour and a marker, so that neither alone has to tell lines apart."""
+    colours = GREY, BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK
+    return {"color": colours[index % len(colours)], "marker": "os^dvPX"[index % 7], "ms": 4}
+
+
 def legend_below(figure: Figure, columns: int = 7) -> None:
     """One legend for all panels, outside them, where it hides nothing."""
     entries = {

@@ -45,10 +45,14 @@ class Outcome:
         )
 
     def helped_depth(self, method: str, metric: str) -> float | None:
-        """The last of an unbroken run of depths, from the top, whose error falls by 5% or more."""
+        """The last of an unbroken run of depths, below the top sensor, whose error falls by 5%
+        or more.
+        """
         own, alone = (
             self.skill.by_site(name, str(self.deep_stage), metric).rename(float).sort_index()
             for name in (method, MODEL)
         )
-        helped = own.index[(own <= (1 - _LEAST_GAIN) * alone).cummin()]
+        top = self.model["sensor_depth"].values[self.estimates[method]["assimilated"] > 0][0]
+        is_better = (own <= (1 - _LEAST_GAIN) * alone)[own.index >= top]
+        helped = is_better.index[is_better.cummin()]
         return float(helped[-1]) if len(helped) else None

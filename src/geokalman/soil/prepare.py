@@ -1,5 +1,7 @@
 """The prepare stage: import or build the column, and lay the readings on its cycles."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,6 +10,7 @@ from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError
 from geokalman.io.netcdf import described, time_variable
 from geokalman.io.sources import locate_all, provenance
+from geokalman.limits import require_within
 from geokalman.soil.flow.column import Column
 from geokalman.soil.inputs.evaporation import mean_temperature
 from geokalman.soil.inputs.hydrus import read_hydrus
@@ -19,7 +22,7 @@ from geokalman.soil.inputs.station import DAY, UNDATED, Station
 from geokalman.soil.inputs.stations import read_station
 from geokalman.soil.inputs.weather import weather_from
 
-_MOST_CYCLES = 200_000
+_MOST_CYCLES, _MOST_VALUES = 200_000, 2e8
 _SHORTEST_SPIN_UP = 330  # days: a shorter record ends in another season than it starts
 
 
@@ -29,7 +32,16 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     files = [
         path for source in (*settings.weather, *settings.moisture) for path in locate_all(source)
     ]
-    sensors = read_station(settings.moisture, settings, notes) if settings.moisture else None
+    sensors = (
+        read_station(
+            settings.moisture,
+            settings,
+            notes,
+            not (settings.weather or settings.hydrus or settings.days),
+        )
+        if settings.moisture
+        else None
+    )
     start, weather, air = (
         pd.Timestamp(settings.start_date) if settings.start_date else None,
         None,
@@ -48,6 +60,8 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
             else sensors
         ):
             weather = weather_from(station, settings, notes)
+            if sensors and not sensors.temperature:
+                sensors = replace(sensors, temperature=station.temperature)
             first = weather.days.index[0]
             start, first_day = (
                 (first, 0.0) if station.is_dated else (start, (first - UNDATED) / DAY)
@@ -58,6 +72,14 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         deepest = max((depth for depth, _ in sensors.moisture), default=0.0) if sensors else 0.0
         column = column_from(settings, weather, start, deepest, notes)
         days = _edges(0.0, column.forcing["end"].iloc[-1], min(settings.cycle_days, 1.0))
+    require_within(
+        "hydrus" if settings.hydrus else "node_spacing_cm",
+        "values (nodes x times)",
+        len(days) * len(column.depths),
+        _MOST_VALUES,
+        100,
+        "Use fewer nodes, or a shorter run.",
+    )
     edges = _edges(days[0], days[-1], settings.cycle_days) if sensors else days[:1]
     readings = Readings(np.empty(0), np.empty((0, 0)), np.empty((0, 0), bool), False)
     if sensors:

@@ -12,7 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from geokalman.errors import InputError, SettingError
+from geokalman.workflow import lifeline
 from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
 
 logger = logging.getLogger("geokalman")
@@ -32,12 +35,15 @@ class Job:
 @contextmanager
 def running(script_globals: Mapping[str, Any]) -> Iterator[Job]:
     """Run a script's body. A failure shows its cause, and leaves its traceback in the log."""
+    lifeline.hold()
     snakemake = script_globals["snakemake"]
     log = Path(snakemake.log[0]).absolute()
     study = snakemake.wildcards.get("study")
     _start_logging(log, f"{study}, {log.stem}" if study else log.stem)
     settings = json.loads(snakemake.params.get("settings", "{}"))
     started = time.monotonic()
+    # For a BLAS that does not heed the variables that Snakemake sets. No kernel starts threads.
+    threadpool_limits(snakemake.threads)
     try:
         yield Job(
             snakemake.input, snakemake.output, snakemake.wildcards, settings, snakemake.threads

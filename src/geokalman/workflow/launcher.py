@@ -5,19 +5,20 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from collections.abc import Sequence
+from contextlib import chdir
+from importlib.util import find_spec
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from geokalman.errors import InputError
 from geokalman.report.index import read_headline, write_index
 from geokalman.resources import workflow_folder
+from geokalman.workflow import lifeline, output_folder
 from geokalman.workflow.bundled import example_studies
 from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
 from geokalman.workflow.plan import Plan
 
+_INTERRUPTED_EXIT = 130
 _OPTIONS = [
     *("--keep-going", "--rerun-incomplete"),
     # Our own lock ends with the process, so a killed run needs no unlocking.
@@ -27,24 +28,44 @@ _OPTIONS = [
 ]
 
 
-def run(studies: Sequence[Path], out: Path, cores: int | None, options: Sequence[str]) -> int:
+def run(
+    studies: Sequence[Path],
+    out: Path,
+    cores: int | None,
+    options: Sequence[str],
+    slurm: bool = False,
+) -> int:
     """Run what is out of date, report any failures, and return the exit code."""
+    if slurm:
+        if not find_spec("snakemake_executor_plugin_slurm"):
+            raise InputError(
+                "--slurm",
+                None,
+                "Snakemake's Slurm plugin is not installed",
+                "Install geokalman with its extra `slurm`.",
+            )
+        options = [*options, "--profile", str(workflow_folder() / "config" / "profiles" / "slurm")]
     plan, refused = Plan([]), []
     for path in studies or example_studies():
         try:
-            plan.add(path)
+            plan.add(path, out)
         except InputError as error:
             refused.append(error)
     exit_code, failures = 0, list[Failure]()
     if plan.studies:
         out = out.resolve()
-        with _exclusive_use(out):
-            exit_code, failures = _run_snakemake(plan, out, cores, options)
-            failed = {failure.log.parents[1].name for failure in failures}
+        with output_folder.exclusive_use(out):
+            output_folder.remove_partial_files(out, plan.variants)
+            with lifeline.ending_jobs_on_interrupt(not slurm) as interrupts:
+                exit_code, failures = _run_snakemake(plan, out, cores, options)
+            if interrupts:
+                print("Interrupted. The same command goes on from here.", file=sys.stderr)
+                return _INTERRUPTED_EXIT
+            failed = {failure.log.relative_to(out).parts[0] for failure in failures}
             if failures:
                 write_index(out, failed)
         if not {"-n", "--dry-run", "--dryrun"} & set(options) and (failures or not exit_code):
-            _print_headlines(out, [name for name in plan.studies if name not in failed])
+            _print_headlines(out, [name for name in plan.variants if name not in failed])
     for refusal in refused:
         print(f"Error: {refusal}", file=sys.stderr)
     for failure in {failure.cause: failure for failure in failures}.values():
@@ -54,39 +75,22 @@ def run(studies: Sequence[Path], out: Path, cores: int | None, options: Sequence
     return BAD_INPUT_EXIT if refused or failures else exit_code
 
 
-@contextmanager
-def _exclusive_use(out: Path) -> Iterator[None]:
-    lock = FileLock(out / ".snakemake" / "geokalman.lock")
-    try:
-        (out / ".snakemake").mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            print(f"Waiting for another run that is writing to {out} ...", file=sys.stderr)
-            lock.acquire()
-    except OSError as error:
-        problem = f"results cannot be written here ({error.strerror})"
-        raise InputError(out, None, problem, "Choose another folder with --out.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def _run_snakemake(
     plan: Plan, out: Path, cores: int | None, options: Sequence[str]
 ) -> tuple[int, list[Failure]]:
     from snakemake.cli import main
     from snakemake.logging import logger
 
-    files = json.dumps([str(path) for path in plan.files.values()], ensure_ascii=False)
+    files = json.dumps([str(plan.files[name]) for name in plan.variants], ensure_ascii=False)
     arguments = [
         *options,  # first, so that a target among them is not taken for another option's value
         *("--snakefile", str(workflow_folder() / "Snakefile")),
         *("--config", f"studies={files}", f"out={out}"),
         *_OPTIONS,
     ]
-    if cores or not any(re.match(r"-c|--cores", option) for option in options):
+    if unknown := output_folder.without_records(out, plan.studies):
+        arguments += ["--forcerun", *unknown]
+    if cores or not any(re.match(r"-c|--cores|--profile|--executor", option) for option in options):
         arguments += ["--cores", str(cores or "all")]
     if not options:
         arguments += ["--directory", str(out)]

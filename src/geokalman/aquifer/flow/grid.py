@@ -8,6 +8,7 @@ from scipy import sparse
 
 from geokalman.arrays import Flags, Floats, Integers
 
+MOST_CELLS, BYTES_PER_CELL = 4_000_000, 2000
 WEST, NORTH, EAST, SOUTH = range(4)
 
 

@@ -9,7 +9,7 @@ from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from scipy.spatial import QhullError
 
 from geokalman.aquifer.flow.aquifer import Aquifer
-from geokalman.aquifer.flow.grid import Grid
+from geokalman.aquifer.flow.grid import BYTES_PER_CELL, MOST_CELLS, Grid
 from geokalman.aquifer.inputs.features import looks_like_degrees, read_features
 from geokalman.aquifer.inputs.settings import InputSettings
 from geokalman.aquifer.inputs.site_tables import places_of, read_sites
@@ -17,9 +17,9 @@ from geokalman.arrays import Flags, Floats
 from geokalman.errors import InputError, SettingError, listing
 from geokalman.io.columns import lengths
 from geokalman.io.sources import locate
+from geokalman.limits import require_within
 
 NO_TOP = 1000.0  # metres above the bottom: an unconfined aquifer's cells never fill
-_MOST_CELLS = 4_000_000
 _ZONE_KEYS = {
     "conductivity": ("conductivity_m_per_day", "conductivity", "k", "hk"),
     "storage": ("specific_yield", "sy", "storativity"),
@@ -56,10 +56,9 @@ def grid_from(settings: InputSettings, wells: pd.DataFrame | None, notes: list[s
     shape = shape if settings.outline else shape.buffer(size)
     west, south, east, north = shape.bounds
     columns, rows = (int(np.ceil(span / size - 1e-9)) for span in (east - west, north - south))
-    if rows * columns > _MOST_CELLS:
-        raise SettingError(
-            "cell_size_m", f"it gives {rows:,} x {columns:,} cells", "Choose larger cells."
-        )
+    require_within(
+        "cell_size_m", "cells", rows * columns, MOST_CELLS, BYTES_PER_CELL, "Choose larger cells."
+    )
     whole = Grid(
         np.full(columns, size), np.full(rows, size), np.ones((rows, columns), bool), (west, south)
     )

@@ -11,7 +11,9 @@ from geokalman.aquifer.problem import Problem, merged
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError
 from geokalman.filters import Localization, perturbed_update
+from geokalman.limits import require_within
 
+_MOST_VALUES = 5e8
 _CLOSURE = 0.02  # of the last Newton step, which leaves far less
 _RADIUS_IN_RANGES, _RADIUS_IN_SPACINGS = 6.0, 10.0
 _MOST_FAILED = 0.2
@@ -27,6 +29,14 @@ def prepare(
     radius_m: float | None = None,
     seed: int = 0,
 ) -> Callable[[Problem], "EnsembleFilter"]:
+    require_within(
+        "enkf.members",
+        "values (members x cells)",
+        members * problem.aquifer.grid.count,
+        _MOST_VALUES,
+        48,
+        "Use fewer members, or larger cells.",
+    )
     priors = Priors(problem, training, reading_sigma_m, range_m, pilot_points)
     return lambda own: EnsembleFilter(priors(own), members, radius_m, np.random.default_rng(seed))
 

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from geokalman.errors import InputError
 from geokalman.gravity.field.field import GravityField
 from geokalman.io.atomic import write_text
-from geokalman.io.text import decode, read_bytes
+from geokalman.io.text import decode, read_unzipped
 
 _STATIC, _CHANGING = ("gfc", "grcof2"), ("gfct", "trnd", "dot", "acos", "asin")
 _HIGHEST_DEGREE = 5400
@@ -25,7 +25,7 @@ def read_field(
 ) -> GravityField:
     """Up to ``degree``, or as far as the file goes. Terms that change need an ``epoch``."""
     path, notes = Path(path), [] if notes is None else notes
-    text = decode(path, read_bytes(path), "latin-1", [])
+    text = decode(path, read_unzipped(path), "latin-1", [])
     if not (end := re.search(r"(?im)^\s*(end_of_head|# End of YAML header).*\n|^(?=GRCOF2)", text)):
         raise InputError(
             path,

@@ -1,9 +1,7 @@
 """GRACE and GRACE-FO Level-1B files in ASCII, releases 00 to 04, and GEORB's orbits."""
 
-import gzip
 import io
 import re
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,7 @@ import pandas as pd
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, counted
 from geokalman.gravity.orbits.frames import TT_MINUS_GPS
-from geokalman.io.text import decode, read_bytes
+from geokalman.io.text import decode, read_unzipped
 
 _END = re.compile(rb"(?m)^(END OF HEADER|# End of YAML header|end_of_header).*\n")
 _COLUMNS = 16
@@ -22,13 +20,7 @@ _FILTER_S = 36.0  # half the window of the ranging's low-pass filter
 
 def split(path: Path) -> tuple[str, str] | None:
     """The header and the records; or None for a file of another format."""
-    data = read_bytes(path)
-    try:
-        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (OSError, EOFError, zlib.error):
-        raise InputError(
-            path, None, "the compressed file is damaged", "Download it again."
-        ) from None
+    data = read_unzipped(path)
     if re.search(rb"0=BINARY 1=ASCII *: *0", data[:5000]):
         raise InputError(
             path, None, "this is a binary Level-1B file", "Convert it with JPL's Bin2AsciiLevel1."

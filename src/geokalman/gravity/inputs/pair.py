@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokalman.arrays import Floats
+from geokalman.arrays import Flags, Floats
 from geokalman.errors import InputError, SettingError, counted
 from geokalman.gravity import series
 from geokalman.gravity.field.field import GravityField
@@ -50,6 +50,14 @@ def read_pair(
                 f"it shares {counted(len(times), 'epoch')} with {path.name}",
                 "Give files of the same days, with the same time tags.",
             )
+    # A stray record must not set the phase of the epochs.
+    phases = ((common - common[0]) % step).round(3)
+    span, common = first.index[-1] - first.index[0], common[phases == pd.Series(phases).mode()[0]]
+    if (lost := span - (common[-1] - common[0])) > 20 * step:
+        notes.append(
+            f"{path.name}: {lost / 3600:.3g} h at its ends are not in the other files, and "
+            "are left out."
+        )
     if (count := int((common[-1] - common[0]) / step + 1e-6) + 1) > MOST_EPOCHS:
         raise SettingError(
             "orbits",
@@ -107,11 +115,19 @@ def _inertial(
         settings.step_s,
         epochs - epochs[0],
     )
-    if np.isnan(velocities := series.nine_point(states[:, :3], step)).all():
+    spikes = _spikes(states[:, :3])
+    notes += [
+        f"{path.name}: {counted(spikes.sum(), 'epoch')} at or beside a position off the "
+        "orbit, left out."
+    ] * bool(spikes.any())
+    states[spikes] = np.nan
+    if np.isnan(
+        series.nine_point(velocities := series.nine_point(states[:, :3], step), step)
+    ).all():
         raise SettingError(
             "step_s",
-            f"{path.name} has no nine epochs in a row at this step",
-            "Choose a multiple of its sampling.",
+            f"{path.name} has no 17 epochs in a row at this step",
+            "Choose a multiple of its sampling, or give a longer arc.",
         )
     if np.isnan(states[:, 3:]).all():
         states[:, 3:] = velocities
@@ -137,7 +153,7 @@ def _inertial(
         if np.nanmedian(np.linalg.norm(unexplained, axis=1)) < _LARGEST_FORCE:
             notes.append(
                 f"{path.name}: the orbit is "
-                f"{'celestial (ICRF)' if is_celestial else 'Earth-fixed'}."
+                f"{'inertial, and taken as ICRF' if is_celestial else 'Earth-fixed'}."
             )
             notes += [
                 "Without `ut1_minus_utc_s` and `pole_arcsec`, celestial orbits may be 500 m off."
@@ -149,6 +165,14 @@ def _inertial(
         "its positions follow no orbit, Earth-fixed or inertial",
         "Check its columns, and that its times are in seconds.",
     )
+
+
+def _spikes(positions: Floats) -> Flags:
+    """Eighth differences leave next to nothing of an orbit."""
+    sizes = np.linalg.norm(np.diff(positions, 8, axis=0), axis=1)
+    if np.isnan(sizes).all():
+        return np.zeros(len(positions), bool)
+    return np.pad(sizes > _GROSS * np.nanmedian(sizes) + 0.1, 4)
 
 
 def _screened(path: Path, rates: Floats, from_orbits: Floats, notes: list[str]) -> Floats:

@@ -1,5 +1,6 @@
 """Read orbits and ranging, in whichever format, as series in seconds of GPS time."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -67,47 +68,54 @@ def read_orbit(
                 problem,
                 "Correct it, or set the file's key `position_unit`.",
             )
-        parts.append((path, times, states))
+        parts.append((path, times, np.where(np.isnan(distances)[:, None], np.nan, states)))
     return _joined(parts)
 
 
 def read_ranging(
     sources: list[TableSource], study: TableFormat, notes: list[str]
 ) -> tuple[Path, pd.Series]:
-    """The first file, and the range-rate by time. Where there is only a range, it is
-    differentiated.
-    """
+    """The first file, and the range-rate by time."""
     parts = []
     for source, path in [(own, file) for own in sources for file in locate_all(own)]:
         if halves := level1b.split(path):
-            parts.append((path, *level1b.ranging(path, *halves, notes)))
+            times, values = level1b.ranging(path, *halves, notes)
+            parts.append((path, times, values[:, 1]))
             continue
         table, times = _table(path, source.format_within(study), [], ["range", "range_rate"], notes)
-        if "range" not in table and "range_rate" not in table:
+        if "range_rate" in table:
+            parts.append((path, times, _speeds(table, "range_rate", "m/s")))
+        elif "range" in table:
+            parts.append(
+                (path, *_differentiated(*_joined([(path, times, lengths(table, "range"))]), notes))
+            )
+        else:
             raise InputError(
                 path,
                 None,
                 "no column is named range or range_rate",
                 "Add one, or list the columns under `header`.",
             )
-        parts.append(
-            (
-                path,
-                times,
-                np.column_stack([lengths(table, "range"), _speeds(table, "range_rate", "m/s")]),
-            )
-        )
     path, rows = _joined(parts)
-    if rows[1].notna().any() or len(rows) < len(series.NINE_POINTS):
-        return path, rows[1]
-    gaps = np.diff(rows.index, prepend=np.nan).round(3)
+    return path, rows[0]
+
+
+def _differentiated(path: Path, ranges: pd.DataFrame, notes: list[str]) -> tuple[Floats, Floats]:
+    if len(ranges) < len(series.NINE_POINTS):
+        raise InputError(
+            path,
+            None,
+            "it has too few ranges to differentiate",
+            "Give nine or more, or the range_rate.",
+        )
+    gaps = np.diff(ranges.index, prepend=np.nan).round(3)
     step = float(np.nanmedian(gaps))
     is_even = pd.Series(gaps == step).rolling(8).sum().shift(-4).to_numpy() == 8
     notes.append(
         f"{path.name}: the range-rate is the nine-point derivative of its range, at {step:g} s."
     )
-    return path, pd.Series(
-        np.where(is_even, series.nine_point(rows[0].to_numpy(), step), np.nan), rows.index
+    return ranges.index.to_numpy(), np.where(
+        is_even, series.nine_point(ranges[0].to_numpy(), step), np.nan
     )
 
 
@@ -137,6 +145,13 @@ def _table(
                 "Give seconds of GPS time since 2000-01-01 12:00, or dates.",
             )
         times = table.numbers("time")
+    elif re.search(r"(Z|UTC|[+-]\d\d:\d\d)$", table.texts("time")[0]):
+        raise table.error(
+            0,
+            "time",
+            "these times are UTC or local",
+            "Give GPS time, which is 18 s ahead of UTC since 2017, without a zone.",
+        )
     else:
         times = (table.times("time") - GPS_EPOCH) / np.timedelta64(1, "s")
     if np.isnan(times).any():

@@ -71,6 +71,8 @@ def recover_with(
     on_residuals: bool = False,
 ) -> Solution:
     """``run`` is a filter of ``geokalman.filters``. Each arc of GNSS is filtered on its own."""
+    if has_ranging:
+        tracking.require_ranging()
     observed = np.column_stack(
         [tracking.baseline, tracking.range_rate if has_ranging else np.nan * tracking.range_rate]
     )

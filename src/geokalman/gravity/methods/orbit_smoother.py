@@ -25,6 +25,7 @@ _START_SIGMAS = (30.0, 1.0)  # of a position and a velocity, per sigma of GNSS
 
 class OrbitSmoother:
     def __init__(self, tracking: Tracking, threads: int) -> None:
+        tracking.require_ranging()
         self.tracking, self.threads, (first, second) = tracking, threads, tracking.rough_states
         self.states, self.sigmas = (
             np.hstack([first, second - first]),

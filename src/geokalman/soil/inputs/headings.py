@@ -5,14 +5,14 @@ import re
 # Campbell's usual names are among them.
 WEATHER = {
     "rain": (
-        "rain precipitation precip prec prcp rainfall p rr rain_mm precip_mm "
+        "rain precipitation precip prec prcp rainfall rr rain_mm precip_mm "
         "precipitation_mm rain_cm precip_cm rain_mm_tot rain_tot rain_in_tot"
     ),
     "irrigation": "irrigation irrigation_mm",
     "et0": "et0 eto pet et0_mm eto_mm pet_mm et0_cm etos etos_tot",
-    "tmax": "tmax t_max tx tmax_c airtc_max airt_c_max",
-    "tmin": "tmin t_min tn tmin_c airtc_min airt_c_min",
-    "tmean": "tmean tavg tair air_temperature ta tg tmean_c airtc_avg airt_c_avg airtc",
+    "tmax": "airtc_max airt_c_max tmax tx tmax_c",
+    "tmin": "airtc_min airt_c_min tmin tn tmin_c",
+    "tmean": "airtc_avg airt_c_avg airtc tmean tavg tair air_temperature ta tg tmean_c",
     "rh_max": "rh_max",
     "rh_min": "rh_min",
     "rh": "rh relative_humidity humidity rh_avg rh_mean",
@@ -45,6 +45,7 @@ _AMOUNT: Units = {
     "mm": (1, 0),
     "mm/day": (1, 0),
     "mm/d": (1, 0),
+    "mm/h": (1, 0),
     "cm": (10, 0),
     "m": (1000, 0),
     "in": (25.4, 0),
@@ -52,7 +53,7 @@ _AMOUNT: Units = {
     "inches": (25.4, 0),
 }
 _DEGREES: Units = {"c": (1, 0), "k": (1, -273.15), "f": (5 / 9, -160 / 9)}
-_PERCENT: Units = {"%": (1, 0), "fraction": (100, 0), "rh": (100, 0)}
+_PERCENT: Units = {"%": (1, 0), "%rh": (1, 0), "fraction": (100, 0), "rh": (100, 0)}
 _LENGTH: Units = {"cm": (1, 0), "m": (100, 0), "mm": (0.1, 0)}
 UNITS: dict[str, Units] = {
     **dict.fromkeys(["rain", "irrigation", "et0"], _AMOUNT),

@@ -145,6 +145,16 @@ def _weather(folder: Path, selector: Selector, solutes: int, notes: list[str]) -
                 "Add records, or lower tMax.",
             )
         rows.append(file.row(len(_RECORD) + extra))
+        if (
+            selector.is_atmospheric
+            and selector.top_varies
+            and selector.top_code < 0
+            and rows[-1][4] == 0
+        ):
+            raise file.error(
+                "hCritA is 0, which would keep the surface saturated",
+                "Give the driest head, such as 1e5 cm.",
+            )
         if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
             raise file.error("the time does not advance", "Correct tAtm.")
     values = np.array(rows)

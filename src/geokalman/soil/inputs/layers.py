@@ -109,7 +109,9 @@ def _forcing(
             lower = settings.bottom_head_cm
         elif "bottom_head" in days or "water_table" in days:
             lower = (
-                days["bottom_head"] if "bottom_head" in days else bottom - days["water_table"].abs()
+                days["bottom_head"]
+                if "bottom_head" in days
+                else bottom - days["water_table"] * (-1 if days["water_table"].max() <= 0 else 1)
             ).to_numpy()
         else:
             raise SettingError(

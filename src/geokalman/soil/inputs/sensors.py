@@ -11,6 +11,7 @@ from geokalman.errors import InputError, counted
 from geokalman.soil.inputs.station import DAY, Station
 
 FREEZING = 1.0  # °C: a day whose mean is below this has been frozen in part
+_NEAR = 10.0  # cm between a sensor and a thermometer that speaks for it
 _SHALLOW = 20.0  # cm: without a thermometer in the soil, the air decides down to here
 
 
@@ -45,13 +46,16 @@ def readings_from(
     for depth, series in station.moisture:
         possible = series[(series > 0) & (series <= 1)]
         sizes = by_cycle(possible).size()
-        if station.temperature:
-            nearest = station.temperature[
-                np.argmin([abs(own - depth) for own, _ in station.temperature])
-            ]
-            is_frozen = means(nearest[1]) < FREEZING
-        else:
-            is_frozen = np.full(count, False) if air is None or depth > _SHALLOW else means(air) < 0
+        warmth = (
+            np.full(count, np.nan) if air is None or depth > _SHALLOW else means(air) + FREEZING
+        )
+        distances = [abs(own - depth) for own, _ in station.temperature]
+        for index in np.argsort(distances)[::-1]:
+            if distances[index] <= max(_NEAR, depth / 2):
+                warmth = np.where(
+                    np.isnan(measured := means(station.temperature[index][1])), warmth, measured
+                )
+        is_frozen = warmth < FREEZING
         is_frozen &= ~np.isnan(values := means(possible))
         faults = {
             "impossible": len(series) - len(possible),
@@ -87,6 +91,6 @@ def readings_from(
             station.path,
             None,
             f"no usable reading is within the run's {edges[-1] - edges[0]:g} days",
-            "Check its times, and `start_date`.",
+            "Check its times and `start_date`; frozen and impossible readings do not count.",
         )
     return Readings(np.array(depths), np.transpose(observed), np.transpose(frozen), most == 1)

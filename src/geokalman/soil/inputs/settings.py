@@ -117,7 +117,7 @@ class Roots(Settings):
     """Feddes' heads, in cm, are those of pasture."""
 
     depth_cm: float | dict[float | IsoDate, float] = Field(
-        80, description="Or depths by date or elapsed day, for roots that grow. 0 is bare soil."
+        80.0, description="Or depths by date or elapsed day, for roots that grow. 0 is bare soil."
     )
     anoxic_cm: float = Field(-10, le=0, description="No uptake above it.")
     optimal_cm: float = Field(-25, le=0, description="Full uptake below it.")

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geokalman.arrays import Floats
+
 UNDATED = pd.Timestamp("2000-01-01")  # day 0 of a table whose times are elapsed days
 DAY = pd.Timedelta(days=1)
 
@@ -26,10 +28,14 @@ class Station:
     is_dated: bool = True
 
 
-def usual_step(times: pd.Index) -> pd.Timedelta:
-    """Between records; a day at most."""
-    gaps = np.diff(np.unique(times))
-    return min(pd.Timedelta(np.median(gaps)), DAY) if len(gaps) else DAY
+def record_days(times: pd.Index) -> Floats:
+    """How long each record stands for, a day at most. A logger's interval may change."""
+    moments, rows = np.unique(times, return_inverse=True)
+    gaps = pd.Series(np.diff(moments) / np.timedelta64(1, "D"))
+    usual = np.minimum(
+        gaps.rolling(7, min_periods=1, center=True).median().to_numpy(), gaps.to_numpy()
+    )
+    return np.minimum(np.append(usual[0] if len(usual) else 1.0, usual), 1.0)[rows]
 
 
 def as_ends(times: pd.DatetimeIndex) -> pd.DatetimeIndex:

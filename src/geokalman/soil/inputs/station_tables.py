@@ -16,16 +16,16 @@ from geokalman.io.tables import Table, read_table
 from geokalman.io.text import ascii_digits, tidy
 from geokalman.io.time_columns import days_per_unit, with_whole_times
 from geokalman.soil.inputs import headings
+from geokalman.soil.inputs.quantities import MISSING_CODES, converted
 from geokalman.soil.inputs.settings import StationFile
-from geokalman.soil.inputs.station import DAY, UNDATED, Station, as_ends, usual_step
+from geokalman.soil.inputs.station import UNDATED, Station, as_ends
 
-_MISSING = (-9999, -999, -999.9, -99, -99.9, 9999, 7999, -7999, 6999, -6999)
 _GOOD_FLAGS = ("", "0", "g", "u", "ok", "good")
 _METER_HEADING = re.compile(r"(\S+) (.+)")
 
 
 def read_station_tables(
-    path: Path, source: StationFile, form: TableFormat, notes: list[str]
+    path: Path, source: StationFile, form: TableFormat, notes: list[str], with_weather: bool
 ) -> list[Station]:
     """A METER workbook has a worksheet for each configuration of the logger."""
     tops, found = first_rows(path, form, 3), []
@@ -41,7 +41,9 @@ def read_station_tables(
                 notes=notes,
             )
             found.append(
-                _station(_relabelled(table, _meter_labels(table, rows[0])), source, is_logger=True)
+                _station(
+                    _relabelled(table, _meter_labels(table, rows[0])), source, True, with_weather
+                )
             )
     if found:
         return found
@@ -64,7 +66,7 @@ def read_station_tables(
                 if units.get(label)
             },
         )
-    return [_station(table, source, is_logger=is_toa5)]
+    return [_station(table, source, is_toa5, with_weather)]
 
 
 def _meter_labels(table: Table, ports: list[str]) -> dict[str, str]:
@@ -106,7 +108,7 @@ def _named(table: Table, heading: str) -> str:
     return key
 
 
-def _station(table: Table, source: StationFile, is_logger: bool) -> Station:
+def _station(table: Table, source: StationFile, is_logger: bool, with_weather: bool) -> Station:
     usual = {
         name: _find(table, names.split())
         for name, names in (headings.WEATHER | headings.OTHERS).items()
@@ -116,18 +118,34 @@ def _station(table: Table, source: StationFile, is_logger: bool) -> Station:
         name: _named(table, heading) for name, heading in source.columns.items() if name != "time"
     }
     keys = {name: key for name, key in usual.items() if key}
+    if is_logger:
+        codes = [*(table.form.missing_values or []), "INF", "-INF"]
+        table = replace(table, form=table.form.model_copy(update={"missing_values": codes}))
     ends, is_dated = _ends(with_whole_times(table), is_logger)
     weather = {
-        name: pd.Series(_converted(table, keys[name], name, ends), ends)
+        name: pd.Series(converted(table, keys[name], name, ends), ends)
         for name in headings.WEATHER
-        if name in keys
+        if name in keys and with_weather
     }
     read = _long_sensors if {"depth", "theta"} <= set(keys) else _wide_sensors
     moisture, temperature = read(table, source, keys, ends)
+    if (
+        "tmax" in weather
+        and "tmin" in weather
+        and (swapped := (weather["tmax"] < weather["tmin"]).to_numpy()).mean() > 0.1
+    ):
+        raise table.error(
+            int(swapped.argmax()), keys["tmax"], "tmax is below tmin", "Swap the headings."
+        )
     if weather:
+        others = [
+            label for key, label in table.labels.items() if key not in (*keys.values(), "time")
+        ]
         table.notes.append(
             f"{table.path.name}: weather is read from "
-            f"{listing((f'{table.labels[keys[name]]} as {name}' for name in weather), 20)}."
+            f"{listing((f'{table.labels[keys[name]]} as {name}' for name in weather), 20)}"
+            + f"; not from {listing(others)}" * bool(others)
+            + "."
         )
     return Station(table.path, weather, moisture, temperature, is_dated=is_dated)
 
@@ -155,48 +173,15 @@ def _ends(table: Table, is_logger: bool) -> tuple[pd.DatetimeIndex, bool]:
     return (times if is_logger or not is_dated else as_ends(times)), is_dated
 
 
-def _converted(table: Table, key: str, quantity: str, ends: pd.DatetimeIndex) -> Floats:
-    units = headings.UNITS[quantity]
-    unit = headings.plain_unit(stated_unit(table, key)) or next(iter(units))
-    if unit not in units:
-        raise table.error(
-            0,
-            key,
-            f"'{unit}' is no unit of {quantity}",
-            f"State one of {', '.join(units)} in the heading.",
-        )
-    values = (
-        table.numbers(key, _MISSING[:3] if quantity == "bottom_head" else _MISSING) * units[unit][0]
-        + units[unit][1]
-    )
-    step = usual_step(ends)
-    if quantity == "radiation" and unit.startswith("mj"):
-        values *= 1e6 / (DAY if unit.endswith("day") else step).total_seconds()
-    elif unit.startswith("mm/d"):
-        values *= step / DAY
-    low, high = headings.POSSIBLE.get(quantity, (-1e7, 1e7))
-    wrong = (values < low) | (values > (600 if quantity == "radiation" and step == DAY else high))
-    if quantity.startswith("rh") and 0 < np.nanmax(values, initial=0) <= 1.1:
-        wrong = values > 0
-    if wrong.any():
-        cure = (
-            f"State its unit in the heading ({', '.join(units)}), or list it under "
-            "`missing_values`."
-        )
-        raise table.error(
-            int(wrong.argmax()),
-            key,
-            f"{table.texts(key)[wrong][0]} {unit} cannot be the {quantity}",
-            cure,
-        )
-    return values
-
-
 Sensors = list[tuple[float, pd.Series]]
 
 
-def _theta(table: Table, key: str, source: StationFile) -> Floats:
-    values, stated = table.numbers(key, _MISSING), source.unit or stated_unit(table, key)
+def _theta(table: Table, key: str, source: StationFile, flags: str | None) -> Floats:
+    values, stated = table.numbers(key, MISSING_CODES), source.unit or stated_unit(table, key)
+    if flags:
+        flagged = np.array([flag.lower() not in _GOOD_FLAGS for flag in table.texts(flags)])
+        table.note_rows(flagged, "with a flag, left out")
+        values[flagged] = np.nan
     is_large = bool((values > 1).sum() > 0.5 * (values > 0).sum())
     is_percent = stated == "percent" or "%" in stated or (not stated and is_large)
     if stated and (values > 0).any() and is_large != is_percent:
@@ -217,8 +202,8 @@ def _long_sensors(
     table: Table, source: StationFile, keys: dict[str, str], ends: pd.DatetimeIndex
 ) -> tuple[Sensors, Sensors]:
     depths, theta = (
-        np.abs(_converted(table, keys["depth"], "depth", ends)).round(6),
-        _theta(table, keys["theta"], source),
+        np.abs(converted(table, keys["depth"], "depth", ends)).round(6),
+        _theta(table, keys["theta"], source, keys.get("flag")),
     )
     if np.isnan(depths).any():
         raise table.error(
@@ -226,12 +211,8 @@ def _long_sensors(
         )
     if table.labels[keys["depth"]].lower() == "depth":
         _require_centimetres(table, keys["depth"], depths)
-    if "flag" in keys:
-        flagged = np.array([flag.lower() not in _GOOD_FLAGS for flag in table.texts(keys["flag"])])
-        table.note_rows(flagged, "with a flag, left out")
-        theta[flagged] = np.nan
     warmth = (
-        [_converted(table, keys["soil_temperature"], "soil_temperature", ends)]
+        [converted(table, keys["soil_temperature"], "soil_temperature", ends)]
         if "soil_temperature" in keys
         else []
     )
@@ -262,9 +243,12 @@ def _wide_sensors(
             if (match := pattern.fullmatch(ascii_digits(label)))
         }
         if bare := {key: float(match[1]) for key, match in matches.items() if not match[2]}:
-            if sorted(bare.values()) == list(range(1, len(bare) + 1)):
+            numbers = np.array(list(bare.values()))
+            if not (numbers % 1).any() and (
+                numbers.max() < 5 or (np.diff(np.sort(numbers)) == 1).any()
+            ):
                 return {}  # sensors that are merely numbered
-            _require_centimetres(table, next(iter(bare)), np.array(list(bare.values())))
+            _require_centimetres(table, next(iter(bare)), numbers)
         return {
             key: round(float(match[1]) * headings.UNITS["depth"][(match[2] or "cm").lower()][0], 6)
             for key, match in matches.items()
@@ -291,9 +275,10 @@ def _wide_sensors(
         if (key := _find(table, [f"{port} Soil Temperature"]))
     }
     moisture = [
-        (depth, pd.Series(_theta(table, key, source), ends)) for key, depth in depths.items()
+        (depth, pd.Series(_theta(table, key, source, keys.get("flag")), ends))
+        for key, depth in depths.items()
     ]
     return moisture, [
-        (depth, pd.Series(_converted(table, key, "soil_temperature", ends), ends))
+        (depth, pd.Series(converted(table, key, "soil_temperature", ends), ends))
         for key, depth in thermometers.items()
     ]

@@ -16,12 +16,14 @@ from geokalman.soil.inputs.station import Station
 from geokalman.soil.inputs.station_tables import read_station_tables
 
 
-def read_station(sources: list[StationFile], study: TableFormat, notes: list[str]) -> Station:
+def read_station(
+    sources: list[StationFile], study: TableFormat, notes: list[str], with_weather: bool = True
+) -> Station:
     parts = [
         part
         for source in sources
         for path in locate_all(source)
-        for part in _read_file(path, source, study, notes)
+        for part in _read_file(path, source, study, notes, with_weather)
     ]
     if odd := next((part for part in parts if part.is_dated != parts[0].is_dated), None):
         raise InputError(
@@ -39,8 +41,9 @@ def read_station(sources: list[StationFile], study: TableFormat, notes: list[str
         next((value for part in parts if (value := getattr(part, name)) is not None), None)
         for name in ("latitude", "elevation")
     )
+    rainy = next((part for part in parts if with_weather and "rain" in part.weather), parts[0])
     return Station(
-        parts[0].path,
+        rainy.path,
         weather,
         sorted(moisture.items()),
         sorted(temperature.items()),
@@ -51,7 +54,7 @@ def read_station(sources: list[StationFile], study: TableFormat, notes: list[str
 
 
 def _read_file(
-    path: Path, source: StationFile, study: TableFormat, notes: list[str]
+    path: Path, source: StationFile, study: TableFormat, notes: list[str], with_weather: bool
 ) -> list[Station]:
     form, data = source.format_within(study), read_bytes(path)
     text = (
@@ -63,7 +66,7 @@ def _read_file(
         return [read_ismn(path, text, notes)]
     if USCRN_ROW.match(text) and not form.header:
         return [read_uscrn(path, notes)]
-    return read_station_tables(path, source, form, notes)
+    return read_station_tables(path, source, form, notes, with_weather)
 
 
 def _joined(pieces: Iterable[tuple[Path, object, pd.Series]]) -> dict:

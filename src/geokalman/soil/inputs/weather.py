@@ -9,12 +9,11 @@ from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted, listing
 from geokalman.soil.inputs.evaporation import FORMULAS, mean_temperature
 from geokalman.soil.inputs.settings import InputSettings
-from geokalman.soil.inputs.station import DAY, UNDATED, Station, usual_step
+from geokalman.soil.inputs.station import DAY, UNDATED, Station, record_days
 
 _AMOUNTS = ("rain", "irrigation", "et0", "sunshine")
 _ENOUGH_OF_A_DAY = 0.8
 _MELT = 3.0  # mm a degree-day
-_INSTANT = pd.Timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ def weather_from(station: Station, settings: InputSettings, notes: list[str]) ->
         cure = (
             "Name the column under the file's key `columns`, as in {rain: P_mm}, or give `weather`."
         )
-        raise InputError(station.path, None, "it has no rain", cure)
+        raise InputError(station.path, None, "it has no values of rain", cure)
     days = _daily(station)
     first, last = (
         days["rain"].dropna().index[[0, -1]] if days["rain"].count() else days.index[[0, -1]]
@@ -40,7 +39,22 @@ def weather_from(station: Station, settings: InputSettings, notes: list[str]) ->
             f"the weather runs from {days.index[0]:%Y-%m-%d} to {last:%Y-%m-%d}",
             "Choose a day within it.",
         )
+    if (
+        trimmed := int(((days.index < first) | (days.index > last)).sum())
+    ) and not settings.start_date:
+        notes.append(
+            f"{station.path.name}: {counted(trimmed, 'day')} at its ends without a whole "
+            "record of rain, left out."
+        )
     days = days.reindex(pd.date_range(first, last))
+    if settings.bottom != "head" and len(
+        unused := days.columns.intersection(["bottom_head", "water_table"])
+    ):
+        raise SettingError(
+            "bottom",
+            f"the weather has a {unused[0]}, which this bottom would ignore",
+            "Set it to head, or rename that column.",
+        )
     _note_gaps(station, days["rain"], "rain", "what is missing is taken as none", notes)
     days["et0"] = _reference(station, days, settings, notes)
     for name in days.columns.intersection(["et0", "bottom_head", "water_table"]):
@@ -61,12 +75,13 @@ def _daily(station: Station) -> pd.DataFrame:
     """A day with too few of its records is missing."""
     columns = {}
     for name, series in station.weather.items():
-        step = usual_step(series.index)
-        # A daily record belongs to the day that holds most of it.
-        groups = series.groupby(
-            (pd.DatetimeIndex(series.index) - (step / 2 if step == DAY else _INSTANT)).normalize()
+        # A record belongs to the day that holds most of it.
+        spans = record_days(series.index)
+        dates = (pd.DatetimeIndex(series.index) - pd.to_timedelta(spans / 2, "D")).normalize()
+        groups, is_whole = (
+            series.groupby(dates),
+            pd.Series(spans).groupby(dates).sum() >= _ENOUGH_OF_A_DAY,
         )
-        is_whole = groups.count() * (step / DAY) >= _ENOUGH_OF_A_DAY
         how = (
             "sum"
             if name in _AMOUNTS
@@ -77,10 +92,11 @@ def _daily(station: Station) -> pd.DataFrame:
             else "mean"
         )
         columns[name] = groups.agg(how).where(is_whole)
-        if name in ("tmean", "rh") and step < DAY / 3:
+        if name in ("tmean", "rh"):
             for end in ("max", "min"):
                 columns.setdefault(
-                    f"t{end}" if name == "tmean" else f"rh_{end}", groups.agg(end).where(is_whole)
+                    f"t{end}" if name == "tmean" else f"rh_{end}",
+                    groups.agg(end).where(is_whole & (groups.count() > 3)),
                 )
     return pd.DataFrame(columns).sort_index()
 
@@ -91,7 +107,9 @@ def _note_gaps(station: Station, values: pd.Series, name: str, rule: str, notes:
             station.path,
             None,
             f"{lacking.sum():,} of {len(values):,} days lack the {name}",
-            "Give daily or finer weather, with 0 for a dry day.",
+            "Give a row for every day or logging interval, with 0 when it is dry."
+            if name == "rain"
+            else "Fill them in; or, for et0, choose a formula with the key `et0`.",
         )
     runs = values.index.to_series()[lacking].groupby((~lacking).cumsum()[lacking])
     spans = [
@@ -154,7 +172,7 @@ def _reference(
 def _hourly(amounts: pd.Series, dates: pd.Index) -> Floats:
     """Each record's amount, spread evenly over the time that it stands for."""
     ends = np.asarray((pd.DatetimeIndex(amounts.index) - dates[0]) / DAY)
-    starts = np.maximum(ends - usual_step(amounts.index) / DAY, np.append(-np.inf, ends[:-1]))
+    starts = np.maximum(ends - record_days(amounts.index), np.append(-np.inf, ends[:-1]))
     totals = np.cumsum(amounts.to_numpy())
     edges, levels = (
         np.column_stack([starts, ends]).ravel(),

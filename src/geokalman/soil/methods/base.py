@@ -8,14 +8,23 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError
+from geokalman.limits import require_within
 from geokalman.soil.flow.column import Column
 from geokalman.soil.flow.ensemble import MEMBER_TOLERANCE, Ensemble
 
-_MOST_FAILED = 0.5
+_MOST_FAILED, _MOST_VALUES = 0.5, 2e7
 
 
 class EnsembleMethod(ABC):
     def __init__(self, model: xr.Dataset, generator: np.random.Generator, members: int) -> None:
+        require_within(
+            "members",
+            "values (members x nodes)",
+            members * model.sizes["depth"],
+            _MOST_VALUES,
+            500,
+            "Use fewer of either.",
+        )
         self.column, self.generator, self.count = Column.from_dataset(model), generator, members
         self.run, self.sensors = (
             Ensemble(self.column, members, MEMBER_TOLERANCE),

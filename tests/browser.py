@@ -1,0 +1,35 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+
+
+def opened(paths, width):
+    """Each page in Chromium, with the addresses that it asked for."""
+    if not (
+        program := shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    ):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program, args=_QUIET) as browser,
+    ):
+        for path in paths:
+            page, requests = (
+                browser.new_page(viewport={"width": width, "height": 900}, offline=True),
+                [],
+            )
+            page.on("request", lambda request, seen=requests: seen.append(request.url))
+            page.goto(path.as_uri())
+            yield page, [url for url in requests if not url.startswith("data:")]

@@ -1,0 +1,103 @@
+"""A study of every kind that runs in seconds."""
+
+import numpy as np
+import pandas as pd
+import surveys
+import xarray as xr
+import yaml
+from helpers import forecast_study, small_network, write_study
+
+from geokalman.aquifer import simulate as valley
+from geokalman.soil import simulate as nanpi
+
+
+def _forecast(folder):
+    return forecast_study(
+        folder,
+        small_network(),
+        name="forecast",
+        methods=["published", "regression"],
+        simulated=True,
+    )
+
+
+def _deformation(folder):
+    return change(
+        surveys.study_of(folder, surveys.dam(epochs=6, planted=False), name="deformation"),
+        simulated=True,
+    )
+
+
+def _aquifer(folder):
+    keys = valley.write_twin(folder, np.random.default_rng(0), 2000.0)
+    return write_study(
+        folder,
+        kind="aquifer",
+        name="aquifer",
+        **keys,
+        methods=["enkf"],
+        folds=2,
+        enkf={"members": 20},
+        train_until="2011-04-01",
+    )
+
+
+def _soil(folder):
+    keys = nanpi.write_twin(folder, np.random.default_rng(0))
+    return write_study(
+        folder,
+        kind="soil",
+        name="soil",
+        **keys,
+        node_spacing_cm=20,
+        methods=["enkf"],
+        enkf={"members": 10},
+    )
+
+
+def _gravity(folder):
+    return write_study(
+        folder,
+        kind="gravity",
+        name="gravity",
+        degree=4,
+        days=0.4,
+        step_s=60,
+        methods=["differentiation", "dynamic"],
+    )
+
+
+WRITERS = {
+    "forecast": _forecast,
+    "deformation": _deformation,
+    "aquifer": _aquifer,
+    "soil": _soil,
+    "gravity": _gravity,
+}
+
+
+def small_study(folder, kind):
+    (folder / kind).mkdir(parents=True, exist_ok=True)
+    return WRITERS[kind](folder / kind)
+
+
+def change(study, **keys):
+    return write_study(
+        study.parent, study.name, **(yaml.safe_load(study.read_text(encoding="utf-8")) | keys)
+    )
+
+
+def assert_same_results(first, second):
+    """Every number of two folders of results, to the last bit."""
+    names = [
+        {path.relative_to(out) for path in out.glob("[!.]*/**/*") if path.suffix in (".nc", ".csv")}
+        for out in (first, second)
+    ]
+    assert names[0] == names[1] != set()
+    for name in names[0]:
+        if name.suffix == ".nc":
+            xr.testing.assert_equal(xr.load_dataset(first / name), xr.load_dataset(second / name))
+        else:
+            pd.testing.assert_frame_equal(
+                pd.read_csv(first / name), pd.read_csv(second / name), check_exact=True
+            )

@@ -1,0 +1,172 @@
+"""One run of a small study of every kind, from a copy of the code that the tests may edit."""
+
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+from browser import opened
+from compliance_checker.runner import CheckSuite, ComplianceChecker
+from helpers import ROOT, geokalman
+from small_studies import WRITERS, change, small_study
+
+from geokalman.io.sources import sha256_of
+
+HOSTILE = "<script>document.title='ran'</script> $(touch ran) `touch ran` {study} $x^$ تهران 北京"
+
+
+class Run:
+    def __init__(self, folder):
+        self.code, self.out = folder / "code", folder / "the results"
+        self.install()
+        self.studies = {
+            kind: change(small_study(folder / "my {data} $(touch ran)'s", kind), title=HOSTILE)
+            for kind in WRITERS
+        }
+        pairs = self.studies["forecast"].with_name("pairs.csv")
+        table = pd.read_csv(pairs)
+        table.replace(
+            {
+                "station": dict(
+                    zip(table["station"].unique(), ["=1+1", HOSTILE, "../up"], strict=False)
+                )
+            }
+        ).to_csv(pairs, index=False)
+        self.inputs = {path: sha256_of(path) for path in pairs.parents[1].glob("*/*")}
+
+    def install(self):
+        shutil.rmtree(self.code, ignore_errors=True)
+        for name in ("src", "scripts", "rules", "config", "resources"):
+            shutil.copytree(
+                ROOT / name,
+                self.code / name,
+                copy_function=shutil.copyfile,
+                ignore=shutil.ignore_patterns("__pycache__"),
+            )
+        for name in ("Snakefile", "environment.yml"):
+            shutil.copyfile(ROOT / name, self.code / name)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", self.code / "src"], check=True)
+
+    def __call__(self, *options):
+        done = geokalman(
+            "run",
+            *self.studies.values(),
+            "--out",
+            self.out,
+            *options,
+            cwd=self.out.parent,
+            env={"PYTHONPATH": str(self.code / "src")},
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout + done.stderr
+
+    def planned(self):
+        """The jobs that would run, by their logs."""
+        return set(re.findall(r"log: (\w+)/logs/(.*)\.log", self("--", "-n")))
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    run = Run(tmp_path_factory.mktemp("every kind"))
+    run()
+    return run
+
+
+@contextmanager
+def edited(path, edit):
+    before = path.read_text(encoding="utf-8")
+    path.write_text(edit(before), encoding="utf-8")
+    try:
+        yield
+    finally:
+        path.write_text(before, encoding="utf-8")
+
+
+def jobs(**by_study):
+    return {(study, job) for study, names in by_study.items() for job in names.split()}
+
+
+def test_a_reinstall_and_comments_rerun_nothing(run):
+    run.install()
+    with (
+        edited(run.code / "src/geokalman/filters/steps.py", lambda text: f"# A remark.\n{text}"),
+        edited(run.studies["soil"], lambda text: f"# A remark.\n{text}"),
+    ):
+        assert "Nothing to be done" in run()
+
+
+@pytest.mark.parametrize(
+    ("module", "expected"),
+    [
+        ("gravity/figures.py", jobs(gravity="report")),
+        ("soil/flow/newton.py", jobs(soil="model estimate_enkf evaluate report")),
+        ("forecast/methods/published.py", jobs(forecast="estimate_published evaluate report")),
+        ("report/style.py", jobs(**dict.fromkeys(WRITERS, "report"))),
+    ],
+)
+def test_code_reruns_exactly_what_imports_it(run, module, expected):
+    with edited(run.code / "src/geokalman" / module, lambda text: f"{text}\nCHANGED = 1\n"):
+        assert run.planned() == expected
+
+
+def test_a_new_method_or_truth_redoes_nothing_before_it(run):
+    with (
+        edited(
+            run.studies["gravity"], lambda text: text.replace("- dynamic", "- dynamic\n- fused_ekf")
+        ),
+        edited(run.studies["soil"].with_name("simulated_truth.csv"), lambda text: f"{text}\n"),
+        edited(run.studies["aquifer"], lambda text: text.replace("folds: 2", "folds: 3")),
+    ):
+        assert run.planned() == jobs(
+            gravity="estimate_fused_ekf evaluate report",
+            soil="evaluate report",
+            aquifer="hold_out_enkf.0 evaluate report",
+        )
+
+
+def test_results_without_their_records_are_not_trusted(run):
+    records = run.out / ".snakemake/metadata"
+    records.rename(records.with_name("aside"))
+    planned = run.planned()
+    shutil.rmtree(records, ignore_errors=True)
+    records.with_name("aside").rename(records)
+    assert jobs(**dict.fromkeys(WRITERS, "prepare model")) < planned
+
+
+def test_inputs_are_untouched_and_text_stays_text(run):
+    folder = next(iter(run.inputs)).parents[1]
+    assert {path: sha256_of(path) for path in folder.glob("*/*")} == run.inputs
+    assert not list(run.out.parent.rglob("ran"))
+    assert {"'=1+1", HOSTILE} < set(pd.read_csv(run.out / "forecast/corrected.csv")["station"])
+
+
+def test_every_netcdf_file_passes_the_cf_check(run, tmp_path):
+    CheckSuite.load_all_available_checkers()
+    for path in run.out.glob("*/**/*.nc"):
+        passed, _ = ComplianceChecker.run_checker(
+            str(path), ["cf:1.11"], 0, "normal", output_filename=str(tmp_path / "verdict")
+        )
+        assert passed, f"{path}\n{(tmp_path / 'verdict').read_text()}"
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_pages_fit_a_browser_and_ask_nothing_of_the_network(run, width):
+    for page, requests in opened([run.out / "index.html", *run.out.glob("*/report.html")], width):
+        assert requests == [page.url]
+        assert page.title() != "ran"
+        assert HOSTILE in page.inner_text("main")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        if page.url.endswith("report.html"):
+            assert page.locator("h2").first.inner_text() == "Verdict"
+            assert page.evaluate(
+                "document.images.length > 1 && [...document.images].every(image => "
+                "image.naturalWidth && image.alt)"
+            )
+
+
+def test_snakemakes_own_report_is_written(run):
+    run("--", "--report", run.out.parent / "provenance.html")
+    assert "estimate_gravity" in (run.out.parent / "provenance.html").read_text()
