@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test test-slurm bench lint format install lock
+.PHONY: run test test-slurm bench docs lint format install lock
 
 run: install  ## Run the examples into results/
 	$(BIN)/geokalman run
@@ -18,10 +18,16 @@ test-slurm: .venv/dev.done  ## As root, with Debian's Slurm: run every kind on a
 bench: .venv/dev.done  ## Time the kernels beside their peers; ONLY=filters picks a group
 	$(BIN)/python -m benchmarks $(ONLY)
 
-lint: .venv/dev.done  ## Check style and types
+docs: .venv/dev.done  ## Write the generated pages; the reproduction needs the real studies' data
+	$(BIN)/python -m tools.settings_page
+	$(BIN)/geokalman run config/studies/*.yaml
+	$(BIN)/python -m tools.reproduction_page
+
+lint: .venv/dev.done  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile rules
 	$(BIN)/snakemake --lint
 

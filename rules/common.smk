@@ -7,18 +7,21 @@ from snakemake.script import PythonScript, ScriptBase
 from geokalman.digest import code_digest
 from geokalman.report.html import TEMPLATES
 from geokalman.study import Labels
+from geokalman.workflow import warm_start
 from geokalman.workflow.plan import as_param
 
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 PAGE_TEMPLATES = sorted(TEMPLATES.glob("*.html"))
 
 
-def run_with_quoted_python(script, command, **values):
-    """Snakemake leaves the interpreter's path unquoted, which fails if it holds a space."""
+def start_script(script, command, **values):
+    if warm_start.is_serving():
+        return warm_start.run_script(str(values["fname"]))
+    # Snakemake leaves the interpreter's path unquoted, which fails if it holds a space.
     return ScriptBase._execute_cmd(script, command.replace("{py_exec}", "{py_exec:q}"), **values)
 
 
-PythonScript._execute_cmd = run_with_quoted_python
+PythonScript._execute_cmd = start_script
 
 
 def study(wildcards):

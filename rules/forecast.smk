@@ -65,7 +65,7 @@ rule estimate_forecast:
         method="(?!blend)[a-z_]+",
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: lambda wildcards: len(study(wildcards).variables) if wildcards.method == "network" else 1
     resources:
         mem_mb=memory_from_inputs(10),
         runtime=minutes_from_inputs(4),

@@ -1,5 +1,6 @@
 """Every table and study file of every kind, as people save them, gives the clean file's result."""
 
+import re
 import shutil
 
 import numpy as np
@@ -84,11 +85,11 @@ def digits(alphabet):
 
 def workbook(rows, path):
     def typed(cell):
-        if pd.Series(cell).str.fullmatch(ISO).item():
+        if re.fullmatch(ISO, cell):
             return pd.Timestamp(cell)
         return cell if pd.isna(number := pd.to_numeric(cell, errors="coerce")) else number
 
-    rows.map(typed).to_excel(path.with_suffix(".xlsx"), index=False, header=False)
+    rows.astype(object).map(typed).to_excel(path.with_suffix(".xlsx"), index=False, header=False)
     return path.with_suffix(".xlsx").read_bytes()
 
 
@@ -142,13 +143,17 @@ def resaved(study, folder, form):
     return copy
 
 
+def assert_same_values(*datasets):
+    """Where a value stood, in which file and line, may differ."""
+    places = [name for name in datasets[0] if "line" in name or "file" in name]
+    xr.testing.assert_equal(*(each.drop_vars(places) for each in datasets))
+
+
 @pytest.mark.parametrize("name", FORMS)
 def test_tables(clean, tmp_path, name):
     (study, expected), (form, keys) = clean, FORMS[name]
     found = prepared(change(resaved(study, tmp_path, form), **keys))
-    xr.testing.assert_equal(
-        *(each.drop_vars([name for name in each if "line" in name]) for each in (found, expected))
-    )
+    assert_same_values(found, expected)
     if name.endswith(("title", "units row")):
         assert len(json_attribute(found, "notes")) > len(json_attribute(expected, "notes"))
 
@@ -199,7 +204,7 @@ def test_study_files(clean, tmp_path, encoding):
         )
     )
     assert load_study(copy).title == title
-    xr.testing.assert_equal(prepared(copy), clean[1])
+    assert_same_values(prepared(copy), clean[1])
 
 
 def test_dates_that_nothing_settles_are_refused(clean, tmp_path):

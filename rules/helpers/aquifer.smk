@@ -3,7 +3,6 @@
 import json
 
 
-
 def aquifer_methods(wildcards):
     if (methods := study(wildcards).methods) is not None:
         return methods

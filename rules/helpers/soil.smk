@@ -1,7 +1,6 @@
 # The files and the resources of the soil study's jobs.
 
 
-
 def soil_members(wildcards):
     return getattr(study(wildcards), wildcards.method).members
 

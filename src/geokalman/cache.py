@@ -1,4 +1,4 @@
-"""The user's cache folder, which holds downloads and compiled kernels."""
+"""The user's cache folder, which holds downloads, compiled kernels and digests of code."""
 
 import os
 from pathlib import Path

@@ -61,9 +61,14 @@ def run(
     Only what is out of date is redone. Options after -- go to Snakemake: `-- -n` shows what would
     run, and why.
     """
-    from geokalman.workflow import launcher
+    from geokalman.workflow import warm_start
 
-    sys.exit(launcher.run(studies, out, cores, context.meta[_SNAKEMAKE_OPTIONS], slurm))
+    options = context.meta[_SNAKEMAKE_OPTIONS]
+    # Snakemake's options may ask for another environment or executor.
+    with warm_start.serving(not options and not slurm):
+        from geokalman.workflow import launcher
+
+        sys.exit(launcher.run(studies, out, cores, options, slurm))
 
 
 @main.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name}: {use}" for name, use in KINDS.items()))

@@ -6,8 +6,13 @@ or not. Comments, docstrings and layout do not count, and neither does the place
 
 import ast
 import hashlib
+import json
+import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from geokalman.cache import cache_folder
 
 PACKAGE = Path(__file__).parent
 
@@ -24,6 +29,7 @@ def code_digest(*sources: str | Path) -> str:
     return _short_hash("".join(sorted(fingerprints.values())))
 
 
+@cache
 def _files_of(source: str | Path) -> list[Path]:
     """The file of a module and the __init__ files that importing it runs."""
     if isinstance(source, Path):
@@ -56,6 +62,24 @@ def _inspect(path: Path) -> tuple[str, tuple[str, ...]]:
     text = path.read_text(encoding="utf-8")
     if path.suffix != ".py":
         return _short_hash(text), ()
+    # Parsing takes seconds for a whole run, so what it finds is kept under the text's own hash.
+    note = cache_folder() / "digests" / _short_hash(f"{_inspector()}{text}")
+    with suppress(OSError, ValueError):
+        fingerprint, *imports = json.loads(note.read_text(encoding="utf-8"))
+        return fingerprint, tuple(imports)
+    fingerprint, modules = _parse(text)
+    with suppress(OSError):  # a note that is cut short is no JSON, and is written again
+        note.parent.mkdir(parents=True, exist_ok=True)
+        note.write_text(json.dumps([fingerprint, *modules]), encoding="utf-8")
+    return fingerprint, modules
+
+
+@cache
+def _inspector() -> str:
+    return _short_hash(sys.version + Path(__file__).read_text(encoding="utf-8"))
+
+
+def _parse(text: str) -> tuple[str, tuple[str, ...]]:
     tree = ast.parse(text)
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):

@@ -4,11 +4,11 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, field_validator, model_validator
 
-from geokalman.io.settings import Source, TableFormat
+from geokalman.io.settings import ONE_OR_MORE, Source, TableFormat
 
 # A name is a folder, and a wildcard in the workflow.
 NAME_PATTERN = r"\w(?:[\w .,()+-]*[\w)])?"
@@ -25,7 +25,9 @@ class Study(TableFormat):
     title: str | None = Field(None, description="The report's heading.")
     credit: str | None = Field(None, description="Whose data these are; shown in the report.")
     simulated: bool = Field(False, description="Labels every result as made from simulated data.")
-
+    figure_formats: Annotated[list[Literal["svg", "pdf", "png"]], ONE_OR_MORE] = Field(
+        [], description="Written to figures/ beside the SVG files, at 300 dpi."
+    )
     sweep: dict[str, list[Any]] = Field(
         {}, description="One key, such as noise.gnss_m, with values to run and compare."
     )
@@ -94,6 +96,7 @@ class Labels(BaseModel):
     name: str
     title: str | None = None
     credit: str | None = None
+    figure_formats: list[str] = []
     sweep: dict[str, list[Any]] = {}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer, Period
+from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer
 from geokalman.aquifer.inputs import modflow_files, stresses
 from geokalman.aquifer.inputs.imported import Units
 from geokalman.aquifer.inputs.modflow import read_modflow
@@ -16,18 +16,20 @@ from geokalman.aquifer.inputs.outline import grid_from, layer_from
 from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
 from geokalman.aquifer.inputs.settings import InputSettings
 from geokalman.aquifer.inputs.site_tables import elapsed_days
-from geokalman.aquifer.inputs.stresses import MONTH, YEAR
+from geokalman.aquifer.inputs.stresses import YEAR
 from geokalman.aquifer.start import FIRST_DAYS, StartRule, started
-from geokalman.arrays import Floats
-from geokalman.errors import InputError, SettingError, counted
+from geokalman.aquifer.timeline import (
+    outlook,
+    period_edges,
+    require_room,
+    require_times,
+    within_the_run,
+)
+from geokalman.errors import SettingError
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import Source
 from geokalman.io.sources import locate, provenance
-from geokalman.limits import require_within
-
-_MOST_PERIODS, _MOST_HEADS = 100_000, 5e8
-_LONGEST_OUTLOOK = 10 * YEAR  # for readings past the model's end
 
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
@@ -44,18 +46,14 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     else:
         aquifer, readings, start, rule = _from_outline(settings, start, notes)
     own_periods = len(aquifer.periods)
-    wells, rows = _within_the_run(readings, aquifer, start, notes)
+    wells, rows = within_the_run(readings, aquifer, start, notes)
     aquifer = replace(
-        aquifer, periods=aquifer.periods + _outlook(aquifer, rows, settings.forecast_days, notes)
+        aquifer, periods=aquifer.periods + outlook(aquifer, rows, settings.forecast_days, notes)
     )
-    maps = aquifer.grid.active.size * len(aquifer.periods)
-    require_within(
+    require_room(
         "modflow" if settings.modflow else "step_days",
-        "heads (cells x periods)",
-        maps,
-        _MOST_HEADS,
-        60,
-        "Use fewer periods, or larger cells.",
+        aquifer.grid.active.size,
+        len(aquifer.periods),
     )
     _check_above_bottom(aquifer, wells, rows, rule)
     sigma = np.zeros(aquifer.grid.count)
@@ -146,7 +144,7 @@ def _from_outline(
         else None
     )
     if readings:
-        _require_times(readings)
+        require_times(readings)
     grid = grid_from(settings, readings.wells if readings else None, notes)
     readings = readings and placed(readings, grid, notes)
     layer = layer_from(settings, grid, notes)
@@ -164,7 +162,8 @@ def _from_outline(
     days = np.concatenate(
         [np.empty(0), *(elapsed_days(times, start, path) for times, path in timed)]
     )
-    edges = _edges(days[days > 0], len(readings.wells) if readings else 1, settings.step_days)
+    edges = period_edges(days[days > 0], len(readings.wells) if readings else 1, settings.step_days)
+    require_room("step_days", grid.active.size, len(edges))
     held = [block for block in lasting if block.term in (FIXED, *LEAKS)]
     can_be_steady = bool(held) and (settings.confined or not settings.thickness_m)
     is_steady = settings.start_heads == "steady" or (settings.start_heads is None and can_be_steady)
@@ -224,107 +223,3 @@ def _from_outline(
     )
     rule = StartRule(balanced, None if settings.confined else settings.thickness_m)
     return replace(layer.aquifer, periods=tuple(periods)), readings, start, rule
-
-
-def _edges(days: Floats, wells: int, step: float | None) -> Floats:
-    """Where the wells are read together, those days; else even steps. Long gaps are split."""
-    distinct = np.unique(days)
-    if not len(distinct):
-        return np.zeros(1)
-    if (
-        step is None
-        and len(days) >= 0.5 * wells * len(distinct)
-        and distinct[-1] >= 7 * len(distinct)
-    ):
-        starts = np.append(0.0, distinct[:-1])
-        parts = [
-            np.linspace(a, b, max(round((b - a) / MONTH), 1) + 1)[1:]
-            for a, b in zip(starts, distinct, strict=True)
-        ]
-        return np.concatenate([[0.0], *parts])
-    step = step or min(MONTH, distinct[-1] / 12)
-    if (count := int(np.ceil(distinct[-1] / step - 1e-9))) > _MOST_PERIODS:
-        raise SettingError("step_days", f"it gives {count:,} steps", "Choose longer ones.")
-    return np.linspace(0.0, step * count, count + 1)
-
-
-def _require_times(readings: Readings) -> None:
-    if readings.rows["time"].isna().any():
-        raise InputError(
-            readings.path,
-            None,
-            "no column is named time or date",
-            "Add it, or name yours under `columns`.",
-        )
-
-
-def _within_the_run(
-    readings: Readings | None, aquifer: Aquifer, start: np.datetime64 | None, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The wells, and their readings by the well's number and the elapsed day."""
-    if readings is None:
-        return pd.DataFrame({"x": [], "y": []}), pd.DataFrame(
-            {"well": np.empty(0, int), "day": [], "head": []}
-        )
-    end = sum(period.days for period in aquifer.periods)
-    if len(aquifer.periods) == 1 and aquifer.periods[0].is_steady:
-        notes.append("The model is one steady state, so each well's readings are averaged.")
-        rows = readings.rows.assign(day=end)
-    else:
-        _require_times(readings)
-        rows = readings.rows.assign(
-            day=elapsed_days(readings.rows["time"].to_numpy(), start, readings.path)
-        )
-    inside = rows["day"].between(0, end * (1 + 1e-6) + 1e-6)
-    span = f"the model's {end:g} days" + (
-        "" if start is None else f" from {np.datetime_as_string(start, 'D')}"
-    )
-    if not inside.any():
-        problem = (
-            f"its readings, on days {rows['day'].min():g} to {rows['day'].max():g}, are all "
-            f"outside {span}"
-        )
-        raise InputError(
-            readings.path,
-            None,
-            problem,
-            "Give times as dates or elapsed days, and check `start_date`.",
-        )
-    if not aquifer.periods[-1].is_steady and not inside.all():
-        end += _LONGEST_OUTLOOK
-        inside = rows["day"].between(0, end)
-    if not inside.all():
-        notes.append(
-            f"{readings.path.name}: {counted((~inside).sum(), 'reading')} outside {span}, left out."
-        )
-    wells = readings.wells[readings.wells.index.isin(rows["well"][inside])].copy()
-    rows = rows[inside]
-    return wells, rows.assign(
-        well=wells.index.get_indexer(pd.Index(rows["well"])), day=rows["day"].clip(upper=end)
-    )
-
-
-def _outlook(
-    aquifer: Aquifer, rows: pd.DataFrame, days: float, notes: list[str]
-) -> tuple[Period, ...]:
-    """Months past the model's end, each with the stresses of a year before, or else the last."""
-    ends = np.cumsum([period.days for period in aquifer.periods])
-    if (
-        rows.empty
-        or aquifer.periods[-1].is_steady
-        or (lacking := rows["day"].max() + days - ends[-1]) <= 1e-6
-    ):
-        return ()
-    count = max(round(lacking / MONTH), 1)
-    middles = ends[-1] + (np.arange(count) + 0.5) * lacking / count
-    has_year = ends[-1] >= YEAR - MONTH / 2
-    before = (
-        np.searchsorted(ends, middles - YEAR * np.ceil((middles - ends[-1]) / YEAR))
-        if has_year
-        else np.full(count, -1)
-    )
-    notes.append(
-        f"The run goes on {lacking:.0f} days past the model's end, with the stresses of "
-        f"{'a year before' if has_year else 'its last period'}."
-    )
-    return tuple(Period(lacking / count, blocks=aquifer.periods[index].blocks) for index in before)

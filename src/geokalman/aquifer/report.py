@@ -6,9 +6,9 @@ import pandas as pd
 from geokalman.aquifer import figures, layout, tables, verdict
 from geokalman.aquifer.evaluate import PERSISTENCE
 from geokalman.aquifer.outcome import Outcome
+from geokalman.aquifer.paper import PAPER, claims
 from geokalman.quality.scorecard import MODEL
-from geokalman.report.page import Part, Picture, Report, Section, Table, table_from
-from geokalman.report.style import figure_style
+from geokalman.report.page import Part, Picture, Report, Section, Table, filled, table_from
 
 _FILES = {
     "forecast.csv": "each well's heads past the last reading, with bands",
@@ -26,15 +26,14 @@ _STAGES = {
 
 
 def build_report(outcome: Outcome) -> Report:
-    with figure_style():
-        sections = [part(outcome) for part in (_heads, _skill, _water)]
-    filled = [section for section in sections if section.parts]
+    sections = filled(part(outcome) for part in (_heads, _skill, _water))
     return Report(
         verdict.headline(outcome),
         verdict.findings(outcome),
-        filled,
+        sections,
         _FILES,
-        verdict.claims(outcome),
+        claims(outcome),
+        PAPER,
     )
 
 

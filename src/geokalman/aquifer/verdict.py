@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from geokalman.aquifer import layout, tables
-from geokalman.aquifer.evaluate import INTERPOLATED, PERSISTENCE
+from geokalman.aquifer.evaluate import PERSISTENCE
 from geokalman.aquifer.outcome import Outcome
 from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import whiteness
 from geokalman.quality.scorecard import MODEL
-from geokalman.report.page import Claim, Finding
+from geokalman.report.page import Finding
 
 _BANDS = {
     "forecast": "the next readings",
@@ -75,28 +75,6 @@ def findings(outcome: Outcome) -> list[Finding]:
         *found,
         *([_water(outcome, estimate)] if is_transient else []),
         _what_looks_wrong(outcome, estimate),
-    ]
-
-
-def claims(outcome: Outcome) -> list[Claim]:
-    skill = outcome.skill
-    rows = [
-        ("RMSE at the assimilated wells", "0.019 m, from 1.341 m", "analysis", MODEL, False),
-        ("RMSE of the next reading", "not given", "forecast", PERSISTENCE, True),
-        ("RMSE at held-out wells", "not given", "held_out", INTERPOLATED, True),
-    ]
-    return [
-        Claim(
-            quantity,
-            paper,
-            skill.text("published", stage),
-            skill.text(outcome.method, stage),
-            f"{skill.text(rival, 'open_loop' if rival == MODEL else stage)} "
-            f"({rival.replace('_', ' ')})",
-            unseen,
-        )
-        for quantity, paper, stage, rival, unseen in rows
-        if skill.has(outcome.method, stage)
     ]
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.deformation import layout
-from geokalman.deformation.inputs.headings import read_survey_table
+from geokalman.deformation.inputs.survey_table import read_survey_table
 from geokalman.deformation.layout import AXES
 from geokalman.deformation.periods import training_epochs
 from geokalman.errors import InputError

@@ -1,11 +1,13 @@
 """The keys that set a study's tests, and the level that each single test then gets."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from geokalman.io.settings import Settings
-from geokalman.quality.significance import Significance
+
+if TYPE_CHECKING:
+    from geokalman.quality.significance import Significance
 
 # Else one point surveyed daily would take a whole epoch's false alarms, several a year.
 _FEWEST_TESTS = 10
@@ -30,7 +32,10 @@ class ModelSettings(Settings):
     )
     power: float = Field(0.8, ge=0.5, lt=1, description="Of the minimal detectable bias.")
 
-    def level(self, tests: int) -> Significance:
+    def level(self, tests: int) -> "Significance":
+        # Here, so that reading a study file does not load SciPy.
+        from geokalman.quality.significance import Significance
+
         if self.alpha is not None:
             return Significance(self.alpha, self.power)
         return Significance(self.false_alarm_rate, self.power).shared_by(max(tests, _FEWEST_TESTS))

@@ -30,8 +30,9 @@ from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import TableSource
 from geokalman.io.sources import locate, locate_all, provenance
+from geokalman.limits import require_within
 
-_MOST_CELLS = 20_000_000
+_MOST_POSITIONS = 20_000_000
 
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
@@ -82,9 +83,15 @@ def _without_ignored(rows: pd.DataFrame, ignored: Sequence[str], notes: list[str
 
 
 def _skeleton(points: pd.DataFrame, dates: pd.Series, dimensions: int) -> xr.Dataset:
-    if len(points) * len(dates) > _MOST_CELLS:
-        problem = f"{counted(len(points), 'point')} in {counted(len(dates), 'epoch')} are too many"
-        raise SettingError("epochs", problem, "Give the rows of one round the same `epoch`.")
+    cure = "Give the rows of one round the same `epoch`, or split the study."
+    require_within(
+        "epochs",
+        "positions (points x epochs)",
+        len(points) * len(dates),
+        _MOST_POSITIONS,
+        3000,
+        cure,
+    )
     coordinates = {
         "epoch": ("epoch", dates.index.to_numpy(str), {"long_name": "epoch"}),
         "time": ("epoch", dates.to_numpy("datetime64[ns]"), {"standard_name": "time"}),

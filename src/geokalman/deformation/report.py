@@ -12,15 +12,25 @@ from geokalman.deformation.evaluate import (
 )
 from geokalman.deformation.layout import AXES
 from geokalman.deformation.methods import noise
+from geokalman.deformation.network_map import network_map
 from geokalman.deformation.outcome import Outcome
+from geokalman.deformation.paper import PAPER, claims
 from geokalman.deformation.reliability_tables import (
     filter_reliability,
     overall_tests,
     variance_components,
 )
 from geokalman.io.netcdf import json_attribute
-from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, table_from
-from geokalman.report.style import figure_style
+from geokalman.report.page import (
+    Part,
+    Picture,
+    Report,
+    Section,
+    Table,
+    figure_text,
+    filled,
+    table_from,
+)
 
 _FILES = {
     "alarms.csv": "blunders and movements",
@@ -33,10 +43,15 @@ _FILES = {
 
 
 def build_report(outcome: Outcome) -> Report:
-    with figure_style():
-        sections = [part(outcome) for part in (_movement, _alarms, _reliability, _skill)]
-    filled = [section for section in sections if section.parts]
-    return Report(verdict.headline(outcome), verdict.findings(outcome), filled, _FILES)
+    sections = filled(part(outcome) for part in (_movement, _alarms, _reliability, _skill))
+    return Report(
+        verdict.headline(outcome),
+        verdict.findings(outcome),
+        sections,
+        _FILES,
+        claims(outcome),
+        PAPER,
+    )
 
 
 def _movement(outcome: Outcome) -> Section:
@@ -44,7 +59,7 @@ def _movement(outcome: Outcome) -> Section:
     # Separate series may each have their own origin, so one point makes no map.
     if outcome.model.sizes["point"] > 1:
         caption = "Horizontal displacements from each point's first epoch to its latest, enlarged."
-        parts.append(Picture("network", caption, figures.network(outcome)))
+        parts.append(Picture("network", caption, network_map(outcome)))
     if len(outcome.motion.points) and outcome.model.sizes["epoch"] > 1:
         caption = "Displacements of the points with alarms, and of those that moved most."
         parts += [Picture("series", caption, figures.series(outcome)), _latest(outcome)]

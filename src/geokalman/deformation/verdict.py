@@ -1,6 +1,4 @@
-"""The verdict of a deformation study: did anything move, how fast, what is wrong, what would
-show.
-"""
+"""The verdict of a deformation study: what moved, how fast, what is wrong, what would show."""
 
 import numpy as np
 import pandas as pd

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from importlib import import_module
 from typing import Any
@@ -13,9 +14,10 @@ from geokalman.arrays import Floats
 from geokalman.forecast.layout import AXES, temperature_attributes
 from geokalman.forecast.problem import Correction, Problem
 from geokalman.io.netcdf import described
+from geokalman.threads import one_blas_thread
 
 
-def estimate(model: xr.Dataset, method: str, **options: Any) -> xr.Dataset:
+def estimate(model: xr.Dataset, method: str, threads: int = 1, **options: Any) -> xr.Dataset:
     """The content of ``estimates/<method>.nc``: ``corrected`` and ``sigma``.
 
     A row gets both whenever it has a forecast, observed or not.
@@ -23,7 +25,10 @@ def estimate(model: xr.Dataset, method: str, **options: Any) -> xr.Dataset:
     # Imported by name, so that a change to one method reruns no other.
     correct = import_module(f"geokalman.forecast.methods.{method}").correct
     names = [str(name) for name in model["variable"].values]
-    found: list[Correction] = [correct(Problem.of(model, name), **options) for name in names]
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        found: list[Correction] = list(
+            pool.map(lambda name: correct(Problem.of(model, name), **options), names)
+        )
     corrected = model["forecast"].values + [each.shift for each in found]
     dataset = _dataset(model["forecast"], method, corrected, np.array([c.variance for c in found]))
     if found[0].gain is not None:

@@ -9,8 +9,9 @@ from geokalman.forecast.evaluate import RAW
 from geokalman.forecast.issued import corrected_table, flagged_table
 from geokalman.forecast.layout import predictors_of
 from geokalman.forecast.outcome import Outcome, label
+from geokalman.forecast.paper import PAPER, claims
 from geokalman.io.netcdf import json_attribute
-from geokalman.report.page import Picture, Report, Section, Table, figure_text
+from geokalman.report.page import Picture, Report, Section, Table, figure_text, filled
 from geokalman.report.style import figure_style, file_stem
 
 _MOST_VARIABLES_DRAWN = 4
@@ -36,8 +37,14 @@ def build_report(outcome: Outcome) -> Report:
             _flagged(outcome),
             _tuning(outcome),
         ]
-    filled = [section for section in sections if section.parts]
-    return Report(verdict.headline(outcome), verdict.findings(outcome), filled, _FILES)
+    return Report(
+        verdict.headline(outcome),
+        verdict.findings(outcome),
+        filled(sections),
+        _FILES,
+        claims(outcome),
+        PAPER,
+    )
 
 
 def _day(times: pd.Series) -> list[str]:

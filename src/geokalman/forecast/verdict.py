@@ -8,7 +8,7 @@ from geokalman.forecast.layout import GROSS_ERROR, IMPOSSIBLE
 from geokalman.forecast.outcome import Outcome, label
 from geokalman.quality.honesty import judge_coverage
 from geokalman.report.page import Finding, Tone
-from geokalman.report.phrases import comparison
+from geokalman.report.phrases import comparison, honesty_of
 
 _MOST_DETAILED = 4
 _OVER_BASELINE = "rmse_gain_over_baseline"
@@ -94,11 +94,7 @@ def _honesty(outcome: Outcome, method: str) -> Finding:
         parts.append(f"{value:.1%} ({name})")
         if (width := judge_coverage(value, low, high, nominal)) != "honest":
             faults.append(f"{width} for {name}")
-    judgement = (
-        f"They look {listing(faults)}."
-        if faults
-        else "That is honest: within sampling error, or 3 percentage points."
-    )
+    judgement = honesty_of(faults)
     text = f"Its {nominal:.0%} intervals cover {listing(parts)}. {judgement}"
     tests = {name: outcome.whiteness(name, method) for name in outcome.scored_variables}
     coloured = [name for name, test in tests.items() if not test.is_white]

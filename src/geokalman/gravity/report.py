@@ -3,14 +3,13 @@
 from geokalman.gravity import figures, verdict
 from geokalman.gravity.evaluate import GNSS_ONLY, NORMAL
 from geokalman.gravity.outcome import Outcome
+from geokalman.gravity.paper import PAPER, claims
 from geokalman.gravity.verdict import length
-from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text
-from geokalman.report.style import figure_style
+from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, filled
 
 
 def build_report(outcome: Outcome) -> Report:
-    with figure_style():
-        sections = [_field(outcome), _orbits(outcome)]
+    sections = filled(part(outcome) for part in (_field, _orbits))
     files = {
         f"fields/{method}.gfc": f"the field by {method}, with formal errors"
         for method in outcome.estimates
@@ -21,7 +20,8 @@ def build_report(outcome: Outcome) -> Report:
         verdict.findings(outcome),
         sections,
         files,
-        verdict.claims(outcome),
+        claims(outcome),
+        PAPER,
     )
 
 

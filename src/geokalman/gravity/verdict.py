@@ -9,7 +9,7 @@ from geokalman.gravity.outcome import Outcome
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import judge_coverage
 from geokalman.quality.scorecard import MODEL, gain_metric
-from geokalman.report.page import Claim, Finding
+from geokalman.report.page import Finding
 from geokalman.report.phrases import comparison
 
 _UNITS = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
@@ -55,24 +55,6 @@ def findings(outcome: Outcome) -> list[Finding]:
     if set(_FILTERS) & set(outcome.estimates):
         found.append(_published(outcome))
     return [*found, _what_looks_wrong(outcome)]
-
-
-def claims(outcome: Outcome) -> list[Claim]:
-    if outcome.is_real or not outcome.estimates:
-        return []
-    published, default, simple = (
-        length(outcome.geoid(name)) for name in ("published_ukf", outcome.method, "differentiation")
-    )
-    return [
-        Claim(
-            f"Geoid error to degree {outcome.reference.degree}",
-            "about 10 µm",
-            published,
-            default,
-            f"{simple} (differentiation)",
-            True,
-        )
-    ]
 
 
 def _field(outcome: Outcome, method: str) -> Finding:

@@ -1,10 +1,13 @@
 """Times that a table spreads over several columns, or counts in another unit than days."""
 
+import re
 from dataclasses import replace
+
+import numpy as np
 
 from geokalman.io.cells import positions
 from geokalman.io.columns import stated_unit
-from geokalman.io.tables import Table
+from geokalman.io.tables import Table, Texts
 
 _DAYS_PER = {
     **dict.fromkeys(["", "d", "day", "days"], 1.0),
@@ -12,6 +15,14 @@ _DAYS_PER = {
     **dict.fromkeys(["min", "minutes"], 1 / 1440),
     **dict.fromkeys(["s", "sec", "seconds"], 1 / 86400),
 }
+
+
+def at_clock_times(dates: Texts, clocks: Texts) -> Texts:
+    """A spreadsheet's date cell comes with a midnight of its own, which gives way."""
+    days = (re.sub(r"[T ]00:00(:00)?$", "", date) for date in dates)
+    return np.array(
+        [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)], object
+    )
 
 
 def with_whole_times(table: Table) -> Table:
@@ -24,7 +35,7 @@ def with_whole_times(table: Table) -> Table:
     }
     own = table.labels.get("time", "").lower()
     if "date" in parts and "time" in parts:
-        cells = parts["date"] + " " + parts["time"]
+        cells = at_clock_times(parts["date"], parts["time"])
     elif own in ("month", "day") and "year" in parts and "month" in parts:
         cells = (
             parts["year"] + "-" + parts["month"] + ("-" + parts["day"] if "day" in parts else "")

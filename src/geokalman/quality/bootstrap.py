@@ -36,7 +36,8 @@ class BlockBootstrap:
         if self.is_usable and defined.any():
             ratios = above[:, defined] / np.where(below > 0, below, np.nan)[:, defined]
             tail = (1 - probability) / 2
-            interval[:, defined] = np.nanquantile(ratios, [tail, 1 - tail], axis=0)
+            quantile = np.nanquantile if np.isnan(ratios).any() else np.quantile  # far faster
+            interval[:, defined] = quantile(ratios, [tail, 1 - tail], axis=0)
         return interval
 
     def gain(self, metric: str, errors: Floats, reference: Floats) -> dict[str, Floats]:

@@ -1,10 +1,11 @@
 """The index over all studies in an output folder, whichever run made them."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+from geokalman.report.claims import CLAIM_COLUMNS, Paper, claim_rows
 from geokalman.report.html import write_page
 
 SUMMARY = "summary.json"
@@ -18,7 +19,20 @@ def write_index(out: Path, failed: Collection[str] = ()) -> None:
         for folder in folders
         if (summary := _read_summary(folder)) or folder.name in failed
     ]
-    write_page(out / "index.html", "index.html", studies=studies)
+    papers = claims_by_paper(path for path in folders if path.name not in failed)
+    write_page(
+        out / "index.html", "index.html", studies=studies, papers=papers, columns=CLAIM_COLUMNS
+    )
+
+
+def claims_by_paper(folders: Iterable[Path]) -> dict[Paper, list[list[str]]]:
+    """The rows of all these studies, under the paper of their kind."""
+    papers: dict[Paper, list[list[str]]] = {}
+    for folder in folders:
+        summary = _read_summary(folder)
+        if summary and summary.get("paper") and (rows := claim_rows(folder.name, summary)):
+            papers.setdefault(Paper(**summary["paper"]), []).extend(rows)
+    return papers
 
 
 def read_headline(folder: Path) -> str | None:

@@ -4,7 +4,7 @@ import base64
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 from geokalman import __version__
 from geokalman.io.atomic import write_text
 from geokalman.io.netcdf import json_attribute
+from geokalman.report.claims import Claim, Paper
 from geokalman.report.html import write_page
 from geokalman.report.index import SUMMARY
-from geokalman.report.style import save_figure
+from geokalman.report.style import figure_style, save_figure
 from geokalman.study import Labels
 
 Tone = Literal["good", "mixed", "bad", "plain"]
@@ -63,24 +64,19 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Claim:
-    """A paper's headline figure, beside what this study gives."""
-
-    quantity: str
-    paper: str
-    published: str
-    default: str
-    baseline: str
-    out_of_sample: bool
-
-
-@dataclass(frozen=True)
 class Report:
     headline: str
     findings: list[Finding]
     sections: list[Section] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # results beside the page, described
     claims: list[Claim] = field(default_factory=list)
+    paper: Paper | None = None
+
+
+def filled(sections: Iterable[Section]) -> list[Section]:
+    """Those that have content. A generator's figures are drawn here, in the common style."""
+    with figure_style():
+        return [section for section in sections if section.parts]
 
 
 def figure_text(value: float, form: str = ".2f") -> str:
@@ -118,7 +114,9 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
     images = {}
     for part in (part for section in report.sections for part in section.parts):
         if isinstance(part, Picture):
-            svg = save_figure(part.figure, folder / f"{part.name}.svg", simulated)
+            svg = save_figure(
+                part.figure, folder / f"{part.name}.svg", simulated, labels.figure_formats
+            )
             images[part.name] = base64.b64encode(svg).decode()
     summary = {
         "geokalman_version": __version__,
@@ -126,6 +124,7 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
         "title": labels.title or labels.name,
         "simulated": simulated,
         "headline": report.headline,
+        "paper": report.paper and asdict(report.paper),
         "claims": [asdict(claim) for claim in report.claims],
     }
     settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them

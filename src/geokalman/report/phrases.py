@@ -2,6 +2,15 @@
 
 import numpy as np
 
+from geokalman.errors import listing
+
+
+def honesty_of(faults: list[str]) -> str:
+    """From what is wrong with some intervals, such as 'too narrow for tmax'."""
+    if faults:
+        return f"They look {listing(faults)}."
+    return "That is honest: within sampling error, or 3 percentage points."
+
 
 def comparison(gain: tuple[float, ...], rival: str, steps: str = "days") -> str:
     """From a gain in RMSE and the ends of its interval: 'beats the model: ...'."""

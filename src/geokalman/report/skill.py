@@ -12,7 +12,7 @@ from geokalman.quality.honesty import judge_coverage
 from geokalman.quality.scorecard import COVERAGE, MODEL, PROBABILITY, gain_metric
 from geokalman.quality.scores import POOLED, PooledScores
 from geokalman.report.page import Finding, Table, Tone, figure_text, table_from
-from geokalman.report.phrases import comparison
+from geokalman.report.phrases import comparison, honesty_of
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,7 @@ class Skill:
             parts.append(f"{value:.0%} of {stages[stage]}")
             if (width := judge_coverage(value, low, high, PROBABILITY)) != "honest":
                 faults.append(f"{width} for {stages[stage]}")
-        judgement = (
-            f"They look {listing(faults)}."
-            if faults
-            else "That is honest: within sampling error, or 3 percentage points."
-        )
+        judgement = honesty_of(faults)
         text = f"Its {PROBABILITY:.0%} bands cover {listing(parts)}. {judgement} {remark}"
         return Finding(
             "Uncertainty",

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ _STYLE: dict[Any, Any] = {
     # A station named $a$ is text. The browser draws it, so any script is legible.
     "text.parse_math": False,
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # journals refuse Type 3
     "svg.hashsalt": "geokalman",
 }
 
@@ -122,14 +124,17 @@ def file_stem(text: str) -> str:
     return re.sub(r"\W+", "_", text)[:40]
 
 
-def save_figure(figure: Figure, path: Path, simulated: bool) -> bytes:
-    """Write an SVG file, stamped if its data are simulated, and return its content."""
+def save_figure(figure: Figure, path: Path, simulated: bool, formats: Iterable[str] = ()) -> bytes:
+    """Write an SVG file and any other formats, stamped if simulated, and return the SVG."""
     content = io.BytesIO()
     with figure_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         if simulated:
             figure.suptitle("SIMULATED DATA", x=0.995, ha="right", color=VERMILION, fontsize=8)
         figure.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+        for other in set(formats) - {"svg"}:
+            with atomic_path(path.with_suffix(f".{other}")) as partial:
+                figure.savefig(partial, format=other, dpi=300)
     with atomic_path(path) as partial:
         partial.write_bytes(content.getvalue())
     return content.getvalue()

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from geokalman.report.page import Part, Picture, Report, Section, Table, table_from
-from geokalman.report.style import figure_style
+from geokalman.report.page import Part, Picture, Report, Section, Table, filled, table_from
 from geokalman.soil import figures, verdict
 from geokalman.soil.outcome import Outcome
+from geokalman.soil.paper import PAPER, claims
 
 _FILES = {
     "sensors.csv": "each sensor's readings, forecasts and estimates",
@@ -28,15 +28,14 @@ _METRICS = {
 
 
 def build_report(outcome: Outcome) -> Report:
-    with figure_style():
-        sections = [part(outcome) for part in (_moisture, _skill, _water)]
-    filled = [section for section in sections if section.parts]
+    sections = filled(part(outcome) for part in (_moisture, _skill, _water))
     return Report(
         verdict.headline(outcome),
         verdict.findings(outcome),
-        filled,
+        sections,
         _FILES,
-        verdict.claims(outcome),
+        claims(outcome),
+        PAPER,
     )
 
 

@@ -7,7 +7,7 @@ from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import whiteness
 from geokalman.quality.scorecard import MODEL
-from geokalman.report.page import Claim, Finding, figure_text
+from geokalman.report.page import Finding, figure_text
 from geokalman.soil.evaluate import EXPONENTIAL, PERSISTENCE, depth_labels
 from geokalman.soil.flow.stepping import FLUXES
 from geokalman.soil.outcome import Outcome
@@ -46,13 +46,12 @@ def headline(outcome: Outcome) -> str:
     )
     if outcome.deep_stage:
         text += (
-            " It improves the changes in moisture "
-            f"{_reach(outcome.helped_depth(method, 'ubrmse'))}."
+            f" It improves the changes in moisture {reach(outcome.helped_depth(method, 'ubrmse'))}."
         )
     return text
 
 
-def _reach(depth: float | None) -> str:
+def reach(depth: float | None) -> str:
     return "at no depth" if depth is None else f"down to {depth:g} cm"
 
 
@@ -82,51 +81,14 @@ def findings(outcome: Outcome) -> list[Finding]:
     return [*found, _balance(outcome.model, estimate), _what_looks_wrong(outcome, estimate)]
 
 
-def claims(outcome: Outcome) -> list[Claim]:
-    skill, methods = outcome.skill, ("published", str(outcome.method))
-    if not skill.has(outcome.method, "forecast"):
-        return []
-    found = [
-        Claim(
-            "RMSE of the one-day surface forecast",
-            "0.0206, from 0.0256",
-            skill.text(methods[0], "forecast"),
-            skill.text(methods[1], "forecast"),
-            f"{skill.text(PERSISTENCE, 'forecast')} (persistence)",
-            True,
-        )
-    ]
-    if outcome.deep_stage and "published" in outcome.estimates:
-        published, default = (_reach(outcome.helped_depth(name, "rmse")) for name in methods)
-        found.append(
-            Claim("Depth to which the RMSE falls", "down to 50 cm", published, default, "–", True)
-        )
-    if skill.has(outcome.method, "held_out"):
-        published, default, simple = (
-            figure_text(skill.value(name, "held_out", "correlation"))
-            for name in (*methods, EXPONENTIAL)
-        )
-        found.append(
-            Claim(
-                "Correlation at held-out depths",
-                "not given",
-                published,
-                default,
-                f"{simple} (exponential filter)",
-                True,
-            )
-        )
-    return found
-
-
 def _depth(outcome: Outcome, method: str, stage: str) -> Finding:
     timing, level = (outcome.helped_depth(method, metric) for metric in ("ubrmse", "rmse"))
     own, alone, simple = (
         outcome.skill.value(name, stage, "correlation") for name in (method, MODEL, EXPONENTIAL)
     )
     text = (
-        f"It lowers the unbiased RMSE by 5% or more {_reach(timing)}, and the RMSE, which "
-        f"also counts the level, {_reach(level)}."
+        f"It lowers the unbiased RMSE by 5% or more {reach(timing)}, and the RMSE, which "
+        f"also counts the level, {reach(level)}."
     )
     if not np.isnan(own + alone):
         text += (
@@ -151,7 +113,7 @@ def _published(outcome: Outcome) -> Finding:
         f"Its analysis has {skill.text('published', 'analysis')}: a fit, and no skill."
     )
     if outcome.deep_stage:
-        text += f" It lowers the RMSE {_reach(outcome.helped_depth('published', 'rmse'))}."
+        text += f" It lowers the RMSE {reach(outcome.helped_depth('published', 'rmse'))}."
     return Finding("The published method", text)
 
 

@@ -1,4 +1,4 @@
-"""Run studies through Snakemake. This is the one module of the package that imports it."""
+"""Run studies through Snakemake. This is the one module of the package that drives it."""
 
 import json
 import logging
@@ -93,7 +93,7 @@ def _run_snakemake(
     if cores or not any(re.match(r"-c|--cores|--profile|--executor", option) for option in options):
         arguments += ["--cores", str(cores or "all")]
     if not options:
-        arguments += ["--directory", str(out)]
+        arguments += ["--directory", str(out), "--scheduler", "greedy"]
     os.environ[REPORTED_LATER] = "1"
     messages = _Messages(terse=not options)
     logger.addFilter(messages)

@@ -62,6 +62,7 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
     if sum(entry.kind == "GWF6" for entry in entries) != 1:
         raise refusal(top, "a simulation without exactly one flow model", "Keep one.")
     for entry in entries:
+        _check_whole(entry)
         _check_options(entry.path)
     files = {entry.path.name: entry.path for entry in entries}
     wanted = [entry.kind[:-1].lower() for entry in entries]
@@ -137,6 +138,10 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         if package.package_type[:3] in _COLUMNS
     ]
     steady = _steady(file_of(sto), len(timing)) if sto is not None else [True] * len(timing)
+    if not all(steady) and (
+        sto.ss.array is None or (sto.sy.array is None and values(sto, "iconvert").any())
+    ):
+        raise InputError(file_of(sto), None, "a transient period lacks SS or SY", "Add them.")
     periods = tuple(
         Period(
             float(days) * T,
@@ -174,13 +179,30 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
 
 def _sections(file: Path, name: str) -> list[tuple[str, str]]:
     """Each block of that name: what follows the name, and its lines."""
-    text = re.sub(r"(?m)(^|\s)(#|!|//).*", "", file.read_text("utf-8-sig", "replace"))
-    found = re.findall(rf"(?ims)^\s*BEGIN[ \t]+{name}\b([^\n]*)\n(.*?)(^\s*END\b|\Z)", text)
-    if found and not found[-1][2]:
+    return re.findall(rf"(?ims)^\s*BEGIN[ \t]+{name}\b([^\n]*)\n(.*?)^\s*END\b", _text(file))
+
+
+def _text(file: Path) -> str:
+    return re.sub(r"(?m)(^|\s)(#|!|//).*", "", file.read_text("utf-8-sig", "replace"))
+
+
+def _check_whole(entry: Entry) -> None:
+    """flopy reads what is left of a cut file, and takes defaults for the rest."""
+    text = _text(entry.path)
+    marks = "".join(word[0].upper() for word in re.findall(r"(?im)^[ \t]*(BEGIN|END)\b", text))
+    has_grid = entry.kind not in ("DIS6", "IC6", "NPF6", "STO6") or _sections(
+        entry.path, "GRIDDATA"
+    )
+    faults = {
+        "it holds no block": not marks,
+        "a block has no END, or no BEGIN": marks != "BE" * (len(marks) // 2),
+        "it holds bytes that are no text": "\0" in text,
+        "it has no GRIDDATA block": not has_grid,
+    }
+    for problem in (problem for problem, applies in faults.items() if applies):
         raise InputError(
-            file, None, f"its last {name} block has no END", "The file is cut off: copy it again."
+            entry.path, None, problem, "The file is cut off or damaged: copy it again."
         )
-    return [(head, body) for head, body, _ in found]
 
 
 def _options(file: Path) -> dict[str, str]:

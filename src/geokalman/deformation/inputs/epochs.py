@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Times
-from geokalman.deformation.inputs.headings import read_survey_table
+from geokalman.deformation.inputs.survey_table import read_survey_table
 from geokalman.errors import InputError, listing, suggestion
 from geokalman.io.columns import names
 from geokalman.io.dates import DateError, parse_dates
 from geokalman.io.settings import TableFormat
 from geokalman.io.tables import Table, Texts
+from geokalman.io.time_columns import at_clock_times
 
 NO_DATE = np.datetime64("NaT", "ns")
 
@@ -23,9 +24,7 @@ def row_times(table: Table) -> Times:
     if "date" not in table:
         return np.full(len(table), NO_DATE)
     if "clock" in table and table.labels["clock"] != table.labels["date"]:
-        table.cells["date"] = np.char.strip(
-            (table.texts("date") + " " + table.texts("clock")).astype(str)
-        ).astype(object)
+        table.cells["date"] = at_clock_times(table.texts("date"), table.texts("clock"))
         del table.cells["clock"]
     return table.times("date")
 

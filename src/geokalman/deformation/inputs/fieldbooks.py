@@ -9,8 +9,9 @@ from geokalman.arrays import Floats
 from geokalman.deformation.inputs import angles
 from geokalman.deformation.inputs.epochs import NO_DATE, row_epochs
 from geokalman.deformation.inputs.gsi import is_gsi, read_gsi
-from geokalman.deformation.inputs.headings import HEADINGS, read_survey_table
+from geokalman.deformation.inputs.headings import HEADINGS
 from geokalman.deformation.inputs.settings import Fieldbook, InputSettings
+from geokalman.deformation.inputs.survey_table import read_survey_table
 from geokalman.deformation.layout import KINDS, ZENITH
 from geokalman.errors import InputError, counted
 from geokalman.io.columns import keywords, lengths, names

@@ -1,12 +1,5 @@
 """The headings that surveyors' tables use."""
 
-import re
-from collections.abc import Iterable, Mapping
-from pathlib import Path
-
-from geokalman.io.settings import TableFormat
-from geokalman.io.tables import Table, read_table
-
 
 def _with_units(units: str, names: str) -> list[str]:
     return [f"{name}{unit}" for name in names.split() for unit in ["", *units.split()]]
@@ -40,23 +33,3 @@ HEADINGS = {
     "sigma_north": _with_units(_LENGTHS, "sigma_north sigma_n sig_n sd_north sn sigma_y"),
     "sigma_height": _with_units(_LENGTHS, "sigma_height sigma_h sig_u sd_height sh sigma_z"),
 }
-
-
-def read_survey_table(
-    path: Path,
-    required: Iterable[str],
-    optional: Iterable[str],
-    form: TableFormat,
-    renamed: Mapping[str, str],
-    notes: list[str],
-) -> Table:
-    aliases = {
-        name: [*filter(None, [renamed.get(name)]), *usual] for name, usual in HEADINGS.items()
-    }
-    table = read_table(path, required, optional=optional, aliases=aliases, form=form, notes=notes)
-    if "east" not in renamed and re.match(r"x\b|x_", table.labels.get("east", ""), re.I):
-        notes.append(
-            f"{path.name}: X is read as east and Y as north; if X is north, "
-            "set `columns: {east: Y, north: X}`."
-        )
-    return table

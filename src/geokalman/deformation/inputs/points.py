@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.deformation.inputs.gsi import is_gsi, read_gsi
-from geokalman.deformation.inputs.headings import read_survey_table
+from geokalman.deformation.inputs.survey_table import read_survey_table
 from geokalman.deformation.layout import AXES, DATUM, OBJECT, REFERENCE, STATION
 from geokalman.errors import InputError
 from geokalman.io.columns import keywords, lengths, names

@@ -9,8 +9,8 @@ import pandas as pd
 from geokalman.arrays import Times
 from geokalman.deformation.inputs.epochs import NO_DATE, row_epochs, time_labels
 from geokalman.deformation.inputs.gsi import is_gsi, read_gsi
-from geokalman.deformation.inputs.headings import read_survey_table
 from geokalman.deformation.inputs.settings import InputSettings
+from geokalman.deformation.inputs.survey_table import read_survey_table
 from geokalman.deformation.layout import AXES
 from geokalman.errors import InputError
 from geokalman.io.columns import lengths, names

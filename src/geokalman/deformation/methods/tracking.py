@@ -10,20 +10,20 @@ The state is all positions, relative to their first values, and then all velocit
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
-from geokalman.arrays import Flags, Floats, Integers
+from geokalman.arrays import Floats, Integers
 from geokalman.deformation import layout
 from geokalman.deformation.adjustment import Unsolvable
 from geokalman.deformation.methods import noise as names
+from geokalman.deformation.methods.records import Epoch, Event, Report
 from geokalman.deformation.methods.surveys import Surveys, Suspect
 from geokalman.errors import FilterError
 from geokalman.filters import kinematic_matrices, steps
 from geokalman.quality.significance import Significance
-from geokalman.quality.snooping import block_tests
+from geokalman.quality.snooping import block_tests, weigh, without_block
 
 _VAGUE = 1e5  # times a measurement's variance
 _FREED = 100.0  # times a step's square
@@ -33,49 +33,6 @@ _ONSET_EPOCHS = 3  # a first step may be a creep that began about so long ago
 _DRIFT_WINDOWS, _DRIFT_SHARE = (3, 6), 0.1  # each has this share of a step's false alarms
 _CLEARLY = 6.0  # a difference of chi-squares
 _RESTLESS_EPOCHS = 10  # a second step the same way, within so many, also frees the velocity
-
-
-@dataclass(frozen=True)
-class Event:
-    """A step, or a blunder. ``row`` is the observation that is to blame, or could be; or -1."""
-
-    point: int
-    statistic: float
-    limit: float
-    size: Floats
-    is_blunder: bool = False
-    could_be_blunder: bool = True
-    row: int = -1
-    bias: float = np.nan
-    is_drift: bool = False
-
-
-@dataclass
-class Epoch:
-    """What the filter made of one epoch, as last replayed."""
-
-    mean: Floats = field(default_factory=lambda: np.empty(0))
-    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    steps: dict[int, Event] = field(default_factory=dict)  # by place in the group
-    freed: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # position, velocity
-    blunders: list[Event] = field(default_factory=list)
-    without: list[int] = field(default_factory=list)  # rows of observations
-    masked: list[int] = field(default_factory=list)  # places
-    pulls: tuple[Floats, Floats] | None = None  # each point's part of S^-1 d and of S^-1
-    seen: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
-
-
-@dataclass(frozen=True)
-class Report:
-    """One epoch as it was known then. Arrays are by point."""
-
-    predicted: Floats
-    predicted_variances: Floats  # of the coming coordinates, their own noise included
-    chi_square: float
-    degrees_of_freedom: int
-    detectable: Floats
-    mean: Floats  # (2, points, d)
-    blocks: Floats  # (2, points, d, d)
 
 
 class Track:
@@ -104,7 +61,7 @@ class Track:
             mean, covariance = self.prior(epoch)
             is_new = epoch == len(self.reports)
             observed, R = self.observed(epoch)
-            weighted, weights = self._weigh(observed - mean[: self.m], covariance, R)
+            weighted, weights = weigh(observed - mean[: self.m], covariance[: self.m, : self.m] + R)
             if is_new and foreseen is None:
                 foreseen = self._foreseen(epoch, observed, mean, covariance, R, weighted, weights)
             if (
@@ -186,16 +143,6 @@ class Track:
         places = np.arange(len(matrix) // self.d)
         return matrix.reshape(len(places), self.d, len(places), self.d)[places, :, places]
 
-    def _weigh(self, innovation: Floats, covariance: Floats, R: Floats) -> tuple[Floats, Floats]:
-        """S^-1 d and S^-1, with zeros for the points that are missing."""
-        present = ~np.isnan(innovation)
-        both = np.outer(present, present)
-        S = np.where(both, covariance[: self.m, : self.m] + R, np.eye(self.m))
-        weights = (
-            cho_solve(cho_factor(S, check_finite=False), np.eye(self.m), check_finite=False) * both
-        )
-        return weights @ np.nan_to_num(innovation), weights
-
     def _foreseen(
         self,
         epoch: int,
@@ -219,9 +166,7 @@ class Track:
         )
 
     def _find_steps(self, epoch: int, weighted: Floats, weights: Floats) -> bool:
-        """Free the points that have stepped, the clearest first; or take out a blunder and say
-        so.
-        """
+        """Free the points that stepped, the clearest first. False if a blunder was taken out."""
         own = self.epochs[epoch]
         own.steps, own.freed = {}, {}
         all_weighted, all_weights = weighted, weights
@@ -246,11 +191,7 @@ class Track:
                 )
             own.steps[place] = event
             rows = slice(place * self.d, (place + 1) * self.d)
-            through = np.linalg.solve(blocks[place], weights[rows]).T
-            weighted, weights = (
-                weighted - through @ weighted[rows],
-                weights - through @ weights[rows],
-            )
+            weighted, weights = without_block(weighted, weights, rows)
         self._size_steps(epoch, all_weighted, all_weights)
         own.pulls = weighted.reshape(self.count, self.d), self._blocks(weights)
         self._find_drifts(epoch)
@@ -279,9 +220,7 @@ class Track:
         return float(self.years[epoch] - self.years[epoch - 1])
 
     def _find_drifts(self, epoch: int) -> None:
-        """Free the velocity of points whose innovations keep to one side, though each one
-        passes.
-        """
+        """Free the velocity of points whose innovations pass singly, but keep to one side."""
         own = self.epochs[epoch]
         for length in (each for each in _DRIFT_WINDOWS if each < epoch):
             window = self.epochs[epoch + 1 - length : epoch + 1]

@@ -1,0 +1,35 @@
+"""What the Birjand paper claims, beside what a study gives."""
+
+from geokalman.aquifer.evaluate import INTERPOLATED, PERSISTENCE
+from geokalman.aquifer.outcome import Outcome
+from geokalman.quality.scorecard import MODEL
+from geokalman.report.claims import Claim, Paper
+
+PAPER = Paper(
+    "The Birjand aquifer paper",
+    "Its model and piezometers are not published with it, nor are its Q, R and P0.",
+    "Its error is measured at the wells that it assimilated. Any filter reaches that by "
+    "trusting them, so it is a fit and not skill.",
+)
+
+
+def claims(outcome: Outcome) -> list[Claim]:
+    skill = outcome.skill
+    rows = [
+        ("RMSE at the assimilated wells", "0.019 m, from 1.341 m", "analysis", MODEL, False),
+        ("RMSE of the next reading", "not given", "forecast", PERSISTENCE, True),
+        ("RMSE at held-out wells", "not given", "held_out", INTERPOLATED, True),
+    ]
+    return [
+        Claim(
+            quantity,
+            paper,
+            skill.text("published", stage),
+            skill.text(outcome.method, stage),
+            f"{skill.text(rival, 'open_loop' if rival == MODEL else stage)} "
+            f"({rival.replace('_', ' ')})",
+            unseen,
+        )
+        for quantity, paper, stage, rival, unseen in rows
+        if skill.has(outcome.method, stage)
+    ]

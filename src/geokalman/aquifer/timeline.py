@@ -1,0 +1,124 @@
+"""The periods of a run, and the readings that fall within them."""
+
+import numpy as np
+import pandas as pd
+
+from geokalman.aquifer.flow.aquifer import Aquifer, Period
+from geokalman.aquifer.inputs.piezometers import Readings
+from geokalman.aquifer.inputs.site_tables import elapsed_days
+from geokalman.aquifer.inputs.stresses import MONTH, YEAR
+from geokalman.arrays import Floats
+from geokalman.errors import InputError, SettingError, counted
+from geokalman.limits import require_within
+
+_MOST_PERIODS, _MOST_HEADS = 100_000, 5e8
+_LONGEST_OUTLOOK = 10 * YEAR  # for readings past the model's end
+
+
+def period_edges(days: Floats, wells: int, step: float | None) -> Floats:
+    """Where the wells are read together, those days; else even steps. Long gaps are split."""
+    distinct = np.unique(days)
+    if not len(distinct):
+        return np.zeros(1)
+    if (
+        step is None
+        and len(days) >= 0.5 * wells * len(distinct)
+        and distinct[-1] >= 7 * len(distinct)
+    ):
+        starts = np.append(0.0, distinct[:-1])
+        parts = [
+            np.linspace(a, b, max(round((b - a) / MONTH), 1) + 1)[1:]
+            for a, b in zip(starts, distinct, strict=True)
+        ]
+        return np.concatenate([[0.0], *parts])
+    step = step or min(MONTH, distinct[-1] / 12)
+    if (count := int(np.ceil(distinct[-1] / step - 1e-9))) > _MOST_PERIODS:
+        raise SettingError("step_days", f"it gives {count:,} steps", "Choose longer ones.")
+    return np.linspace(0.0, step * count, count + 1)
+
+
+def require_times(readings: Readings) -> None:
+    if readings.rows["time"].isna().any():
+        raise InputError(
+            readings.path,
+            None,
+            "no column is named time or date",
+            "Add it, or name yours under `columns`.",
+        )
+
+
+def within_the_run(
+    readings: Readings | None, aquifer: Aquifer, start: np.datetime64 | None, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The wells, and their readings by the well's number and the elapsed day."""
+    if readings is None:
+        return pd.DataFrame({"x": [], "y": []}), pd.DataFrame(
+            {"well": np.empty(0, int), "day": [], "head": []}
+        )
+    end = sum(period.days for period in aquifer.periods)
+    if len(aquifer.periods) == 1 and aquifer.periods[0].is_steady:
+        notes.append("The model is one steady state, so each well's readings are averaged.")
+        rows = readings.rows.assign(day=end)
+    else:
+        require_times(readings)
+        rows = readings.rows.assign(
+            day=elapsed_days(readings.rows["time"].to_numpy(), start, readings.path)
+        )
+    inside = rows["day"].between(0, end * (1 + 1e-6) + 1e-6)
+    span = f"the model's {end:g} days" + (
+        "" if start is None else f" from {np.datetime_as_string(start, 'D')}"
+    )
+    if not inside.any():
+        problem = (
+            f"its readings, on days {rows['day'].min():g} to {rows['day'].max():g}, are all "
+            f"outside {span}"
+        )
+        raise InputError(
+            readings.path,
+            None,
+            problem,
+            "Give times as dates or elapsed days, and check `start_date`.",
+        )
+    if not aquifer.periods[-1].is_steady and not inside.all():
+        end += _LONGEST_OUTLOOK
+        inside = rows["day"].between(0, end)
+    if not inside.all():
+        notes.append(
+            f"{readings.path.name}: {counted((~inside).sum(), 'reading')} outside {span}, left out."
+        )
+    wells = readings.wells[readings.wells.index.isin(rows["well"][inside])].copy()
+    rows = rows[inside]
+    return wells, rows.assign(
+        well=wells.index.get_indexer(pd.Index(rows["well"])), day=rows["day"].clip(upper=end)
+    )
+
+
+def outlook(
+    aquifer: Aquifer, rows: pd.DataFrame, days: float, notes: list[str]
+) -> tuple[Period, ...]:
+    """Months past the model's end, each with the stresses of a year before, or else the last."""
+    ends = np.cumsum([period.days for period in aquifer.periods])
+    if (
+        rows.empty
+        or aquifer.periods[-1].is_steady
+        or (lacking := rows["day"].max() + days - ends[-1]) <= 1e-6
+    ):
+        return ()
+    count = max(round(lacking / MONTH), 1)
+    middles = ends[-1] + (np.arange(count) + 0.5) * lacking / count
+    has_year = ends[-1] >= YEAR - MONTH / 2
+    before = (
+        np.searchsorted(ends, middles - YEAR * np.ceil((middles - ends[-1]) / YEAR))
+        if has_year
+        else np.full(count, -1)
+    )
+    notes.append(
+        f"The run goes on {lacking:.0f} days past the model's end, with the stresses of "
+        f"{'a year before' if has_year else 'its last period'}."
+    )
+    return tuple(Period(lacking / count, blocks=aquifer.periods[index].blocks) for index in before)
+
+
+def require_room(key: str, cells: int, periods: int) -> None:
+    cure = "Use fewer periods, or larger cells."
+    require_within(key, "heads (cells x periods)", cells * periods, _MOST_HEADS, 60, cure)

@@ -1,0 +1,129 @@
+"""The plan of a network, with its displacements and their ellipses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.figure import Figure
+
+from geokalman.arrays import Floats
+from geokalman.deformation import layout
+from geokalman.deformation.layout import DATUM, REFERENCE, STATION
+from geokalman.deformation.outcome import Outcome
+from geokalman.quality.significance import Significance
+from geokalman.report import style
+from geokalman.report.style import legend_below, new_figure
+
+_MOST_LABELS = 40
+
+
+def network_map(outcome: Outcome) -> Figure:
+    model, motion = outcome.model, outcome.motion
+    places = layout.first_seen(layout.vectors(model))[:, :2]
+    figure, axes = new_figure(6.5)
+    plan, roles = axes[0, 0], model["role"].values
+    if outcome.has_observations:
+        sights = outcome.fullest_epoch[["station", "target"]].drop_duplicates()
+        ends = np.stack(
+            [places[model.indexes["point"].get_indexer(pd.Index(sights[end]))] for end in sights],
+            axis=1,
+        )
+        plan.add_collection(
+            LineCollection(list(ends), colors="#D0D0D0", linewidths=0.5, label="sights", zorder=1)
+        )
+    marks = {
+        REFERENCE: ("^", style.BLACK),
+        DATUM: ("D", style.BLACK),
+        STATION: ("s", style.GREY),
+        layout.OBJECT: ("o", style.BLUE),
+    }
+    for role, (marker, colour) in marks.items():
+        if (roles == role).any():
+            plan.scatter(
+                *places[roles == role].T,
+                s=12 if role == layout.OBJECT else 30,
+                marker=marker,
+                color=colour,
+                label=role,
+                zorder=3,
+            )
+    lengths = np.zeros(len(places))
+    lengths[motion.points] = motion.latest(motion.displacement.lengths)
+    for point in np.argsort(-np.where(roles == REFERENCE, np.inf, lengths), kind="stable")[
+        :_MOST_LABELS
+    ]:
+        if np.isfinite(places[point]).all():
+            plan.annotate(
+                model["point"].values[point],
+                places[point],
+                (3, 4),
+                textcoords="offset points",
+                fontsize=8,
+            )
+    if len(motion.points):
+        _arrows_and_ellipses(
+            plan,
+            outcome,
+            places[motion.points],
+            max(np.ptp(places[np.isfinite(places[:, 0])], axis=0).max(), 1.0),
+        )
+    plan.set(xlabel="east (m)", ylabel="north (m)")
+    plan.set_aspect("equal", adjustable="datalim")
+    plan.ticklabel_format(useOffset=False, style="plain")
+    plan.margins(0.08)
+    legend_below(figure)
+    return figure
+
+
+def _arrows_and_ellipses(plan: Any, outcome: Outcome, starts: Floats, extent: float) -> None:
+    motion = outcome.motion
+    shifts, moved = (
+        motion.latest(motion.displacement.values)[:, :2],
+        motion.latest(motion.displacement.significant),
+    )
+    blocks = motion.latest(motion.displacement.covariances)
+    # A point that was surveyed once shows the ellipse of its position.
+    own = motion.latest(outcome.model["covariance"].values[:, motion.points])
+    variances, directions = np.linalg.eigh(np.where(blocks[:, :1, :1] > 0, blocks, own)[:, :2, :2])
+    radii = np.sqrt(np.maximum(variances, 0) * Significance(0.05).chi_square_limit(2))
+    largest = max(np.linalg.norm(shifts, axis=1).max(), 2 * radii.max(), 1e-9)
+    bar = float(f"{largest:.0e}")
+    scale = 0.1 * extent / largest
+    tips = starts + scale * shifts
+    angles = np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1]))
+    plan.add_collection(
+        EllipseCollection(
+            2 * scale * radii[:, 1],
+            2 * scale * radii[:, 0],
+            angles,
+            units="xy",
+            offsets=tips,
+            offset_transform=plan.transData,
+            facecolors="none",
+            edgecolors=style.GREY,
+            linewidths=0.8,
+            zorder=2,
+        )
+    )
+    plan.update_datalim(tips)
+    plan.plot(
+        [], [], "o", markerfacecolor="none", color=style.GREY, markersize=9, label="95% ellipse"
+    )
+    for own_points, colour, label in (
+        (moved, style.VERMILION, "clearly moved"),
+        (~moved, style.SKY, "within noise"),
+    ):
+        if own_points.any() and shifts.any():
+            plan.quiver(
+                *starts[own_points].T,
+                *shifts[own_points].T,
+                angles="xy",
+                scale_units="xy",
+                scale=1 / scale,
+                color=colour,
+                width=0.003,
+                zorder=4,
+            )
+            plan.plot([], [], color=colour, label=label)
+    plan.add_artist(style.scale_bar(plan, scale * bar, f"{1000 * bar:g} mm"))
