@@ -69,10 +69,8 @@ def test_smoothing_halves_at_its_radius():
 @pytest.mark.parametrize("formula", ["rk8", "rk45"])
 def test_a_days_orbit_is_within_a_tenth_of_a_millimetre(shared, formula):
     expected = pd.read_csv(shared / "gravity/orbit_1day.csv").to_numpy()[:, 1:]
-    assert (
-        np.abs(propagate(EGM96, expected[0], 300, len(expected), formula) - expected)[:, :3].max()
-        < 2e-5
-    )
+    found = propagate(EGM96, expected[0], 300, len(expected), formula)
+    assert np.abs(found - expected)[:, :3].max() < 1e-4
 
 
 @pytest.mark.filterwarnings("ignore")

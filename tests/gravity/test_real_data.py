@@ -52,7 +52,7 @@ def test_level1b_gives_back_the_orbits_and_drops_a_phase_break(simulated, tmp_pa
     for name in ("position", "velocity"):
         assert_allclose(model[name], simulated[name], rtol=0, atol=1e-8)
     assert np.flatnonzero(model["range_rate"].isnull()).tolist() == [29, 30, 31]
-    assert float(abs(model["range_rate"] - simulated["range_rate"]).max()) < 1e-14
+    assert float(abs(model["range_rate"] - simulated["range_rate"].values).max()) < 1e-14
     assert model["elapsed_s"].long_name == "GPS time since 2003-09-14T00:00:00"
 
 

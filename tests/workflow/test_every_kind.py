@@ -146,10 +146,10 @@ def test_inputs_are_untouched_and_text_stays_text(run):
 def test_every_netcdf_file_passes_the_cf_check(run, tmp_path):
     CheckSuite.load_all_available_checkers()
     for path in run.out.glob("*/**/*.nc"):
-        passed, _ = ComplianceChecker.run_checker(
+        passed, crashed = ComplianceChecker.run_checker(
             str(path), ["cf:1.11"], 0, "normal", output_filename=str(tmp_path / "verdict")
         )
-        assert passed, f"{path}\n{(tmp_path / 'verdict').read_text()}"
+        assert (passed, crashed) == (True, False), f"{path}\n{(tmp_path / 'verdict').read_text()}"
 
 
 @pytest.mark.parametrize("width", [1280, 375])

@@ -1,7 +1,7 @@
 """The NetCDF files that pass between stages."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 
 # What a stage's file inherits from the file that it was made from.
 _INHERITED = ("input_checksums", "data_origin", "notes")
+_VALUES_IN_A_CHUNK = 250_000
 
 
 def write_dataset(
@@ -49,12 +50,28 @@ def write_dataset(
                 "dtype": "f8",
                 "_FillValue": None,
             }
+        elif name in stamped.dims and variable.dtype.kind in "UO":
+            # CF has no coordinate variables of strings. xarray makes an index of these again.
+            encoding[name] = {"dtype": "S1"}
         elif name in stamped.dims:
             encoding[name] = {"_FillValue": None}
         elif compress and variable.dtype.kind in "fi" and variable.size > 1000:
             encoding[name] = {"zlib": True, "complevel": 1}
+    # CF recommends that only space follows time, unless time is a record dimension.
+    records = [dim for dim in stamped.dims if str(dim).endswith("time")]
+    for name, variable in stamped.variables.items():
+        for record in set(records) & set(variable.dims):
+            encoding.setdefault(name, {})["chunksizes"] = _chunk(variable, record)
     with atomic_path(path) as partial:
-        stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding, unlimited_dims=records)
+
+
+def _chunk(variable: xr.Variable, record: Hashable) -> tuple[int, ...]:
+    """Many times together; netCDF would give each record a chunk of its own."""
+    times = _VALUES_IN_A_CHUNK * variable.sizes[record] // max(variable.size, 1)
+    return tuple(
+        max(min(size, times) if dim == record else size, 1) for dim, size in variable.sizes.items()
+    )
 
 
 def read_dataset(path: str | Path) -> xr.Dataset:
@@ -66,7 +83,8 @@ def read_dataset(path: str | Path) -> xr.Dataset:
     if version > FORMAT_VERSION:
         problem = f"its format is version {version}, and this release reads up to {FORMAT_VERSION}"
         raise InputError(path, None, problem, "Upgrade geokalman.")
-    return dataset
+    labels = [name for name in dataset.indexes if dataset[name].dtype == object]
+    return dataset.assign_coords({name: dataset[name].astype(str) for name in labels})
 
 
 def read_estimates(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:

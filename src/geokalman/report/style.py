@@ -1,15 +1,18 @@
 """One look for all figures."""
 
 import io
+import logging
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -20,6 +23,14 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, GREY, BLACK = "#56B4E9", "#CC79A7", "#8A8A8A", "#1A1A1A"
 
 WIDTH_INCHES = 9.0
+
+logger = logging.getLogger(__name__)
+
+# DejaVu Sans, which comes with matplotlib, has Persian and Arabic but none of these scripts.
+_EAST_ASIAN_FONTS = [
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "Noto Sans SC", "Source Han Sans SC"),
+    *("WenQuanYi Zen Hei", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS"),
+]
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
@@ -45,7 +56,13 @@ _STYLE: dict[Any, Any] = {
 
 def figure_style() -> Any:
     """The context in which figures are made; it leaves a notebook's own style alone."""
-    return mpl.rc_context(_STYLE)
+    return mpl.rc_context(_STYLE | {"font.family": ["sans-serif", *_installed_fallbacks()]})
+
+
+@cache
+def _installed_fallbacks() -> list[str]:
+    installed = {font.name for font in fontManager.ttflist}
+    return [name for name in _EAST_ASIAN_FONTS if name in installed][:1]
 
 
 def new_figure(
@@ -124,17 +141,26 @@ def file_stem(text: str) -> str:
     return re.sub(r"\W+", "_", text)[:40]
 
 
-def save_figure(figure: Figure, path: Path, simulated: bool, formats: Iterable[str] = ()) -> bytes:
+def save_figure(
+    figure: Figure, path: Path, simulated: bool, formats: Collection[str] = ()
+) -> bytes:
     """Write an SVG file and any other formats, stamped if simulated, and return the SVG."""
     content = io.BytesIO()
-    with figure_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with figure_style(), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
         if simulated:
             figure.suptitle("SIMULATED DATA", x=0.995, ha="right", color=VERMILION, fontsize=8)
         figure.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
         for other in set(formats) - {"svg"}:
             with atomic_path(path.with_suffix(f".{other}")) as partial:
                 figure.savefig(partial, format=other, dpi=300)
+    if set(formats) - {"svg"} and any("Glyph" in str(each.message) for each in caught):
+        logger.warning(
+            "%s: only the SVG file shows all letters. Install a font that has them, such as "
+            "Noto Sans CJK, and delete %s.",
+            path.stem,
+            mpl.get_cachedir(),
+        )
     with atomic_path(path) as partial:
         partial.write_bytes(content.getvalue())
     return content.getvalue()
