@@ -8,12 +8,13 @@ import pandas as pd
 
 from geokalman.io.csv_output import write_csv
 
-GROUPS = ["filters", "deformation", "aquifer", "soil", "gravity"]
+GROUPS = ["filters", "deformation", "aquifer", "soil", "gravity", "workflow"]
+ONLY_IF_NAMED = ["growth"]  # it takes half an hour
 
 
 def main(groups: list[str]) -> None:
-    if unknown := set(groups) - set(GROUPS):
-        sys.exit(f"There is no benchmark group {sorted(unknown)}; choose from {GROUPS}.")
+    if unknown := set(groups) - set(known := GROUPS + ONLY_IF_NAMED):
+        sys.exit(f"There is no benchmark group {sorted(unknown)}; choose from {known}.")
     rows = []
     for group in groups or GROUPS:
         for result in import_module(f"benchmarks.{group}").run():

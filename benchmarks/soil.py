@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from benchmarks.timing import Result, executable
+from benchmarks.timing import Result, against_limit, executable
 from geokalman.arrays import Floats
 from geokalman.soil.estimate import estimate
 from geokalman.soil.flow.column import Column
@@ -74,9 +74,7 @@ def run() -> Iterator[Result]:
     column = Column.from_dataset(model)
     _members(column, 1)  # compiles
     theta, seconds = _members(column, _MEMBERS)
-    yield Result(
-        "soil, 100 members x 101 nodes x 366 days, CPU", "the limit", 5 / seconds, 1, seconds, 5
-    )
+    yield against_limit("soil, 100 members x 101 nodes x 366 days, CPU", seconds, 5)
     if program := executable("HYDRUS", "hydrus"):
         start = time.perf_counter()
         theirs = _restarted_daily(column, program)
@@ -93,14 +91,7 @@ def run() -> Iterator[Result]:
     start = time.process_time()
     estimate(model, "enkf")
     seconds = time.process_time() - start
-    yield Result(
-        "the same as enkf, with perturbed soils and analyses, CPU",
-        "the limit",
-        5 / seconds,
-        1,
-        seconds,
-        5,
-    )
+    yield against_limit("the same as enkf, with perturbed soils and analyses, CPU", seconds, 5)
 
 
 def _year() -> xr.Dataset:

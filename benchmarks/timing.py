@@ -70,6 +70,12 @@ def compare(
     return Result(name, peer, other / own, target, own, other, "s", max(first_call - own, 0.0))
 
 
+def against_limit(
+    name: str, cost: float, limit: float, unit: str = "s", first_call_s: float = float("nan")
+) -> Result:
+    return Result(name, "the limit", limit / cost, 1, cost, limit, unit, max(first_call_s, 0.0))
+
+
 def within_limits(
     name: str, task: Callable[[], object], seconds: float, gigabytes: float
 ) -> list[Result]:
@@ -77,8 +83,8 @@ def within_limits(
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         took, peak = pool.submit(_measured, task).result()
     return [
-        Result(f"{name}, time", "the limit", seconds / took, 1, took, seconds),
-        Result(f"{name}, memory", "the limit", gigabytes / peak, 1, peak, gigabytes, "GB"),
+        against_limit(f"{name}, time", took, seconds),
+        against_limit(f"{name}, memory", peak, gigabytes, "GB"),
     ]
 
 

@@ -12,6 +12,20 @@ _QUIET = [
     "--no-first-run",
 ]
 
+# Measured in the browser, which draws a figure's text with fonts of its own.
+FAULTS_OF_A_FIGURE = """() => {
+  const all = query => [...document.querySelectorAll(query)];
+  const box = element => element.getBoundingClientRect();
+  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  const whole = box(document.documentElement);
+  const inside = a => a.left > whole.left - 2 && a.right < whole.right + 2 && a.bottom < whole.bottom + 2;
+  const panels = all("[id^=axes] > [id^=patch]:first-child").map(box);
+  return [
+    ...all("[id^=legend] text").filter(text => panels.some(panel => meet(box(text), panel))),
+    ...all("text").filter(text => !inside(box(text))),
+  ].map(text => text.textContent);
+}"""
+
 
 def opened(paths, width):
     """Each page in Chromium, with the addresses that it asked for."""
@@ -33,3 +47,4 @@ def opened(paths, width):
             page.on("request", lambda request, seen=requests: seen.append(request.url))
             page.goto(path.as_uri())
             yield page, [url for url in requests if not url.startswith("data:")]
+            page.close()

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pandas as pd
 import pytest
-from browser import opened
+from browser import FAULTS_OF_A_FIGURE, opened
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 from helpers import ROOT, geokalman
 from small_studies import WRITERS, change, small_study
@@ -165,6 +165,13 @@ def test_the_pages_fit_a_browser_and_ask_nothing_of_the_network(run, width):
                 "document.images.length > 1 && [...document.images].every(image => "
                 "image.naturalWidth && image.alt)"
             )
+
+
+def test_no_legend_hides_data_and_no_label_is_cut_off(run):
+    figures = sorted(run.out.glob("*/figures/*.svg"))
+    assert {path.parts[-3] for path in figures} == set(WRITERS)
+    for page, _ in opened(figures, 1280):
+        assert page.evaluate(FAULTS_OF_A_FIGURE) == [], page.url
 
 
 def test_snakemakes_own_report_is_written(run):

@@ -150,7 +150,8 @@ def _maps(outcome: Outcome, layers: list[tuple[str, str, Floats, float | None]])
             mesh, cax=axes.inset_axes((1.02, 0, 0.02 * columns, 1)), label=unit
         ).formatter.set_useOffset(False)  # type: ignore[attr-defined]
         if title == "Head" and min(values.shape) > 1 and np.nanmax(values) > np.nanmin(values):
-            axes.contour(model["x"], model["y"], values, 12, colors="white", linewidths=0.5)
+            lines = axes.contour(model["x"], model["y"], values, 12, colors="white", linewidths=0.5)
+            axes.clabel(lines, lines.levels[::2], fontsize=7, fmt="%g")
         axes.plot(model["well_x"], model["well_y"], "o", ms=3.5, mfc="white", mec=BLACK, mew=0.7)
         for name, *place in zip(
             model["well"].values, model["well_x"].values, model["well_y"].values, strict=True

@@ -1,6 +1,6 @@
 """What the Birjand paper claims, beside what a study gives."""
 
-from geokalman.aquifer.evaluate import INTERPOLATED, PERSISTENCE
+from geokalman.aquifer.evaluate import INTERPOLATED, LAST_RESIDUAL, PERSISTENCE
 from geokalman.aquifer.outcome import Outcome
 from geokalman.quality.scorecard import MODEL
 from geokalman.report.claims import Claim, Paper
@@ -15,9 +15,10 @@ PAPER = Paper(
 
 def claims(outcome: Outcome) -> list[Claim]:
     skill = outcome.skill
+    toughest = min(PERSISTENCE, LAST_RESIDUAL, key=lambda name: skill.value(name, "forecast"))
     rows = [
         ("RMSE at the assimilated wells", "0.019 m, from 1.341 m", "analysis", MODEL, False),
-        ("RMSE of the next reading", "not given", "forecast", PERSISTENCE, True),
+        ("RMSE of the next reading", "not given", "forecast", toughest, True),
         ("RMSE at held-out wells", "not given", "held_out", INTERPOLATED, True),
     ]
     return [

@@ -16,6 +16,12 @@ _FILES = {
     "flagged.csv": "readings that jumped",
     "scores.csv": "every score, pooled and by well",
 }
+_FORECAST_HEADINGS = {
+    "head_m": "head (m)",
+    "low_90_m": "90% band from (m)",
+    "high_90_m": "to (m)",
+    "model_m": "model alone (m)",
+}
 _STAGES = {
     "forecast": "next reading",
     "held_out": "held-out wells",
@@ -65,16 +71,8 @@ def _heads(outcome: Outcome) -> Section:
     if len(forecast := tables.forecast_table(model, outcome.estimate)):
         first = forecast[forecast["days_ahead"] == forecast["days_ahead"].min()]
         caption = f"The forecast of {outcome.method} for {_as_text(first['time'].to_numpy())[0]}"
-        parts.append(
-            table_from(
-                caption,
-                first,
-                {
-                    "well": "",
-                    **dict.fromkeys(["head_m", "low_90_m", "high_90_m", "model_m"], ".2f"),
-                },
-            )
-        )
+        forms = {"well": "", **dict.fromkeys(_FORECAST_HEADINGS.values(), ".2f")}
+        parts.append(table_from(caption, first.rename(columns=_FORECAST_HEADINGS), forms))
     return Section("Heads", parts)
 
 

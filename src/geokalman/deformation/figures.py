@@ -113,7 +113,7 @@ def series(outcome: Outcome) -> Figure:
                     label=label,
                     zorder=5,
                 )
-            panel.set(title=f"{name}, {AXES[index]}", ylabel="mm")
+            panel.set(title=f"{name}, {AXES[index]}", ylabel="displacement (mm)")
     for panel in axes[-1]:
         panel.set_xlabel("" if has_dates else "epoch")
         style.few_dates(panel, has_dates and not tall)
@@ -158,7 +158,11 @@ def observation_reliability(outcome: Outcome) -> Figure:
     redundancy.set(ylabel="redundancy", ylim=(-0.05, 1.05))
     angles.set(ylabel="detectable\nbias (mgon)", ylim=(0, 1.05 * angles.get_ylim()[1]))
     distances.set(ylabel="detectable\nbias (mm)", ylim=(0, 1.05 * distances.get_ylim()[1]))
-    w.set(ylabel="|w|", xlabel="observation, in the order of residuals.csv", ylim=(0, None))
+    w.set(
+        ylabel="|w|",
+        xlabel="observation, in the order of residuals.csv",
+        ylim=(0, 1.5 * w.get_ylim()[1]),
+    )
     starts = rows.index[rows["station"] != rows["station"].shift()]
     for start in starts if len(starts) <= 12 else []:
         for panel in axes[:, 0]:

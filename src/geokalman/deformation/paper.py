@@ -27,7 +27,12 @@ def claims(outcome: Outcome) -> list[Claim]:
     published, default = (passed.get(name, "–") for name in ("published", "kalman"))
     found = [
         Claim(
-            "Epochs that pass the filter's chi-square test", "all", published, default, "–", False
+            "Epochs that pass the filter's chi-square test",
+            "2 of 3, after a restart",
+            published,
+            default,
+            "–",
+            False,
         )
     ]
     for quantity, stage, baseline in (

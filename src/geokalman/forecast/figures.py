@@ -125,7 +125,7 @@ def _telling_stations(outcome: Outcome, name: str, shown: Integers) -> dict[int,
         ranked[len(ranked) // 2]: "typical",
         ranked[-1]: "helped least",
     }
-    return {at: f": {role} (RMSE {-gain[at]:+.0%})" for at, role in picks.items()}
+    return {at: f": {role} (RMSE {-gain[at]:+.0%})".replace("-", "−") for at, role in picks.items()}
 
 
 def _shade_tuning(panel: Any, times: Times, scored: Integers) -> None:
@@ -188,7 +188,13 @@ def maps(outcome: Outcome, name: str) -> Figure | None:
         look = {"cmap": colours, "vmin": low, "vmax": high, "s": np.clip(2500 / shown.sum(), 5, 70)}
         for panel, method, own in zip(panels, methods, values, strict=True):
             dots = panel.scatter(
-                longitude, latitude, c=own, linewidths=0, rasterized=len(own) > 400, **look
+                longitude,
+                latitude,
+                c=own,
+                linewidths=0.25,
+                edgecolors=style.GREY,
+                rasterized=len(own) > 400,
+                **look,
             )
             panel.set(title=label(method), aspect=stretch)
             panel.xaxis.set_major_locator(MaxNLocator(4))

@@ -18,6 +18,12 @@ _COLOURS = {
     "fused_ekf": PURPLE,
     "dynamic": BLUE,
 }
+# The three kinematic filters often give one curve, and each should stay visible in it.
+_OVERLAID: dict[str, dict[str, Any]] = {
+    "published_ekf": {"lw": 2.8},
+    "fused_ekf": {"lw": 0, "marker": "o", "ms": 2.8},
+    "published_ukf": {"lw": 0.9},
+}
 _LATITUDES, _LONGITUDES = np.arange(-89.75, 90, 0.5), np.arange(-179.75, 180, 0.5)
 _SHOWN_HOURS = 24
 _UNITS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6}
@@ -40,8 +46,9 @@ def degree_variances(outcome: Outcome) -> Figure:
                 )
             continue
         colour = _COLOURS[str(method)]
-        panels[0, 0].plot(rows["degree"], amplitudes["signal"], color=colour, label=method)
-        panels[0, 1].plot(rows["degree"], amplitudes["error"], color=colour)
+        look = {"color": colour} | _OVERLAID.get(str(method), {})
+        panels[0, 0].plot(rows["degree"], amplitudes["signal"], label=method, **look)
+        panels[0, 1].plot(rows["degree"], amplitudes["error"], **look)
         panels[0, 1].plot(rows["degree"], amplitudes["formal_error"], color=colour, ls=":")
     panels[0, 1].plot([], [], color=GREY, ls=":", label="formal error")
     for axes, title in zip(

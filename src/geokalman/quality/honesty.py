@@ -63,7 +63,8 @@ class Whiteness:
         evidence = f"{self.failing_share:.0%} of the series fail a {_ALPHA:.0%} test"
         if not np.isnan(mean := self.mean_autocorrelation):
             apart = f"{self.lag} step{'s' * (self.lag > 1)} apart"
-            evidence = f"the correlation {apart} averages {mean:+z.2f}, and {evidence}"
+            size = f"{mean:+z.2f}".replace("-", "−")
+            evidence = f"the correlation {apart} averages {size}, and {evidence}"
         if self.is_white:
             return f"The errors look white: {evidence}."
         return f"The errors are not white, so some of them could be foreseen: {evidence}."

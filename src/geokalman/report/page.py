@@ -88,12 +88,16 @@ def figure_text(value: float, form: str = ".2f") -> str:
     )
 
 
+def _word(cell: object) -> str:
+    return ("yes" if cell else "no") if isinstance(cell, bool) else str(cell)
+
+
 def table_from(caption: str, frame: pd.DataFrame, forms: Mapping[str, str]) -> Table:
     """Some columns of a frame, each with the format of its numbers, or "" for text."""
     shown = frame.head(_MOST_ROWS)
     caption += f" (the first {len(shown)} of {len(frame):,})" * (len(shown) < len(frame))
     columns = [
-        [figure_text(cell, form) if form else str(cell) for cell in shown[name]]
+        [figure_text(cell, form) if form else _word(cell) for cell in shown[name]]
         for name, form in forms.items()
     ]
     texts = next((index for index, form in enumerate(forms.values()) if form), len(forms))

@@ -141,9 +141,10 @@ def _station(table: Table, source: StationFile, is_logger: bool, with_weather: b
         others = [
             label for key, label in table.labels.items() if key not in (*keys.values(), "time")
         ]
+        labels = {name: table.labels[keys[name]] for name in weather}
+        taken = (label + f" as {name}" * (label != name) for name, label in labels.items())
         table.notes.append(
-            f"{table.path.name}: weather is read from "
-            f"{listing((f'{table.labels[keys[name]]} as {name}' for name in weather), 20)}"
+            f"{table.path.name}: weather is read from {listing(taken, 20)}"
             + f"; not from {listing(others)}" * bool(others)
             + "."
         )

@@ -1,0 +1,69 @@
+"""Each kind's example, and a study ten times its size, through the whole workflow."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.commands import cost_of_run, starter
+from benchmarks.timing import Result
+from geokalman.deformation.simulate import simulate as simulate_dam
+from geokalman.forecast.simulate import simulate as simulate_network
+
+_FACTOR = 10
+
+
+def _forecast(folder: Path, factor: int) -> Path:
+    study = starter("forecast", folder)
+    stations, pairs = simulate_network(np.random.default_rng(0), 117 * factor)
+    stations.to_csv(folder / "simulated_stations.csv", index=False)
+    pairs.to_csv(folder / "simulated_pairs.csv", index=False)
+    return study
+
+
+def _deformation(folder: Path, factor: int) -> Path:
+    """The simulated dam, since the real one cannot be enlarged."""
+    folder.mkdir()
+    dam, study = simulate_dam(np.random.default_rng(0), 14 * factor), folder / "study.yaml"
+    lines = ["kind: deformation", "simulated: true"]
+    for name in ("points", "epochs", "observations"):
+        getattr(dam, name).to_csv(folder / f"{name}.csv", index=False)
+        lines.append(f"{name}: {name}.csv")
+    study.write_text("\n".join(lines), encoding="utf-8")
+    return study
+
+
+def _aquifer(folder: Path, factor: int) -> Path:
+    """With the default method of large grids; a full covariance grows as the square."""
+    return starter("aquifer", folder, cell_size_m=500 / factor**0.5, methods=["enkf"])
+
+
+def _soil(folder: Path, factor: int) -> Path:
+    members = {"members": 100 * factor}
+    return starter("soil", folder, enkf=members, published=members)
+
+
+def _gravity(folder: Path, factor: int) -> Path:
+    return starter("gravity", folder, days=30 * factor)
+
+
+STUDIES: dict[str, Callable[[Path, int], Path]] = {
+    "forecast, stations": _forecast,
+    "deformation, points": _deformation,
+    "aquifer, cells": _aquifer,
+    "soil, members": _soil,
+    "gravity, days": _gravity,
+}
+
+
+def run() -> Iterator[Result]:
+    """Run another group or the examples first, so that compiling does not flatter the ratio."""
+    for name, write in STUDIES.items():
+        with tempfile.TemporaryDirectory() as folder:
+            small, large = (cost_of_run(write(Path(folder, str(n)), n)) for n in (1, _FACTOR))
+        for unit, one, ten in zip(("s", "GB"), small, large, strict=True):
+            in_step = _FACTOR * one
+            yield Result(
+                f"{name} x {_FACTOR}, {unit}", "ten examples", in_step / ten, 1, ten, in_step, unit
+            )
