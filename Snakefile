@@ -37,8 +37,9 @@ for kind in KINDS:
 
 
 rule all:
-    """Every study's report, and the index over them."""
+    """Every study's results and report, and the index over them."""
     default_target: True
     input:
+        *map(results_of, PLAN.studies),
         index_page="index.html",
         reports=study_reports(),

@@ -2,6 +2,11 @@ from geokalman.aquifer.inputs.settings import InputSettings as AquiferSettings
 
 AQUIFER_STUDIES = PLAN.names_pattern("aquifer")
 
+RESULTS["aquifer"] = lambda wildcards: (
+    aquifer_estimates(wildcards) + aquifer_folds(wildcards),
+    ["forecast.csv", "budget.csv", "flagged.csv"],
+)
+
 
 include: "helpers/aquifer.smk"
 

@@ -1,6 +1,7 @@
 # Helpers of all rule files. Paths are relative to the folder of results.
 
 from pathlib import Path
+from types import SimpleNamespace
 
 from snakemake.script import PythonScript, ScriptBase
 
@@ -12,6 +13,9 @@ from geokalman.workflow.plan import as_param
 
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 PAGE_TEMPLATES = sorted(TEMPLATES.glob("*.html"))
+
+# By kind, a function of the wildcards: the paths that the scores need, and the names of its tables.
+RESULTS = {}
 
 
 def start_script(script, command, **values):
@@ -30,6 +34,20 @@ def study(wildcards):
 
 def study_reports():
     return [f"{name}/report.html" for name in PLAN.variants]
+
+
+def results_of(name):
+    """Every lasting file of a study. Snakemake would not miss one that a failed job has lost,
+    as long as an old report exists."""
+
+    def files(_):
+        wildcards, kind = SimpleNamespace(study=name), PLAN.studies[name].kind
+        before_scores, tables = RESULTS[kind](wildcards)
+        names = ["inputs.nc", "model.nc", "scores.csv", *tables * (name in PLAN.variants)]
+        names += ["sweep.csv"] * bool(PLAN.variants.get(name))
+        return [*before_scores, *(f"{name}/{each}" for each in names)]
+
+    return files
 
 
 def section(keys):

@@ -3,6 +3,11 @@ from geokalman.deformation.model_settings import ModelSettings as AdjustmentSett
 
 DEFORMATION_STUDIES = PLAN.names_pattern("deformation")
 
+RESULTS["deformation"] = lambda wildcards: (
+    estimates(wildcards),
+    ["alarms.csv", "displacements.csv", "residuals.csv", "reliability.csv", "tests.csv"],
+)
+
 
 rule prepare_deformation:
     """Read the observations or coordinates, and reduce them to one face and one unit."""

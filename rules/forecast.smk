@@ -4,6 +4,14 @@ from geokalman.forecast.settings import BLENDED
 
 FORECAST_STUDIES = PLAN.names_pattern("forecast")
 
+RESULTS["forecast"] = lambda wildcards: (
+    estimates(wildcards) + blended_parts(wildcards),
+    ["corrected.csv", "flagged.csv"],
+)
+
+
+include: "helpers/forecast.smk"
+
 
 rule prepare_forecast:
     """Read the table, and any gridded output, into arrays of variable, time and station."""
@@ -79,7 +87,7 @@ rule estimate_forecast:
 rule blend_forecast:
     """Average the regression and the network filter."""
     input:
-        parts=expand("{{study}}/estimates/{method}.nc", method=BLENDED),
+        parts=blended_parts,
     output:
         estimate="{study}/estimates/blend.nc",
     log:
@@ -155,6 +163,7 @@ rule report_forecast:
         scores="{study}/scores.csv",
         corrected="{study}/corrected.csv",
         flagged="{study}/flagged.csv",
+        parts=blended_parts,
         sweep=sweep,
     output:
         page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),

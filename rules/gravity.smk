@@ -3,6 +3,8 @@ from geokalman.gravity.inputs.settings import ObservationSettings, OrbitSettings
 
 GRAVITY_STUDIES = PLAN.names_pattern("gravity")
 
+RESULTS["gravity"] = lambda wildcards: (recovery_files(wildcards), ["degrees.csv"])
+
 
 include: "helpers/gravity.smk"
 
@@ -120,6 +122,7 @@ rule factor_gravity:
         runtime=gravity_minutes(1),
     params:
         code=code("gravity/factor_gravity.py"),
+        code_of_chunks=code("gravity/accumulate_gravity.py"),  # they do not last, to be compared
     script:
         "../scripts/gravity/factor_gravity.py"
 

@@ -23,6 +23,9 @@ rule compare_sweep:
     """Join the scores of a study's runs with each value of the swept setting."""
     input:
         scores=lambda wildcards: [f"{name}/scores.csv" for name in PLAN.variants[wildcards.study]],
+        results=lambda wildcards: [
+            path for name in PLAN.variants[wildcards.study] for path in results_of(name)(wildcards)
+        ],
     output:
         sweep="{study}/sweep.csv",
     log:

@@ -2,6 +2,8 @@ from geokalman.soil.inputs.settings import InputSettings as SoilSettings
 
 SOIL_STUDIES = PLAN.names_pattern("soil")
 
+RESULTS["soil"] = lambda wildcards: (estimates(wildcards), ["sensors.csv"])
+
 
 include: "helpers/soil.smk"
 

@@ -16,9 +16,11 @@ _QUIET = [
 FAULTS_OF_A_FIGURE = """() => {
   const all = query => [...document.querySelectorAll(query)];
   const box = element => element.getBoundingClientRect();
-  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  const meet = (a, b) =>
+    a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
   const whole = box(document.documentElement);
-  const inside = a => a.left > whole.left - 2 && a.right < whole.right + 2 && a.bottom < whole.bottom + 2;
+  const inside = a =>
+    a.left > whole.left - 2 && a.right < whole.right + 2 && a.bottom < whole.bottom + 2;
   const panels = all("[id^=axes] > [id^=patch]:first-child").map(box);
   return [
     ...all("[id^=legend] text").filter(text => panels.some(panel => meet(box(text), panel))),

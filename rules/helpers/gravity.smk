@@ -20,6 +20,14 @@ def normals_of_method(wildcards):
     )
 
 
+def recovery_files(wildcards):
+    methods = study(wildcards).methods
+    names = ["observations.nc", "normals/equal.nc"] * bool(methods)
+    names += ["normals/first_solution.nc", "normals/whitened.nc"] * ("dynamic" in methods)
+    names += [f"fields/{method}.gfc" for method in methods]
+    return [*estimates(wildcards), *(f"{wildcards.study}/{name}" for name in names)]
+
+
 def gravity_threads(wildcards):
     """The smoother works on stretches of 4,000 epochs side by side."""
     is_dynamic = wildcards.get("method", "dynamic") == "dynamic"

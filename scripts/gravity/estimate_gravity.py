@@ -1,4 +1,4 @@
-from geokalman.gravity.estimate import estimate
+from geokalman.gravity.estimate import estimate, remark
 from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.field.files import write_field
 from geokalman.io.netcdf import read_dataset, write_dataset
@@ -13,8 +13,4 @@ with running(globals()) as job:
     )
     found = estimate(observations, read_dataset(job.input.normals), method, **job.settings, **more)
     write_dataset(job.output.estimate, found, settings={method: job.settings}, parent=observations)
-    write_field(
-        job.output.field,
-        GravityField.from_dataset(found),
-        f"Recovered by geokalman from {observations.attrs['data_origin']} data.",
-    )
+    write_field(job.output.field, GravityField.from_dataset(found), remark(observations, found))

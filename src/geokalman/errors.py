@@ -52,7 +52,8 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 def counted(count: SupportsFloat, noun: str) -> str:
     """'1 row' or '1,200 rows'."""
-    return f"{round(float(count), 2):,.12g} {noun}{'' if count == 1 else 's'}"
+    shown = round(float(count), 2)
+    return f"{shown:,.12g} {noun}{'' if shown == 1 else 's'}"
 
 
 def suggestion(wrong: str, allowed: Iterable[str]) -> str:

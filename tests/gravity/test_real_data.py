@@ -1,10 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import geokalman, write_study
 from numpy.testing import assert_allclose
 from pairs import HEADERS, START, model_of, real_day, write_level1b
+from scipy.interpolate import CubicSpline
 
 from geokalman.errors import InputError
+from geokalman.gravity.field.harmonics import EARTH_RATE
 from geokalman.gravity.inputs import level1b
 from geokalman.gravity.orbits import frames
 
@@ -37,6 +40,9 @@ def test_a_real_day_gives_a_low_field_that_holds_on_unseen_tracking(shared, tmp_
     page = (tmp_path / "results/study/report.html").read_text()
     assert "It beats the starting field" in page
     assert "Simulated data" not in page
+    assert "crossover_cpr" in page
+    field = (tmp_path / "results/study/fields/dynamic.gfc").read_text()
+    assert "Degrees 9 to 70 are the background field's" in field
 
 
 def test_the_real_kbr1b_gets_its_corrections(shared):
@@ -119,3 +125,74 @@ def test_an_unstated_unit_is_asked_for(shared, tmp_path, key):
     del keys["orbits"]["first"][key]
     with pytest.raises(InputError, match=key):
         model_of(tmp_path, **keys, methods=[])
+
+
+def test_centimetres_of_roughness_are_no_spikes(shared, tmp_path):
+    files = str(shared / "gravity/real/gracefo_2021-07-17/GRACE-{}_59412_orbit_trf.orb")
+    orbits = {"first": files.format("C"), "second": files.format("D")}
+    assert model_of(tmp_path, orbits=orbits, methods=[])["position"].notnull().all()
+
+
+@pytest.fixture
+def tables(simulated):
+    """Each satellite and the ranging, by seconds of GPS time."""
+    seconds, positions = simulated["elapsed_s"].values, simulated["position"].values
+    turning = simulated["velocity"].values - np.cross([0, 0, EARTH_RATE], positions)
+    states = np.concatenate(frames.to_earth_fixed(np.array([positions, turning]), seconds), axis=-1)
+    times, columns = pd.Index(START + seconds, name="time"), ["x", "y", "z", "vx", "vy", "vz"]
+    ranges = np.linalg.norm(positions[1] - positions[0], axis=1)
+    return {
+        "a": pd.DataFrame(states[0], times, columns),
+        "b": pd.DataFrame(states[1], times, columns),
+        "r": pd.DataFrame({"range": ranges}, times),
+    }
+
+
+def model_from(folder, tables):
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv")
+    orbits = {"first": "a*.csv", "second": "b*.csv"}
+    return model_of(folder, orbits=orbits, ranging="r*.csv", methods=[])
+
+
+def late(table, seconds):
+    return table.apply(lambda column: CubicSpline(table.index, column)(table.index + seconds))
+
+
+def celestial(table):
+    turned = frames.states_from_earth_fixed(table.to_numpy(), table.index.to_numpy() - START)
+    return pd.DataFrame(turned, table.index, table.columns)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        (lambda a, b, r: {"r": late(r, 1.0)}, "r.csv: its times are about 1.0 s behind"),
+        (lambda a, b, r: {"r": late(r, -18.0)}, r"r.csv: its times are about 1[78]\.\d s ahead"),
+        (lambda a, b, r: {"a": a[:100], "a2": b[100:]}, "it and a2.csv are no pair"),
+        (
+            lambda a, b, r: {"a": a[:100], "a2": a[100:] * [1, 1, 1, 10, 10, 10]},
+            "a2.csv: its velocities",
+        ),
+        (
+            lambda a, b, r: {"a": a[:100], "a2": celestial(a)[100:]},
+            "a2.csv: it is inertial, and a.csv",
+        ),
+        (lambda a, b, r: {"a2": b[50:]}, "a2.csv.*a.csv has other values"),
+        (lambda a, b, r: {"a": a.drop(columns="vz")}, "a.csv: it has only some"),
+        (lambda a, b, r: {"a": a.rename_axis("time (UTC)")}, "another time than GPS"),
+        (lambda a, b, r: {"a": a.set_axis(a.index + 3e9)}, "in the future"),
+        (lambda a, b, r: {"a": a.set_axis(a.index / 86400)}, "not days"),
+    ],
+)
+def test_the_file_at_fault_is_named(tables, tmp_path, change, expected):
+    with pytest.raises(InputError, match=expected):
+        model_from(tmp_path, tables | change(*tables.values()))
+
+
+def test_files_may_overlap_and_differ_in_their_columns(simulated, tables, tmp_path):
+    a, _, ranges = tables.values()
+    in_km = (ranges / 1e3).set_axis(["range_km"], axis=1).assign(range_rate=np.nan)
+    model = model_from(tmp_path, tables | {"a": a[:100], "a2": a.iloc[90:, :3], "r": in_km})
+    assert_allclose(model["velocity"][:, :-4], simulated["velocity"][:, :-4], rtol=0, atol=1e-5)
+    assert_allclose(model["range_rate"][4:-4], simulated["range_rate"][4:-4], rtol=0, atol=1e-5)

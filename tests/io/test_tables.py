@@ -223,3 +223,9 @@ def test_written_names_cannot_run_as_formulas_and_read_back_whole(tmp_path):
         "-5,-1.5",
     ]
     assert list(read_result_csv(tmp_path / "out.csv", ["site"])["site"]) == names
+
+
+def test_a_stated_header_must_name_every_column(tmp_path):
+    (tmp_path / "a.csv").write_text("1,2,3\n4,5,6\n")
+    with pytest.raises(InputError, match="names 2 columns, and no row has that many"):
+        read_table(tmp_path / "a.csv", ["a"], form=TableFormat(header=["a", "b"]))

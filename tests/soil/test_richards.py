@@ -189,6 +189,7 @@ def test_a_pond_holds_water_back_from_the_runoff(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "expected"),
     [
+        ("SELECTOR.IN", "13.26", "13,26", "decimal comma"),
         (
             "SELECTOR.IN",
             "      0          0\n",

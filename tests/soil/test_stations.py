@@ -81,6 +81,53 @@ def test_meters_workbook_and_csv_agree(shared):
     assert [depth for depth, _ in text.temperature] == [20, 40, 60, 80]
 
 
+@pytest.mark.parametrize("above", ["", "\n", "# north plot\n", '"TOA5","CR1000"\n'])
+def test_a_loggers_units_and_midnights_hold_under_any_title(tmp_path, above):
+    rows = "".join(f'"2020-06-0{day} 00:00:00",{day},{day % 2}\n' for day in (2, 3, 4))
+    (tmp_path / "a.dat").write_text(
+        f'{above}"TIMESTAMP","RECORD","Rain_Tot"\n"TS","RN","inch"\n"","","Tot"\n{rows}'
+    )
+    rain = station(tmp_path / "a.dat")[0].weather["rain"]
+    assert (rain.tolist(), rain.index[0].day) == ([0, 25.4, 0], 2)
+
+
+def test_one_time_of_day_moves_no_other_row(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "date,theta_4in,SWC_1\n2020-06-03,0.21,1\n2020-06-10,0.25,1\n2020-06-17 10:30,0.3,1\n"
+    )
+    found, notes = station(tmp_path / "a.csv")
+    [(depth, theta)] = found.moisture
+    assert (depth, theta.index.day.tolist()) == (10.16, [4, 11, 17])
+    assert "1 row with a time of day" in notes
+
+
+def test_a_missing_noon_is_no_day_without_evaporation(tmp_path):
+    hours = pd.date_range("2020-06-01 01:00", periods=120, freq="h")
+    weather = pd.DataFrame({"date": hours, "rain": 0.0, "et0": (abs(hours.hour - 12) < 2) * 1.0})
+    inputs = inputs_of(tmp_path, weather=weather.drop([58, 59, 60]))
+    assert_allclose(daily(inputs, "evaporation") + daily(inputs, "transpiration"), 3)
+    assert all(
+        words in inputs.attrs["notes"] for words in ("record of et0", "records of rain missing")
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        (SENSORS.rename(columns={"theta_20cm": "theta_100 (mm)"}), "the depth's or the values'"),
+        (SENSORS.assign(theta_5cm=[0.2] * 4 + [21] * 6), "fractions and percentages"),
+    ],
+)
+def test_ambiguous_sensors_are_refused(tmp_path, table, expected):
+    with pytest.raises(InputError, match=expected):
+        inputs_of(tmp_path, weather=DAYS, moisture=table)
+
+
+def test_two_stations_are_not_joined(shared):
+    with pytest.raises(InputError, match="different stations"):
+        station(shared / "soil/stations/uscrn/CRND0103-202*")
+
+
 def test_the_formulas_match_pyet():
     generator, dates = np.random.default_rng(0), pd.date_range("2021-01-01", periods=365)
     days = pd.DataFrame(

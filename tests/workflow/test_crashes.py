@@ -105,6 +105,19 @@ def test_a_write_that_fails_says_so_and_leaves_no_result(study, clean, tmp_path)
     assert_same_results(tmp_path, clean)
 
 
+def test_a_failed_job_is_not_hidden_by_an_older_report(tmp_path):
+    study, other = small_study(tmp_path, "soil"), small_study(tmp_path / "other", "soil")
+    index = tmp_path / "results/index.html"
+    assert geokalman("run", study, cwd=tmp_path).returncode == 0
+    change(study, assimilate_cm=[8])
+    assert [geokalman("run", study, cwd=tmp_path).returncode for _ in range(2)] == [2, 2]
+    assert geokalman("run", change(other, name="b", methods=[]), cwd=tmp_path).returncode == 0
+    assert "failed" in index.read_text()
+    done = geokalman("run", change(other, name="soil"), cwd=tmp_path)
+    assert (done.returncode, f"holds the results of {study}" in done.stderr) == (0, True)
+    assert "failed" not in index.read_text()
+
+
 def test_a_sweep_is_compared_and_leaves_nothing_stale(tmp_path):
     study = change(
         small_study(tmp_path, "forecast"),
@@ -119,7 +132,9 @@ def test_a_sweep_is_compared_and_leaves_nothing_stale(tmp_path):
     )
     assert (scores["setting_value"].tolist(), scores["value"].nunique()) == ([3, 30], 2)
     assert f"{scores['value'].iloc[1]:.4g}" in (out / "report.html").read_text()
-    assert geokalman("run", change(study, methods=[], sweep={}), cwd=tmp_path).returncode == 0
+    assert geokalman("run", change(study, methods=[]), cwd=tmp_path).returncode == 0
+    assert not list(out.glob("**/published.nc"))
+    assert geokalman("run", change(study, sweep={}), cwd=tmp_path).returncode == 0
     assert not [*out.glob("estimates/*"), *out.glob("sweep/*"), *out.glob("sweep.csv")]
 
 

@@ -127,6 +127,16 @@ def test_a_new_method_or_truth_redoes_nothing_before_it(run):
         )
 
 
+def test_every_lasting_file_is_a_target_so_that_none_can_be_lost_unnoticed(run):
+    plan = run("--", "-n", "--forceall")
+    written = {name for line in re.findall(r"output: (.*)", plan) for name in line.split(", ")}
+    targets = set(re.findall(r"rule all:\s+input: (.*)", plan)[0].split(", "))
+    # A temporary chunk, or a file that comes with a target of the same job.
+    exempt = r"\.\d+\.nc|summary.json|figures|dimensions.json"
+    assert [name for name in written - targets if not re.search(exempt, name)] == []
+    assert any("held_out" in name for name in targets)
+
+
 def test_results_without_their_records_are_not_trusted(run):
     records = run.out / ".snakemake/metadata"
     records.rename(records.with_name("aside"))

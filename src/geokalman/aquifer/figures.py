@@ -81,7 +81,7 @@ def hydrographs(outcome: Outcome) -> Figure:
         axes.plot(
             times, observed, ".", color=BLACK, ms=4 if len(times) < 60 else 1.5, label="readings"
         )
-        axes.set(title=str(model["well"].values[well]), ylabel="head (m)")
+        axes.set(title=style.brief(model["well"].values[well]), ylabel="head (m)")
         axes.ticklabel_format(axis="y", useOffset=False)
         style.time_axis(axes, times, is_narrow=columns > 1)
     for axes in panels.flat[len(wells) :]:

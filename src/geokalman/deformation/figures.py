@@ -113,7 +113,7 @@ def series(outcome: Outcome) -> Figure:
                     label=label,
                     zorder=5,
                 )
-            panel.set(title=f"{name}, {AXES[index]}", ylabel="displacement (mm)")
+            panel.set(title=f"{style.brief(name)}, {AXES[index]}", ylabel="displacement (mm)")
     for panel in axes[-1]:
         panel.set_xlabel("" if has_dates else "epoch")
         style.few_dates(panel, has_dates and not tall)

@@ -96,7 +96,7 @@ def series(outcome: Outcome, name: str) -> Figure:
             panel.plot(times[~trusted], at_edge, "X", color=style.VERMILION, label="flagged")
         _shade_tuning(panel, times, one["scored"].values[shown])
         panel.set(
-            title=f"Station {one['station'].values[station]}{role}",
+            title=f"Station {style.brief(one['station'].values[station], 40)}{role}",
             ylabel=f"{name} ({outcome.unit})",
         )
     style.legend_below(figure)

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from geokalman.gravity import series
+from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.recovery.normals import LeastSquares
 from geokalman.gravity.recovery.solution import Solution
 from geokalman.gravity.tracking import Tracking
@@ -54,3 +55,16 @@ def estimate(
             facts=json.dumps(found.facts),
         )
     )
+
+
+def remark(observations: xr.Dataset, found: xr.Dataset) -> str:
+    """What heads the field's file."""
+    degree, highest = (
+        observations.attrs["recovered_degree"],
+        GravityField.from_dataset(found).degree,
+    )
+    copied = (
+        f" Degrees {degree + 1} to {highest} are the background field's, and were not estimated."
+    )
+    origin = observations.attrs["data_origin"]
+    return f"Recovered by geokalman from {origin} data." + copied * bool(highest > degree)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.errors import SettingError
+from geokalman.errors import SettingError, counted
 from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import ObservationSettings
 from geokalman.gravity.sizes import shortfall
@@ -116,7 +116,12 @@ def _require_coverage(tracking: Tracking) -> None:
     if fault := shortfall(
         tracking.degree, tracking.used.sum() * tracking.step / 86400, tracking.step, period
     ):
-        raise SettingError("degree", *fault)
+        span = len(tracking.used) * tracking.step / 86400
+        problem = (
+            f"{fault[0]}. Of {counted(span, 'day')}, gaps, screening and the held-out share "
+            f"leave {tracking.used.mean():.0%}"
+        )
+        raise SettingError("degree", problem, fault[1])
 
 
 def _density(count: int, step: float) -> Floats:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from geokalman.gravity.evaluate import reference_of
 from geokalman.gravity.field.field import GravityField
+from geokalman.io.netcdf import json_attribute
 from geokalman.quality.scores import PooledScores
 
 _BEST_FIRST = ("dynamic", "differentiation", "published_ukf", "fused_ekf", "published_ekf")
@@ -30,6 +31,11 @@ class Outcome:
     @property
     def method(self) -> str | None:
         return next((name for name in _BEST_FIRST if name in self.estimates), None)
+
+    def label(self, method: str) -> str:
+        """On residuals, a filter is no longer the paper's."""
+        facts = json_attribute(self.estimates[method], "facts") if method in self.estimates else {}
+        return method + " on residuals" * facts.get("on_residuals", False)
 
     def geoid(self, method: str | None, metric: str = "rmse") -> float:
         return self.score("geoid", str(method), "analysis" if self.is_real else "truth", metric)

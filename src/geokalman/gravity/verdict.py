@@ -38,10 +38,12 @@ def headline(outcome: Outcome) -> str:
         )
     verb = "differs from {} by" if outcome.is_real else "recovers {} with an error of"
     others = listing(
-        f"{name} {length(outcome.geoid(name))}" for name in outcome.estimates if name != method
+        f"{outcome.label(name)} {length(outcome.geoid(name))}"
+        for name in outcome.estimates
+        if name != method
     )
     return (
-        f"To degree {reference.degree}, {method} {verb.format(reference.name)} "
+        f"To degree {reference.degree}, {outcome.label(method)} {verb.format(reference.name)} "
         f"{length(outcome.geoid(method))} of geoid RMS" + f" ({others})" * bool(others) + "."
     )
 
@@ -125,7 +127,7 @@ def _published(outcome: Outcome) -> Finding:
     geoids = {name: outcome.geoid(name) for name in _FILTERS if name in outcome.estimates}
     text = (
         "Sharifi et al. (2019) report geoid errors of micrometres. Their filters give here: "
-        f"{listing(f'{name} {length(value)}' for name, value in geoids.items())}."
+        f"{listing(f'{outcome.label(name)} {length(value)}' for name, value in geoids.items())}."
     )
     if not np.isnan(
         speed := outcome.score("relative_velocity", next(iter(geoids)), "truth", "rmse")
@@ -134,7 +136,8 @@ def _published(outcome: Outcome) -> Finding:
             f" The velocity across the line of sight decides this, and {next(iter(geoids))} "
             f"has its velocity {length(speed, '/s')} off."
         )
-    if {"published_ukf", "fused_ekf"} <= set(geoids):
+    rivals = {"published_ukf", "fused_ekf"}
+    if rivals <= set(geoids) and len({outcome.label(name) == name for name in rivals}) == 1:
         text += (
             " Given the same ranging, the UKF's error is "
             f"{geoids['published_ukf'] / geoids['fused_ekf']:.3f} times the EKF's."

@@ -81,6 +81,10 @@ def _open_without_header(
 
     # A comma comes last, since it may be a decimal mark.
     delimiter = max(("\t", ";", "|", WHITESPACE, "،", ","), key=fitting_rows)
+    if len(header) > 1 and not fitting_rows(delimiter) and text.strip():
+        first = text.strip().partition("\n")[0][:80]
+        problem = f"`header` names {len(header)} columns, and no row has that many: '{first}'"
+        raise InputError(path, None, problem, "Name every column, also those that are not needed.")
     return Sheet((0, header), _split(path, text, delimiter, True), delimiter, text[-1:] != "\n")
 
 

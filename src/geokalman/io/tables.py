@@ -80,7 +80,8 @@ class Table:
         stated = [parse_number(code, ".") for code in self.form.missing_values or []]
         values[np.isin(values, [code for code in stated if code is not None])] = np.nan
         coded = np.isin(values, list(missing_codes))
-        self.note_rows(coded[rows], f"with {listing(cells[coded])} in '{column}', read as missing")
+        heading = self.labels[column]
+        self.note_rows(coded[rows], f"with {listing(cells[coded])} in '{heading}', read as missing")
         return np.where(coded, np.nan, values)[rows]
 
     def times(self, column: str) -> Times:

@@ -1,19 +1,20 @@
 """The index over all studies in an output folder, whichever run made them."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from geokalman.report.claims import CLAIM_COLUMNS, Paper, claim_rows
 from geokalman.report.html import write_page
 
-SUMMARY = "summary.json"
+SUMMARY, FAILURE_MARK = "summary.json", "logs/latest_run_failed"
 
 
-def write_index(out: Path, failed: Collection[str] = ()) -> None:
+def write_index(out: Path) -> None:
     """Write ``index.html``, marking the studies whose latest run failed."""
     folders = sorted(path for path in out.iterdir() if path.is_dir())
+    failed = {folder.name for folder in folders if (folder / FAILURE_MARK).exists()}
     studies = [
         {"name": folder.name, "failed": folder.name in failed, "summary": summary}
         for folder in folders

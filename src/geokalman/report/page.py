@@ -107,10 +107,13 @@ def table_from(caption: str, frame: pd.DataFrame, forms: Mapping[str, str]) -> T
     )
 
 
-def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) -> None:
+def write_report(
+    path: Path, report: Report, labels: Labels, model: xr.Dataset, estimates: Iterable[Path] = ()
+) -> None:
     """Write the page, and beside it ``figures/`` and the summary that the index reads.
 
-    ``model`` supplies the provenance: notes on the inputs, settings and checksums.
+    ``model`` supplies the provenance: notes on the inputs, settings and checksums. The files
+    ``estimates`` add their methods' settings.
     """
     simulated = model.attrs["data_origin"] == "simulated"
     folder = path.parent / "figures"
@@ -132,6 +135,11 @@ def write_report(path: Path, report: Report, labels: Labels, model: xr.Dataset) 
         "claims": [asdict(claim) for claim in report.claims],
     }
     settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them
+    for estimate in estimates:
+        with xr.open_dataset(estimate, decode_cf=False) as file:
+            settings |= {
+                key: value for key, value in json_attribute(file, "settings").items() if value != {}
+            }
     write_text(path.with_name(SUMMARY), json.dumps(summary, ensure_ascii=False, indent=1))
     write_page(
         path,

@@ -136,6 +136,12 @@ def plain_logarithms(axis: Any) -> None:
     )
 
 
+def brief(name: object, most: int = 24) -> str:
+    """A user's name that fits a panel. Both ends stay, since either may tell names apart."""
+    text = str(name)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
 def file_stem(text: str) -> str:
     """A user's text, made safe as part of a file name."""
     return re.sub(r"\W+", "_", text)[:40]

@@ -52,19 +52,23 @@ def run(
         except InputError as error:
             refused.append(error)
     exit_code, failures = 0, list[Failure]()
+    is_dry = bool({"-n", "--dry-run", "--dryrun"} & set(options))
     if plan.studies:
         out = out.resolve()
         with output_folder.exclusive_use(out):
             output_folder.remove_partial_files(out, plan.variants)
+            if not is_dry:
+                output_folder.claim(out, {name: plan.files[name] for name in plan.variants})
             with lifeline.ending_jobs_on_interrupt(not slurm) as interrupts:
                 exit_code, failures = _run_snakemake(plan, out, cores, options)
             if interrupts:
                 print("Interrupted. The same command goes on from here.", file=sys.stderr)
                 return _INTERRUPTED_EXIT
             failed = {failure.log.relative_to(out).parts[0] for failure in failures}
-            if failures:
-                write_index(out, failed)
-        if not {"-n", "--dry-run", "--dryrun"} & set(options) and (failures or not exit_code):
+            is_over = not is_dry and bool(failures or not exit_code)
+            if is_over and output_folder.mark_failures(out, plan.variants, failed):
+                write_index(out)
+        if is_over:
             _print_headlines(out, [name for name in plan.variants if name not in failed])
     for refusal in refused:
         print(f"Error: {refusal}", file=sys.stderr)

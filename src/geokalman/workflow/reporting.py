@@ -11,8 +11,7 @@ from geokalman.report.page import Report, write_report
 from geokalman.report.sweep import sweep_section
 from geokalman.study import Labels, variant_folder
 from geokalman.workflow.job import Job
-
-_BY_METHOD = ("estimates", "held_out", "fields")
+from geokalman.workflow.leftovers import remove_other_methods
 
 
 def finish_report(job: Job, report: Report, model: xr.Dataset) -> None:
@@ -27,11 +26,8 @@ def finish_report(job: Job, report: Report, model: xr.Dataset) -> None:
             sections=[section, *report.sections],
             files=report.files | {"sweep.csv": "the scores of every run of the sweep"},
         )
-    write_report(page, report, labels, model)
-    methods = {Path(path).stem for path in job.input.estimates}
-    for path in (path for folder in _BY_METHOD for path in page.parent.glob(f"{folder}/*")):
-        if path.suffix in (".nc", ".gfc") and path.name.partition(".")[0] not in methods:
-            path.unlink()
+    write_report(page, report, labels, model, map(Path, job.input.estimates))
+    remove_other_methods(page.parent, job.input)
     swept = {variant_folder(value) for values in labels.sweep.values() for value in values}
     for path in (
         path for path in page.parent.glob("sweep/*/") if f"sweep/{path.name}" not in swept

@@ -94,7 +94,12 @@ def orbit(path: Path, header: str, body: str) -> tuple[Floats, Floats]:
         return (values[:, 0] - _MJD_2000) * 86400 + values[:, 1] - TT_MINUS_GPS, values[:, 2:]
     rows = _records(path, header, body, _COLUMNS, (1, 2, 15))
     if rows[1].nunique() > 1 or rows[2].nunique() > 1:
-        raise InputError(path, None, "it mixes satellites or frames", "Give each its own file.")
+        raise InputError(
+            path,
+            None,
+            "it mixes satellites or frames, or is no orbit",
+            "Give each its own GNV1B or GNI1B file.",
+        )
     return rows[0].to_numpy(), rows[[3, 4, 5, 9, 10, 11]].to_numpy()
 
 

@@ -1,23 +1,22 @@
 """Lay two real orbits and their ranging on common epochs, in our inertial frame."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geokalman.arrays import Flags, Floats
+from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted
 from geokalman.gravity import series
 from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.inputs.records import read_orbit, read_ranging
+from geokalman.gravity.inputs import screening
+from geokalman.gravity.inputs.records import Records, read_orbit, read_ranging
 from geokalman.gravity.inputs.settings import MOST_EPOCHS, InputSettings, Orbits
 from geokalman.gravity.orbits import frames
 from geokalman.gravity.tracking import SHORTEST_ARC
 
 _LARGEST_FORCE = 0.01  # m/s2 unexplained; the wrong frame leaves a Coriolis term near 1
-_LARGEST_SPEED_MISFIT, _LARGEST_RATE_MISFIT = 0.5, 0.01
-_GROSS = 30.0  # median absolute deviations
+_LARGEST_SPEED_MISFIT = 0.5
 
 
 @dataclass(frozen=True)
@@ -30,18 +29,13 @@ class Pair:
 def read_pair(
     settings: InputSettings, orbits: Orbits, normal: GravityField, notes: list[str]
 ) -> Pair:
-    (path, first), (other, second) = (
-        read_orbit(each, settings, notes) for each in (orbits.first, orbits.second)
-    )
-    ranging_path, rates = (
-        read_ranging(settings.ranging, settings, notes)
-        if settings.ranging
-        else (path, pd.Series(0.0, first.index))
-    )
-    step, common = settings.step_s, first.index.intersection(second.index)
+    first, second = (read_orbit(each, settings, notes) for each in (orbits.first, orbits.second))
+    ranging = read_ranging(settings.ranging, settings, notes) if settings.ranging else first
+    path, step = first.files.iloc[0], settings.step_s
+    common = first.files.index.intersection(second.files.index)
     for own_path, times in (
-        (other, common),
-        (ranging_path, common := common.intersection(rates.index)),
+        (second.files.iloc[0], common),
+        (ranging.files.iloc[0], common := common.intersection(ranging.files.index)),
     ):
         if len(times) < SHORTEST_ARC:
             raise InputError(
@@ -52,7 +46,7 @@ def read_pair(
             )
     # A stray record must not set the phase of the epochs.
     phases = ((common - common[0]) % step).round(3)
-    span, common = first.index[-1] - first.index[0], common[phases == pd.Series(phases).mode()[0]]
+    span, common = np.ptp(first.files.index), common[phases == pd.Series(phases).mode()[0]]
     if (lost := span - (common[-1] - common[0])) > 20 * step:
         notes.append(
             f"{path.name}: {lost / 3600:.3g} h at its ends are not in the other files, and "
@@ -67,29 +61,16 @@ def read_pair(
     seconds = step * np.arange(count)
     epochs = (common[0] + seconds).round(3)
     states = np.array(
-        [
-            _inertial(*each, epochs, settings, orbits, normal, notes)
-            for each in ((path, first), (other, second))
-        ]
+        [_inertial(each, epochs, step, orbits, normal, notes) for each in (first, second)]
     )
     baseline, velocity = np.hsplit(states[1] - states[0], 2)
-    if not 100 < np.nanmedian(np.linalg.norm(baseline, axis=1)) < 3e6:
-        raise InputError(
-            other,
-            None,
-            f"it and {path.name} are no pair of satellites",
-            "Give each satellite's own files, in one frame.",
+    screening.require_pair(baseline, first.files.reindex(epochs), second.files.reindex(epochs))
+    rate = np.full(count, np.nan)
+    if settings.ranging:
+        rates, files = ranging.values[0].reindex(epochs).to_numpy(), ranging.files.reindex(epochs)
+        rate = screening.screened_rates(
+            rates, series.range_rate(baseline, velocity), files, step, notes
         )
-    rate = (
-        _screened(
-            ranging_path,
-            np.array(rates.reindex(epochs), float),
-            series.range_rate(baseline, velocity),
-            notes,
-        )
-        if settings.ranging
-        else np.full(count, np.nan)
-    )
     lacking = {
         "the orbits": np.isnan(baseline[:, 0]).sum(),
         "the ranging": np.isnan(rate).sum() * bool(settings.ranging),
@@ -101,43 +82,17 @@ def read_pair(
 
 
 def _inertial(
-    path: Path,
-    rows: pd.DataFrame,
+    orbit: Records,
     epochs: Floats,
-    settings: InputSettings,
+    step: float,
     orbits: Orbits,
     normal: GravityField,
     notes: list[str],
 ) -> Floats:
     """The frame is the one in which the satellite obeys gravity, whatever a header says."""
-    states, step, seconds = (
-        rows.reindex(epochs).to_numpy(copy=True),
-        settings.step_s,
-        epochs - epochs[0],
-    )
-    spikes = _spikes(states[:, :3])
-    notes += [
-        f"{path.name}: {counted(spikes.sum(), 'epoch')} at or beside a position off the "
-        "orbit, left out."
-    ] * bool(spikes.any())
-    states[spikes] = np.nan
-    if np.isnan(
-        series.nine_point(velocities := series.nine_point(states[:, :3], step), step)
-    ).all():
-        raise SettingError(
-            "step_s",
-            f"{path.name} has no 17 epochs in a row at this step",
-            "Choose a multiple of its sampling, or give a longer arc.",
-        )
-    if np.isnan(states[:, 3:]).all():
-        states[:, 3:] = velocities
-    elif not np.nanmedian(np.abs(states[:, 3:] - velocities)) < _LARGEST_SPEED_MISFIT:
-        raise InputError(
-            path,
-            None,
-            "its velocities do not fit its positions",
-            "Set the file's key `velocity_unit`.",
-        )
+    files, seconds = orbit.files.reindex(epochs), epochs - epochs[0]
+    states = _with_velocities(orbit.values.reindex(epochs).to_numpy(copy=True), files, step, notes)
+    faults = []
     for is_celestial in (False, True):
         fixed = (
             frames.earth_fixed_from_celestial(
@@ -150,46 +105,44 @@ def _inertial(
         unexplained = series.nine_point(
             series.nine_point(inertial[:, :3], step), step
         ) - normal.accelerations(inertial[:, :3], seconds)
-        if np.nanmedian(np.linalg.norm(unexplained, axis=1)) < _LARGEST_FORCE:
+        forces = np.linalg.norm(unexplained, axis=1)
+        faults.append(screening.failing_files(forces, files, _LARGEST_FORCE))
+        if not faults[-1]:
             notes.append(
-                f"{path.name}: the orbit is "
+                f"{screening.names(files)}: the orbit is "
                 f"{'inertial, and taken as ICRF' if is_celestial else 'Earth-fixed'}."
             )
             notes += [
                 "Without `ut1_minus_utc_s` and `pole_arcsec`, celestial orbits may be 500 m off."
             ] * (is_celestial and not orbits.ut1_minus_utc_s)
             return inertial
-    raise InputError(
-        path,
-        None,
-        "its positions follow no orbit, Earth-fixed or inertial",
-        "Check its columns, and that its times are in seconds.",
-    )
-
-
-def _spikes(positions: Floats) -> Flags:
-    """Eighth differences leave next to nothing of an orbit."""
-    sizes = np.linalg.norm(np.diff(positions, 8, axis=0), axis=1)
-    if np.isnan(sizes).all():
-        return np.zeros(len(positions), bool)
-    return np.pad(sizes > _GROSS * np.nanmedian(sizes) + 0.1, 4)
-
-
-def _screened(path: Path, rates: Floats, from_orbits: Floats, notes: list[str]) -> Floats:
-    """Jumps of an unflagged range show as rates that the orbits contradict."""
-    misfits = np.abs(rates - from_orbits)
-    if (
-        np.isnan(misfits).all()
-        or not (usual := float(np.nanmedian(misfits))) < _LARGEST_RATE_MISFIT
-    ):
+    if in_neither := [path for path in faults[0] if path in faults[1]]:
+        problem = "its positions follow no orbit, Earth-fixed or inertial"
         raise InputError(
-            path,
-            None,
-            "its range-rate does not fit the orbits",
-            "Check its unit and its time tags, and that it is of this pair.",
+            in_neither[0], None, problem, "Check its columns, and that its times are in seconds."
         )
-    gross = misfits > max(_GROSS * usual, 1e-4)
-    notes += [
-        f"{path.name}: {counted(gross.sum(), 'range-rate')} far from the orbits', left out."
-    ] * bool(gross.any())
-    return np.where(gross, np.nan, rates)
+    problem = f"it is inertial, and {faults[1][0].name} is Earth-fixed"
+    raise InputError(faults[0][0], None, problem, "Give a satellite's files in one frame.")
+
+
+def _with_velocities(states: Floats, files: pd.Series, step: float, notes: list[str]) -> Floats:
+    """Without spikes, and with derivatives where no velocity is given."""
+    if (spikes := screening.spikes(states[:, :3])).any():
+        notes.append(
+            f"{screening.names(files[spikes])}: {counted(spikes.sum(), 'epoch')} at or beside a "
+            "position off the orbit, left out."
+        )
+    states[spikes] = np.nan
+    velocities = series.nine_point(states[:, :3], step)
+    if np.isnan(series.nine_point(velocities, step)).all():
+        raise SettingError(
+            "step_s",
+            f"{screening.names(files)} has no 17 epochs in a row at this step",
+            "Choose a multiple of its sampling, or give a longer arc.",
+        )
+    misfits = np.abs(states[:, 3:] - velocities).mean(axis=1)
+    if failing := screening.failing_files(misfits, files, _LARGEST_SPEED_MISFIT):
+        problem = "its velocities do not fit its positions"
+        raise InputError(failing[0], None, problem, "Set the file's key `velocity_unit`.")
+    states[:, 3:] = np.where(np.isnan(states[:, 3:]), velocities, states[:, 3:])
+    return states

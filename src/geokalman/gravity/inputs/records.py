@@ -1,7 +1,7 @@
 """Read orbits and ranging, in whichever format, as series in seconds of GPS time."""
 
-import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ from geokalman.arrays import Floats
 from geokalman.errors import InputError
 from geokalman.gravity import series
 from geokalman.gravity.inputs import level1b
+from geokalman.gravity.inputs.screening import failing_files
 from geokalman.gravity.inputs.settings import OrbitFile
-from geokalman.gravity.orbits.frames import GPS_EPOCH
+from geokalman.gravity.inputs.times import gps_seconds
 from geokalman.io.columns import METRES_PER, lengths, stated_unit
 from geokalman.io.settings import TableFormat, TableSource
 from geokalman.io.sources import locate_all
@@ -22,39 +23,42 @@ _HEADINGS = {
     "time": ["gps_time", "timestamp", "datetime", "date", "time", "t", "t_s", "seconds"],
     **{axis: [axis, f"{axis}_m", f"{axis}_km"] for axis in "xyz"},
     **{f"v{axis}": [f"v{axis}", f"v{axis}_m_s"] for axis in "xyz"},
-    "range": ["range", "range_m"],
+    "range": ["range", "range_m", "range_km"],
     "range_rate": ["range_rate", "range_rate_m_s"],
 }
 _SPEEDS = {
     f"{unit}/s": factor
     for unit, factor in (METRES_PER | {"dm": 0.1, "um": 1e-6, "µm": 1e-6}).items()
 }
+_VELOCITIES = ["vx", "vy", "vz"]
+_SAME_POSITION_M, _SAME_RATE_M_S = 10.0, 1e-4
 
 
-def read_orbit(
-    sources: list[OrbitFile], study: TableFormat, notes: list[str]
-) -> tuple[Path, pd.DataFrame]:
-    """The first file, and states by time; velocities are NaN if there are none."""
+class Records(NamedTuple):
+    """Both by seconds of GPS time."""
+
+    values: pd.DataFrame
+    files: pd.Series
+
+
+def read_orbit(sources: list[OrbitFile], study: TableFormat, notes: list[str]) -> Records:
+    """States; velocities are NaN if there are none."""
     parts = []
     for source, path in [(own, file) for own in sources for file in locate_all(own)]:
         if halves := level1b.split(path):
             times, states = level1b.orbit(path, *halves)
         else:
             table, times = _table(
-                path, source.format_within(study), ["x", "y", "z"], ["vx", "vy", "vz"], notes
+                path, source.format_within(study), ["x", "y", "z"], _VELOCITIES, notes
             )
-            positions = [
-                lengths(
-                    table,
-                    axis,
-                    usual="km"
-                    if table.labels[axis].lower().endswith("_km")
-                    else source.position_unit,
-                )
-                for axis in "xyz"
-            ]
+            if 0 < sum(name in table for name in _VELOCITIES) < 3:
+                problem = "it has only some of the columns vx, vy and vz"
+                raise InputError(path, None, problem, "Give all three, or none.")
             states = np.column_stack(
-                [*positions, *(_speeds(table, f"v{axis}", source.velocity_unit) for axis in "xyz")]
+                [
+                    *(_lengths(table, axis, source.position_unit) for axis in "xyz"),
+                    *(_speeds(table, name, source.velocity_unit) for name in _VELOCITIES),
+                ]
             )
         distances = np.linalg.norm(states[:, :3], axis=1)
         if (wrong := (distances < 6.45e6) | (distances > 9e6)).any():
@@ -69,13 +73,11 @@ def read_orbit(
                 "Correct it, or set the file's key `position_unit`.",
             )
         parts.append((path, times, np.where(np.isnan(distances)[:, None], np.nan, states)))
-    return _joined(parts)
+    return _joined(parts, _SAME_POSITION_M)
 
 
-def read_ranging(
-    sources: list[TableSource], study: TableFormat, notes: list[str]
-) -> tuple[Path, pd.Series]:
-    """The first file, and the range-rate by time."""
+def read_ranging(sources: list[TableSource], study: TableFormat, notes: list[str]) -> Records:
+    """Range-rates."""
     parts = []
     for source, path in [(own, file) for own in sources for file in locate_all(own)]:
         if halves := level1b.split(path):
@@ -83,21 +85,23 @@ def read_ranging(
             parts.append((path, times, values[:, 1]))
             continue
         table, times = _table(path, source.format_within(study), [], ["range", "range_rate"], notes)
-        if "range_rate" in table:
-            parts.append((path, times, _speeds(table, "range_rate", "m/s")))
+        if (
+            "range_rate" in table
+            and not np.isnan(rates := _speeds(table, "range_rate", "m/s")).all()
+        ):
+            parts.append((path, times, rates))
         elif "range" in table:
-            parts.append(
-                (path, *_differentiated(*_joined([(path, times, lengths(table, "range"))]), notes))
-            )
+            # Each file alone, since a range has a bias of its own.
+            ranges = _joined([(path, times, _lengths(table, "range", "m"))], 0.0).values
+            parts.append((path, *_differentiated(path, ranges, notes)))
         else:
             raise InputError(
                 path,
                 None,
-                "no column is named range or range_rate",
-                "Add one, or list the columns under `header`.",
+                "no column named range or range_rate has values",
+                "Add one, with any unit in brackets, or list the columns under `header`.",
             )
-    path, rows = _joined(parts)
-    return path, rows[0]
+    return _joined(parts, _SAME_RATE_M_S)
 
 
 def _differentiated(path: Path, ranges: pd.DataFrame, notes: list[str]) -> tuple[Floats, Floats]:
@@ -109,14 +113,13 @@ def _differentiated(path: Path, ranges: pd.DataFrame, notes: list[str]) -> tuple
             "Give nine or more, or the range_rate.",
         )
     gaps = np.diff(ranges.index, prepend=np.nan).round(3)
-    step = float(np.nanmedian(gaps))
-    is_even = pd.Series(gaps == step).rolling(8).sum().shift(-4).to_numpy() == 8
+    around = pd.Series(gaps).rolling(8)
+    steps = around.min().where(around.min() == around.max()).shift(-4).to_numpy()
     notes.append(
-        f"{path.name}: the range-rate is the nine-point derivative of its range, at {step:g} s."
+        f"{path.name}: the range-rate is the nine-point derivative of its range, "
+        f"at {np.nanmedian(gaps):g} s."
     )
-    return ranges.index.to_numpy(), np.where(
-        is_even, series.nine_point(ranges[0].to_numpy(), step), np.nan
-    )
+    return ranges.index.to_numpy(), series.nine_point(ranges[0].to_numpy(), 1.0) / steps
 
 
 def _table(
@@ -133,35 +136,13 @@ def _table(
             notes=notes,
         )
     )
-    if (
-        not form.date_format
-        and pd.to_numeric(pd.Series(table.texts("time")[:20]), errors="coerce").notna().all()
-    ):
-        if stated_unit(table, "time") not in ("", "s"):
-            raise table.error(
-                0,
-                "time",
-                "numbers must be seconds",
-                "Give seconds of GPS time since 2000-01-01 12:00, or dates.",
-            )
-        times = table.numbers("time")
-    elif re.search(r"(Z|UTC|[+-]\d\d:\d\d)$", table.texts("time")[0]):
-        raise table.error(
-            0,
-            "time",
-            "these times are UTC or local",
-            "Give GPS time, which is 18 s ahead of UTC since 2017, without a zone.",
-        )
-    else:
-        times = (table.times("time") - GPS_EPOCH) / np.timedelta64(1, "s")
-    if np.isnan(times).any():
-        raise table.error(
-            int(np.isnan(times).argmax()),
-            "time",
-            "the time is missing",
-            "Add it, or remove the row.",
-        )
-    return table, times
+    return table, gps_seconds(table, bool(form.date_format))
+
+
+def _lengths(table: Table, column: str, usual: str) -> Floats:
+    return lengths(
+        table, column, usual="km" if table.labels[column].lower().endswith("_km") else usual
+    )
 
 
 def _speeds(table: Table, column: str, usual: str) -> Floats:
@@ -174,9 +155,9 @@ def _speeds(table: Table, column: str, usual: str) -> Floats:
     return table.numbers(column) * _SPEEDS[unit]
 
 
-def _joined(parts: list[tuple[Path, Floats, Floats]]) -> tuple[Path, pd.DataFrame]:
-    """Daily files may overlap at midnight, and then the earlier one counts."""
-    frames = []
+def _joined(parts: list[tuple[Path, Floats, Floats]], tolerance: float) -> Records:
+    """Daily files may overlap at midnight. The earlier one then counts, if the two agree."""
+    frames, files = [], []
     for path, times, values in sorted(parts, key=lambda part: part[1].min()):
         frame = pd.DataFrame(values).assign(time=times.round(3)).drop_duplicates().set_index("time")
         if (twice := frame.index.duplicated()).any():
@@ -187,5 +168,19 @@ def _joined(parts: list[tuple[Path, Floats, Floats]]) -> tuple[Path, pd.DataFram
                 "Keep one.",
             )
         frames.append(frame)
-    whole = pd.concat(frames)
-    return parts[0][0], whole[~whole.index.duplicated()].sort_index()
+        files.append(pd.Series([path] * len(frame), frame.index))
+    whole, owners = pd.concat(frames), pd.concat(files)
+    is_first = ~whole.index.duplicated()
+    kept = Records(whole[is_first].sort_index(), owners[is_first].sort_index())
+    again = whole[~is_first]
+    # Velocities may be lacking in one file, so only the first three columns are compared.
+    differences = (again - kept.values.loc[again.index].to_numpy()).iloc[:, :3].abs().max(axis=1)
+    if failing := failing_files(differences.to_numpy(), owners[~is_first], tolerance):
+        time = owners[~is_first].eq(failing[0]).idxmax()
+        raise InputError(
+            failing[0],
+            f"second {time:.0f}",
+            f"{kept.files[time].name} has other values for the same times",
+            "Give the files of one satellite and one frame, each day once.",
+        )
+    return kept

@@ -24,13 +24,13 @@ WEATHER = {
 }
 OTHERS = {
     "time": "timestamp datetime date_time date time day days elapsed_days time_d",
-    "depth": "depth depth_cm depth_m depth_mm",
+    "depth": "depth depth_cm depth_m depth_mm depth_in",
     "theta": "theta moisture soil_moisture water_content vwc swc sm",
     "flag": "flag quality",
     "soil_temperature": "soil_temperature soil_temp tsoil",
 }
 
-_AT_DEPTH = r"[\s_@-]*(\d+(?:\.\d+)?)[\s_]*(cm|mm|m)?(?:_avg)?\s*(?:[(\[].*[)\]])?"
+_AT_DEPTH = r"[\s_@-]*(\d+(?:\.\d+)?)[\s_]*(cm|mm|m|in)?(?:_avg)?\s*(?:[(\[].*[)\]])?"
 MOISTURE_AT_DEPTH = re.compile(
     r"(?:theta|θ|sm|swc|vwc?|(?:soil[\s_]?)?moisture|water[\s_]content)?" + _AT_DEPTH, re.I
 )
@@ -46,7 +46,7 @@ _AMOUNT: Units = {
     "mm/day": (1, 0),
     "mm/d": (1, 0),
     "mm/h": (1, 0),
-    "cm": (10, 0),
+    **dict.fromkeys(["cm", "cm/day", "cm/d", "cm/h"], (10, 0)),
     "m": (1000, 0),
     "in": (25.4, 0),
     "inch": (25.4, 0),
@@ -54,7 +54,7 @@ _AMOUNT: Units = {
 }
 _DEGREES: Units = {"c": (1, 0), "k": (1, -273.15), "f": (5 / 9, -160 / 9)}
 _PERCENT: Units = {"%": (1, 0), "%rh": (1, 0), "fraction": (100, 0), "rh": (100, 0)}
-_LENGTH: Units = {"cm": (1, 0), "m": (100, 0), "mm": (0.1, 0)}
+_LENGTH: Units = {"cm": (1, 0), "m": (100, 0), "mm": (0.1, 0), "in": (2.54, 0)}
 UNITS: dict[str, Units] = {
     **dict.fromkeys(["rain", "irrigation", "et0"], _AMOUNT),
     **dict.fromkeys(["tmax", "tmin", "tmean", "soil_temperature"], _DEGREES),

@@ -21,7 +21,7 @@ class HydrusFile:
         self.version, self.line = (int(stated[1]), 1) if stated else (0, 0)
 
     def error(self, problem: str, cure: str = _RESAVE) -> InputError:
-        return InputError(self.path, f"line {self.line}", problem, cure)
+        return InputError(self.path, f"line {max(self.line, 1)}", problem, cure)
 
     def refuse(
         self,
@@ -34,7 +34,10 @@ class HydrusFile:
         """Of the next line that has any."""
         while self.line < len(self._lines):
             self.line += 1
-            if words := self._lines[self.line - 1].replace(",", " ").split():
+            line = self._lines[self.line - 1]
+            if re.search(r"\d,\d", line) and re.search(r"\d\s+[-\d]", line):
+                raise self.error("a decimal comma would split its number in two", "Write a point.")
+            if words := line.replace(",", " ").split():
                 return words
         raise self.error("the file ends too soon")
 

@@ -67,7 +67,8 @@ def read_ismn(path: Path, text: str, notes: list[str]) -> Station:
     site = re.search(
         r"(?:^| )(-?\d+\.\d+) (-?\d+\.\d+) (-?\d+\.\d+) (-?\d+\.\d+) (-?\d+\.\d+)", first
     )
-    variable = (re.findall(r"_([a-z]{1,4})_-?\d+\.\d+_", path.name) or ["sm"])[-1]
+    named = re.findall(r"_([a-z]{1,4})_-?\d+\.\d+_", path.name)
+    variable = (named or re.findall(r"(?:^|_)(ts|ta|p)[_.]", path.name) or ["sm"])[-1]
     if site is None or len(rows) <= has_header or variable not in ("sm", "ts", *_ISMN_WEATHER):
         raise InputError(
             path,

@@ -16,7 +16,8 @@ MISSING_CODES = (-9999, -999, -999.9, 999, 999.9, -99, -99.9, 9999, 7999, -7999,
 _BRIGHTEST_DAY = 600.0  # W/m2
 
 
-def converted(table: Table, key: str, quantity: str, ends: pd.DatetimeIndex) -> Floats:
+def unit_of(table: Table, key: str, quantity: str) -> str:
+    """The one in the heading, or the usual one."""
     units, in_name = (
         headings.UNITS[quantity],
         re.findall(r"_(inches|inch|in|cm)(?:_|$)", table.labels[key].lower()),
@@ -31,6 +32,11 @@ def converted(table: Table, key: str, quantity: str, ends: pd.DatetimeIndex) -> 
             f"'{unit}' is no unit of {quantity}",
             f"State one of {', '.join(units)} in the heading.",
         )
+    return unit
+
+
+def converted(table: Table, key: str, quantity: str, ends: pd.DatetimeIndex) -> Floats:
+    units, unit = headings.UNITS[quantity], unit_of(table, key, quantity)
     codes = {
         "bottom_head": (-9999,),
         "depth": (),
@@ -39,8 +45,10 @@ def converted(table: Table, key: str, quantity: str, ends: pd.DatetimeIndex) -> 
     values, days = table.numbers(key, codes) * units[unit][0] + units[unit][1], record_days(ends)
     if unit.startswith("mj"):
         values *= 1e6 / 86400 / (1 if unit.endswith("day") else days)
-    elif unit.startswith("mm/"):
-        values *= days * (24 if unit == "mm/h" else 1)
+    elif unit.startswith(("mm/", "cm/")):
+        values *= days * (24 if unit.endswith("/h") else 1)
+    if quantity == "bottom_head":
+        table.note_rows(values == -999, "with a head of -999 cm, which is used as it is")
     low, high = headings.POSSIBLE.get(quantity, (-1e7, 1e7))
     wrong = (values < low) | (
         values > np.where((days == 1) & (quantity == "radiation"), _BRIGHTEST_DAY, high)

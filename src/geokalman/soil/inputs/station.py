@@ -39,5 +39,6 @@ def record_days(times: pd.Index) -> Floats:
 
 
 def as_ends(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """A date without a time stands for that whole day."""
-    return times + DAY if (times == times.normalize()).all() else times
+    """A date without a time stands for that whole day, unless it is a midnight among hours."""
+    is_date = times == times.normalize()
+    return times.where(~is_date, times + DAY) if is_date.sum() > 0.6 * len(times) else times

@@ -16,7 +16,7 @@ from geokalman.io.tables import Table, read_table
 from geokalman.io.text import ascii_digits, tidy
 from geokalman.io.time_columns import days_per_unit, with_whole_times
 from geokalman.soil.inputs import headings
-from geokalman.soil.inputs.quantities import MISSING_CODES, converted
+from geokalman.soil.inputs.quantities import MISSING_CODES, converted, unit_of
 from geokalman.soil.inputs.settings import StationFile
 from geokalman.soil.inputs.station import UNDATED, Station, as_ends
 
@@ -28,9 +28,12 @@ def read_station_tables(
     path: Path, source: StationFile, form: TableFormat, notes: list[str], with_weather: bool
 ) -> list[Station]:
     """A METER workbook has a worksheet for each configuration of the logger."""
-    tops, found = first_rows(path, form, 3), []
-    for sheet, rows in tops.items():
-        is_meter = len(rows) == 3 and rows[0][1:2] and rows[0][1].startswith("Port")
+    tops, found = (
+        {sheet: _around_header(rows) for sheet, rows in first_rows(path, form, 40).items()},
+        [],
+    )
+    for sheet, (ports, _, _) in tops.items():
+        is_meter = "".join(ports[1:2]).strip().lower().startswith("port")
         if is_meter and (sheet == form.sheet or not (form.sheet or str(sheet).startswith("Raw"))):
             table = read_table(
                 path,
@@ -42,7 +45,7 @@ def read_station_tables(
             )
             found.append(
                 _station(
-                    _relabelled(table, _meter_labels(table, rows[0])), source, True, with_weather
+                    _relabelled(table, _meter_labels(table, ports)), source, True, with_weather
                 )
             )
     if found:
@@ -52,12 +55,10 @@ def read_station_tables(
         if "time" in source.columns
         else headings.OTHERS["time"].split()
     }
-    table, rows = (
-        read_table(path, ["time"], aliases=aliases, others=True, form=form, notes=notes),
-        next(iter(tops.values())),
-    )
-    if is_toa5 := len(rows) == 3 and rows[0][:1] == ["TOA5"]:
-        units = dict(zip(map(tidy, rows[1]), map(tidy, rows[2]), strict=False))
+    table = read_table(path, ["time"], aliases=aliases, others=True, form=form, notes=notes)
+    _, header, below = tops.get(form.sheet) or next(iter(tops.values()))
+    if is_toa5 := "".join(below[:1]).strip().upper() == "TS":
+        units = dict(zip(map(tidy, header), map(tidy, below), strict=False))
         table = _relabelled(
             table,
             {
@@ -69,6 +70,15 @@ def read_station_tables(
     return [_station(table, source, is_toa5, with_weather)]
 
 
+def _around_header(rows: list[list[str]]) -> tuple[list[str], list[str], list[str]]:
+    """A logger's header, with METER's ports two rows above it and Campbell's units below."""
+    padded = [[], [], *(row for row in rows if "".join(row).strip()), []]
+    for index, row in enumerate(padded):
+        if row and tidy(row[0]).lower() in ("timestamp", "timestamps"):
+            return padded[index - 2], row, padded[index + 1]
+    return [], [], []
+
+
 def _meter_labels(table: Table, ports: list[str]) -> dict[str, str]:
     """From ' °C Soil Temperature' under 'Port 3' to 'Port 3 Soil Temperature (°C)'."""
     labels = {}
@@ -78,7 +88,7 @@ def _meter_labels(table: Table, ports: list[str]) -> dict[str, str]:
             and (parts := _METER_HEADING.fullmatch(label))
             and int(key[1:]) < len(ports)
         ):
-            in_soil = parts[2] in ("Water Content", "Soil Temperature")
+            in_soil = parts[2].title() in ("Water Content", "Soil Temperature")
             labels[key] = (
                 f"{tidy(ports[int(key[1:])]) + ' ' if in_soil else ''}{parts[2]} ({parts[1]})"
             )
@@ -141,14 +151,22 @@ def _station(table: Table, source: StationFile, is_logger: bool, with_weather: b
         others = [
             label for key, label in table.labels.items() if key not in (*keys.values(), "time")
         ]
-        labels = {name: table.labels[keys[name]] for name in weather}
-        taken = (label + f" as {name}" * (label != name) for name, label in labels.items())
+        taken = (_as_read(table, keys[name], name) for name in weather)
         table.notes.append(
             f"{table.path.name}: weather is read from {listing(taken, 20)}"
             + f"; not from {listing(others)}" * bool(others)
             + "."
         )
     return Station(table.path, weather, moisture, temperature, is_dated=is_dated)
+
+
+def _as_read(table: Table, key: str, quantity: str) -> str:
+    label, unit = table.labels[key], unit_of(table, key, quantity)
+    return (
+        label
+        + f" as {quantity}" * (label != quantity)
+        + f" [{unit}]" * (not stated_unit(table, key))
+    )
 
 
 def _ends(table: Table, is_logger: bool) -> tuple[pd.DatetimeIndex, bool]:
@@ -171,7 +189,12 @@ def _ends(table: Table, is_logger: bool) -> tuple[pd.DatetimeIndex, bool]:
         raise table.error(
             int(times.isna().argmax()), "time", "the time is missing", "Add it, or remove the row."
         )
-    return (times if is_logger or not is_dated else as_ends(times)), is_dated
+    if is_logger or not is_dated:
+        return times, is_dated
+    ends = as_ends(times)
+    if (ends != times).any():
+        table.note_rows(ends == times, "with a time of day, among dates that stand for whole days")
+    return ends, is_dated
 
 
 Sensors = list[tuple[float, pd.Series]]
@@ -192,6 +215,11 @@ def _theta(table: Table, key: str, source: StationFile, flags: str | None) -> Fl
             f"its values are not in '{stated}'",
             "Correct the heading, or set the file's key `unit`.",
         )
+    like_fractions = (values > 0.02) & (values < 0.6)
+    if is_percent and like_fractions.sum() > 1 and not ((values >= 0.6) & (values < 3)).any():
+        problem = "fractions and percentages seem to be mixed"
+        cure = "Write all values one way, or list these under `missing_values`."
+        raise table.error(int(like_fractions.argmax()), key, problem, cure)
     table.notes.extend(
         [f"{table.path.name}: '{table.labels[key]}' is read as percent."]
         * (is_percent and not stated)
@@ -244,12 +272,18 @@ def _wide_sensors(
             if (match := pattern.fullmatch(ascii_digits(label)))
         }
         if bare := {key: float(match[1]) for key, match in matches.items() if not match[2]}:
+            for key in bare:
+                if stated_unit(table, key) in headings.UNITS["depth"]:
+                    cure = "Join the depth and its unit, as in `theta_100mm`."
+                    raise table.error(0, key, "this unit may be the depth's or the values'", cure)
             numbers = np.array(list(bare.values()))
             if not (numbers % 1).any() and (
                 numbers.max() < 5 or (np.diff(np.sort(numbers)) == 1).any()
             ):
-                return {}  # sensors that are merely numbered
-            _require_centimetres(table, next(iter(bare)), numbers)
+                # Those are merely numbered.
+                matches = {key: match for key, match in matches.items() if key not in bare}
+            else:
+                _require_centimetres(table, next(iter(bare)), numbers)
         return {
             key: round(float(match[1]) * headings.UNITS["depth"][(match[2] or "cm").lower()][0], 6)
             for key, match in matches.items()

@@ -15,6 +15,8 @@ from geokalman.soil.inputs.settings import StationFile
 from geokalman.soil.inputs.station import Station
 from geokalman.soil.inputs.station_tables import read_station_tables
 
+_SAME_SITE_DEGREES = 0.02
+
 
 def read_station(
     sources: list[StationFile], study: TableFormat, notes: list[str], with_weather: bool = True
@@ -32,6 +34,10 @@ def read_station(
             f"it and {parts[0].path.name} mix dates and elapsed days",
             "Use one of the two.",
         )
+    placed = [(part.latitude, part.path) for part in parts if part.latitude is not None]
+    if placed and max(placed)[0] - min(placed)[0] > _SAME_SITE_DEGREES:
+        problem = f"it and {min(placed)[1].name} are of different stations"
+        raise InputError(max(placed)[1], None, problem, "Give one station's files in a study.")
     weather = _joined((part.path, *item) for part in parts for item in part.weather.items())
     moisture, temperature = (
         _joined((part.path, *item) for part in parts for item in getattr(part, name))

@@ -28,7 +28,7 @@ def weather_from(station: Station, settings: InputSettings, notes: list[str]) ->
             "Name the column under the file's key `columns`, as in {rain: P_mm}, or give `weather`."
         )
         raise InputError(station.path, None, "it has no values of rain", cure)
-    days = _daily(station)
+    days = _daily(station, notes)
     first, last = (
         days["rain"].dropna().index[[0, -1]] if days["rain"].count() else days.index[[0, -1]]
     )
@@ -71,17 +71,21 @@ def weather_from(station: Station, settings: InputSettings, notes: list[str]) ->
     return Weather(days, _after_snow(water, mean_temperature(days)) if settings.snow else water)
 
 
-def _daily(station: Station) -> pd.DataFrame:
+def _daily(station: Station, notes: list[str]) -> pd.DataFrame:
     """A day with too few of its records is missing."""
     columns = {}
     for name, series in station.weather.items():
         # A record belongs to the day that holds most of it.
         spans = record_days(series.index)
         dates = (pd.DatetimeIndex(series.index) - pd.to_timedelta(spans / 2, "D")).normalize()
-        groups, is_whole = (
-            series.groupby(dates),
-            pd.Series(spans).groupby(dates).sum() >= _ENOUGH_OF_A_DAY,
-        )
+        groups, shares = series.groupby(dates), pd.Series(spans).groupby(dates).sum()
+        # A few hours around noon hold most of a day's evaporation.
+        is_whole = shares >= (0.95 if name in ("et0", "sunshine") else _ENOUGH_OF_A_DAY)
+        if name in _AMOUNTS and (partial := (is_whole & (shares < 0.999)).sum()):
+            notes.append(
+                f"{station.path.name}: {counted(partial, 'day')} with a few records of {name} "
+                "missing, which count as none."
+            )
         how = (
             "sum"
             if name in _AMOUNTS
