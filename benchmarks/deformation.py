@@ -40,7 +40,7 @@ def _analyse(folder: Path) -> None:
         keys | {name: folder / f"{name}.csv" for name in _FILES}
     )
     model = build_model(read_inputs(study), study)
-    alarms = alarm_table(model, estimate(model, "kalman")).query("epoch in ['8', '9']")
+    alarms = alarm_table(model, estimate(model, "kalman", threads=2)).query("epoch in ['8', '9']")
     if not {("blunder", "P03"), ("movement", "P05")} <= set(
         zip(alarms["alarm"], alarms["point"], strict=True)
     ):

@@ -68,7 +68,7 @@ rule estimate_deformation:
         study=DEFORMATION_STUDIES,
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: lambda wildcards, input: 1 + (wildcards.method == "kalman" and megabytes(input) > 5)
     resources:
         mem_mb=memory_from_inputs(30),
         runtime=minutes_from_inputs(4),

@@ -4,5 +4,6 @@ from geokalman.workflow.job import running
 
 with running(globals()) as job:
     model, method = read_dataset(job.input.model), job.wildcards.method
-    found = estimate(model, method, **job.settings)
+    more = {"threads": job.threads} if job.threads > 1 else {}
+    found = estimate(model, method, **job.settings, **more)
     write_dataset(job.output.estimate, found, settings={method: job.settings}, parent=model)

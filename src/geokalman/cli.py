@@ -1,5 +1,6 @@
 """The command line. Each command imports its own work, so that --help answers at once."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import click
 
 from geokalman import __version__
+from geokalman.collector import seldom_collecting
 from geokalman.errors import InputError, SettingError
 from geokalman.kinds import KINDS, kind_module
 
@@ -65,10 +67,12 @@ def run(
 
     options = context.meta[_SNAKEMAKE_OPTIONS]
     # Snakemake's options may ask for another environment or executor.
-    with warm_start.serving(not options and not slurm):
+    with warm_start.serving(not options and not slurm), seldom_collecting():
         from geokalman.workflow import launcher
 
-        sys.exit(launcher.run(studies, out, cores, options, slurm))
+        exit_code = launcher.run(studies, out, cores, options, slurm)
+    gc.freeze()  # spares the last scan, at exit
+    sys.exit(exit_code)
 
 
 @main.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name}: {use}" for name, use in KINDS.items()))

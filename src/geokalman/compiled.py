@@ -32,6 +32,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, _OPTIONS)
 
 
+def step_kernel(function: Function) -> Function:
+    """Compile a part of a loop that is too large to inline. It cannot allocate an array either."""
+    return _compile(function, _OPTIONS | {"_nrt": False})
+
+
 def inline_kernel(function: Function) -> Function:
     """Compile a building block of other kernels. It cannot allocate an array.
 

@@ -228,3 +228,10 @@ def test_the_tohoku_step_is_found_on_the_first_day_after_the_gap(shared, tmp_pat
 def test_velocities_need_dates(tmp_path):
     with pytest.raises(SettingError, match="no dates"):
         estimate(adjusted(tmp_path, dam(), epochs=None), "kalman")
+
+
+def test_a_second_thread_changes_no_number(tmp_path):
+    model = adjusted(tmp_path, dam())
+    one, two = (estimate(model, "kalman", group_size=5, threads=count) for count in (1, 2))
+    assert one.attrs["groups"] == 3
+    assert one.identical(two)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.compiled import inline_kernel, kernel
+from geokalman.compiled import inline_kernel, step_kernel
 from geokalman.filters import dense, sigma_points
 from geokalman.filters.callbacks import NO_CALLBACK, call_back
 
@@ -48,7 +48,7 @@ def wrapped(difference: float, period: float) -> float:
     return difference - period * np.rint(difference / period) if period > 0.0 else difference
 
 
-@kernel
+@step_kernel
 def linearize(
     form: Linearization, step: int, arguments: Floats, mean: Floats, root: Floats, rule: Rule
 ) -> bool:

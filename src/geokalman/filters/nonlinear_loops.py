@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.compiled import inline_kernel, kernel
+from geokalman.compiled import inline_kernel, kernel, step_kernel
 from geokalman.filters import dense, root_steps
 from geokalman.filters.callbacks import NO_CALLBACK, call_back
 from geokalman.filters.linearization import Linearization, Rule, linearize, regress, wrapped
@@ -53,7 +53,7 @@ class Track(NamedTuple):
     whitened_squares: Floats
 
 
-@kernel
+@step_kernel
 def _transition_columns(
     form: Linearization, step: int, arguments: Floats, mean: Floats, root: Floats, rule: Rule
 ) -> int:
@@ -71,7 +71,7 @@ def _transition_columns(
     return 2 * n
 
 
-@kernel
+@step_kernel
 def predict_step(
     form: Linearization,
     rule: Rule,
@@ -89,7 +89,7 @@ def predict_step(
     return FINE if _is_finite(mean, root) else BAD_TRANSITION
 
 
-@kernel
+@step_kernel
 def update_step(
     form: Linearization,
     joint: root_steps.Joint,
@@ -133,7 +133,7 @@ def update_step(
     return (FINE if is_finite else OVERFLOW), log_likelihood
 
 
-@kernel
+@step_kernel
 def _try_update(
     form: Linearization,
     joint: root_steps.Joint,

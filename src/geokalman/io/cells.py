@@ -45,7 +45,8 @@ def open_sheet(path: Path, columns: Sequence[Names], form: TableFormat, notes: l
         cure = "Save the table as CSV or xlsx (not xls), without compression."
         raise InputError(path, None, "this is not a text table or an xlsx workbook", cure)
     text = decode(path, data, form.encoding, notes)
-    headers = {mark: _best_header(_split(path, text, mark, False), columns) for mark in _DELIMITERS}
+    top = "\n".join(text.split("\n", _ROWS_SEARCHED_FOR_HEADER)[:_ROWS_SEARCHED_FOR_HEADER])
+    headers = {mark: _best_header(_split(path, top, mark, False), columns) for mark in _DELIMITERS}
     delimiter = max(headers, key=lambda mark: _merit(headers[mark], columns, mark))
     header = headers[delimiter]
     _require(path, header, columns)

@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geokalman.arrays import Flags, Floats, Integers, Times
+from geokalman.collector import seldom_collecting
 from geokalman.errors import InputError, counted, listing
 from geokalman.io.cells import WHITESPACE, Row, Sheet, open_sheet, positions
 from geokalman.io.dates import DateError, parse_dates
@@ -146,6 +147,7 @@ class Table:
         return marks.pop() if marks else "."
 
 
+@seldom_collecting()
 def read_table(
     path: Path,
     columns: Iterable[str],
@@ -231,12 +233,15 @@ def _width_cure(sheet: Sheet, too_long: bool) -> str:
 def _without_prose(path: Path, sheet: Sheet, notes: list[str]) -> list[Row]:
     """Leave out empty rows, comments, units, repeated headers and closing remarks."""
     header = sheet.header[1]
-    rows = [row for row in sheet.rows if tidy("".join(row[1]))]
-    comments = {line for line, cells in rows if re.match(r"\s*#(?!N/A)", cells[0])}
+    rows = [row for row in sheet.rows if _is_filled("".join(row[1]))]
+    comments = {
+        line for line, cells in rows if "#" in cells[0] and re.match(r"\s*#(?!N/A)", cells[0])
+    }
     skipped = {"taken for comments": comments if len(comments) < len(rows) else set()}
     rows = [row for row in rows if row[0] not in skipped["taken for comments"]]
+    starts = {cell for cell in {cells[0] for _, cells in rows} if tidy(cell) == header[0]}
     skipped["repeating the header"] = {
-        line for line, cells in rows if tidy(cells[0]) == header[0] and _same(cells, header)
+        line for line, cells in rows if cells[0] in starts and _same(cells, header)
     }
     units = skipped["taken for units"] = set()
     for line, cells in rows[: min(_MOST_UNIT_ROWS, len(rows) - 1)]:
@@ -255,6 +260,10 @@ def _without_prose(path: Path, sheet: Sheet, notes: list[str]) -> list[Row]:
         _note_lines(notes, path, sorted(lines), f"{reason}, and skipped")
     unwanted = set().union(*skipped.values())
     return [row for row in rows if row[0] not in unwanted]
+
+
+def _is_filled(text: str) -> bool:
+    return text[-1:].isalnum() or bool(tidy(text))
 
 
 def _is_summary(cells: Sequence[str], rows: Sequence[Row]) -> bool:

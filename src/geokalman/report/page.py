@@ -15,6 +15,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from geokalman import __version__
+from geokalman.collector import seldom_collecting
 from geokalman.io.atomic import write_text
 from geokalman.io.netcdf import json_attribute
 from geokalman.report.claims import Claim, Paper
@@ -107,6 +108,7 @@ def table_from(caption: str, frame: pd.DataFrame, forms: Mapping[str, str]) -> T
     )
 
 
+@seldom_collecting()
 def write_report(
     path: Path, report: Report, labels: Labels, model: xr.Dataset, estimates: Iterable[Path] = ()
 ) -> None:

@@ -1,6 +1,9 @@
 """The default: a constant-velocity filter and smoother on the adjusted coordinates."""
 
 import json
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +41,7 @@ def follow(
     start_velocity_mm_per_year: float | None = None,
     velocity_noise_mm_per_year: float | None = None,
     position_noise_mm: float | None = None,
+    threads: int = 1,
 ) -> xr.Dataset:
     surveys, points = Surveys(model), layout.monitored(model)
     sigmas = (start_velocity_mm_per_year, velocity_noise_mm_per_year, position_noise_mm)
@@ -57,17 +61,21 @@ def follow(
         np.full((2, 2, epochs, count, d, d), np.nan),
     )
     predicted, detectable = np.full((2, epochs, count, d), np.nan), np.full((epochs, count), np.nan)
-    tests, events, reliability = np.zeros((epochs, 2)), [], []
+    tests, events, reliability = np.zeros((epochs, 2)), list[Any](), list[Any]()
     places = _groups(layout.first_seen(surveys.coordinates[:, points]), group_size)
-    for own in tracked(places, "filtering groups of points"):
-        group = points[own]
-        track = Track(
-            surveys, group, {name: each[own] for name, each in noise.variances.items()}, level
-        )
+
+    def filtered(own: Integers) -> Track:
+        variances = {name: each[own] for name, each in noise.variances.items()}
+        track = Track(surveys, points[own], variances, level)
         track.filter()
-        events += _events(track)
-        reliability += _reliability(track)
-        for epoch, (report, smoothed) in enumerate(zip(track.reports, track.smooth(), strict=True)):
+        events.extend(_events(track))
+        reliability.extend(_reliability(track))
+        return track
+
+    tracks = map(filtered, tracked(places, "filtering groups of points"))
+    for track, states in _smoothed(tracks, threads):
+        group = track.points
+        for epoch, (report, smoothed) in enumerate(zip(track.reports, states, strict=True)):
             begun = track.first <= epoch
             for stage, (mean, block) in enumerate([(report.mean, report.blocks), smoothed]):
                 means[stage, :, epoch, group[begun]] = mean[:, begun].swapaxes(0, 1)
@@ -113,6 +121,19 @@ def follow(
     return with_table(estimate, "event", table, dict.fromkeys(AXES, "m")).assign_attrs(
         tuning=json.dumps(noise.account), groups=len(places)
     )
+
+
+def _smoothed(
+    tracks: Iterable[Track], threads: int
+) -> Iterator[tuple[Track, list[tuple[Floats, Floats]]]]:
+    """With a second thread, one group is smoothed while the next is filtered."""
+    with ThreadPoolExecutor(1) as pool:
+        waiting = []
+        for track in tracks:
+            waiting.append(pool.submit(lambda own: (own, own.smooth()), track))
+            if len(waiting) > (threads > 1):
+                yield waiting.pop(0).result()
+        yield from (each.result() for each in waiting)
 
 
 def _groups(positions: Floats, size: int) -> list[Integers]:
