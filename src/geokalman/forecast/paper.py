@@ -30,6 +30,7 @@ def claims(outcome: Outcome) -> list[Claim]:
                 figure_text(outcome.pooled(name, method, metric), form)
                 for method in (RAW, "published", str(outcome.issued), baseline)
             )
+            default += f" ({outcome.issued})" * (outcome.issued != "regression")
             quantity = f"{quantity}, {name} (raw model: {raw})"
             found.append(
                 Claim(quantity, paper, published, default, f"{simple} ({label(baseline)})", True)
