@@ -41,12 +41,10 @@ def opened(paths, width):
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=program, args=_QUIET) as browser,
     ):
+        page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
         for path in paths:
-            page, requests = (
-                browser.new_page(viewport={"width": width, "height": 900}, offline=True),
-                [],
-            )
-            page.on("request", lambda request, seen=requests: seen.append(request.url))
+            requests.clear()
             page.goto(path.as_uri())
             yield page, [url for url in requests if not url.startswith("data:")]
-            page.close()

@@ -4,6 +4,14 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+from geokalman.collector import seldom_collecting
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _with_few_scans_for_cycles():
+    with seldom_collecting():
+        yield
+
 
 @pytest.fixture(scope="session")
 def shared():

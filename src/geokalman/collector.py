@@ -9,7 +9,7 @@ _ALLOCATIONS_BETWEEN_SCANS = 200_000
 
 @contextmanager
 def seldom_collecting() -> Iterator[None]:
-    """For imports and long tables, where it otherwise takes a quarter of the time."""
+    """It otherwise takes a fifth of the time of imports, long tables and figures."""
     usual = gc.get_threshold()
     gc.set_threshold(_ALLOCATIONS_BETWEEN_SCANS, *usual[1:])
     try:

@@ -106,12 +106,12 @@ def test_a_write_that_fails_says_so_and_leaves_no_result(study, clean, tmp_path)
 
 
 def test_a_failed_job_is_not_hidden_by_an_older_report(tmp_path):
-    study, other = small_study(tmp_path, "soil"), small_study(tmp_path / "other", "soil")
+    study, other = (change(small_study(tmp_path / name, "soil"), methods=[]) for name in "ab")
     index = tmp_path / "results/index.html"
     assert geokalman("run", study, cwd=tmp_path).returncode == 0
     change(study, assimilate_cm=[8])
     assert [geokalman("run", study, cwd=tmp_path).returncode for _ in range(2)] == [2, 2]
-    assert geokalman("run", change(other, name="b", methods=[]), cwd=tmp_path).returncode == 0
+    assert geokalman("run", change(other, name="b"), cwd=tmp_path).returncode == 0
     assert "failed" in index.read_text()
     done = geokalman("run", change(other, name="soil"), cwd=tmp_path)
     assert (done.returncode, f"holds the results of {study}" in done.stderr) == (0, True)

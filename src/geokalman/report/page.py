@@ -15,7 +15,6 @@ import yaml
 from matplotlib.figure import Figure
 
 from geokalman import __version__
-from geokalman.collector import seldom_collecting
 from geokalman.io.atomic import write_text
 from geokalman.io.netcdf import json_attribute
 from geokalman.report.claims import Claim, Paper
@@ -108,7 +107,6 @@ def table_from(caption: str, frame: pd.DataFrame, forms: Mapping[str, str]) -> T
     )
 
 
-@seldom_collecting()
 def write_report(
     path: Path, report: Report, labels: Labels, model: xr.Dataset, estimates: Iterable[Path] = ()
 ) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from geokalman.collector import seldom_collecting
 from geokalman.errors import InputError, SettingError
 from geokalman.workflow import lifeline
 from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
@@ -45,9 +46,10 @@ def running(script_globals: Mapping[str, Any]) -> Iterator[Job]:
     # For a BLAS that does not heed the variables that Snakemake sets. No kernel starts threads.
     threadpool_limits(snakemake.threads)
     try:
-        yield Job(
-            snakemake.input, snakemake.output, snakemake.wildcards, settings, snakemake.threads
-        )
+        with seldom_collecting():
+            yield Job(
+                snakemake.input, snakemake.output, snakemake.wildcards, settings, snakemake.threads
+            )
     except SettingError as error:
         study_file = snakemake.config.get("study_files", {}).get(study, study)
         _fail(Failure(BAD_INPUT_EXIT, str(error.in_file(study_file)), log))
