@@ -106,7 +106,8 @@ def test_a_write_that_fails_says_so_and_leaves_no_result(study, clean, tmp_path)
 
 
 def test_a_failed_job_is_not_hidden_by_an_older_report(tmp_path):
-    study, other = (change(small_study(tmp_path / name, "soil"), methods=[]) for name in "ab")
+    study = small_study(tmp_path, "soil")
+    other = change(small_study(tmp_path / "other", "soil"), methods=[])
     index = tmp_path / "results/index.html"
     assert geokalman("run", study, cwd=tmp_path).returncode == 0
     change(study, assimilate_cm=[8])
