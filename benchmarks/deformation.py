@@ -15,30 +15,28 @@ from geokalman.deformation.prepare import read_inputs
 from geokalman.deformation.settings import DeformationStudy
 from geokalman.deformation.simulate import simulate
 
-_FILES = ("points", "epochs", "observations")
+FILES = ("points", "epochs", "observations")
 
 
 def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as name:
-        _write(Path(name), 14, 12)
+        write_dam(Path(name), 14, 12)
         _analyse(Path(name))  # compiles
-        _write(Path(name), 200, 1000)
+        write_dam(Path(name), 200, 1000)
         yield from within_limits(
             "deformation, 200 points x 1,000 epochs", partial(_analyse, Path(name)), 60, 2
         )
 
 
-def _write(folder: Path, prisms: int, epochs: int) -> None:
+def write_dam(folder: Path, prisms: int, epochs: int) -> None:
     dam = simulate(np.random.default_rng(0), prisms, epochs)
-    for name in _FILES:
+    for name in FILES:
         getattr(dam, name).to_csv(folder / f"{name}.csv", index=False)
 
 
 def _analyse(folder: Path) -> None:
     keys = {"kind": "deformation", "name": "benchmark", "simulated": True}
-    study = DeformationStudy.model_validate(
-        keys | {name: folder / f"{name}.csv" for name in _FILES}
-    )
+    study = DeformationStudy.model_validate(keys | {name: folder / f"{name}.csv" for name in FILES})
     model = build_model(read_inputs(study), study)
     alarms = alarm_table(model, estimate(model, "kalman", threads=2)).query("epoch in ['8', '9']")
     if not {("blunder", "P03"), ("movement", "P05")} <= set(

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.commands import cost_of_run, starter
+from benchmarks.deformation import FILES, write_dam
 from benchmarks.timing import Result
-from geokalman.deformation.simulate import simulate as simulate_dam
 from geokalman.forecast.simulate import simulate as simulate_network
 
 _FACTOR = 10
@@ -25,11 +25,9 @@ def _forecast(folder: Path, factor: int) -> Path:
 def _deformation(folder: Path, factor: int) -> Path:
     """The simulated dam, since the real one cannot be enlarged."""
     folder.mkdir()
-    dam, study = simulate_dam(np.random.default_rng(0), 14 * factor), folder / "study.yaml"
-    lines = ["kind: deformation", "simulated: true"]
-    for name in ("points", "epochs", "observations"):
-        getattr(dam, name).to_csv(folder / f"{name}.csv", index=False)
-        lines.append(f"{name}: {name}.csv")
+    write_dam(folder, 14 * factor, 12)
+    study = folder / "study.yaml"
+    lines = ["kind: deformation", "simulated: true", *(f"{name}: {name}.csv" for name in FILES)]
     study.write_text("\n".join(lines), encoding="utf-8")
     return study
 

@@ -87,7 +87,7 @@ rule estimate_forecast:
 rule blend_forecast:
     """Average the regression and the network filter."""
     input:
-        parts=blended_parts,
+        parts=expand("{{study}}/estimates/{method}.nc", method=BLENDED),
     output:
         estimate="{study}/estimates/blend.nc",
     log:

@@ -55,13 +55,16 @@ def real_day(shared):
     }
 
 
+def earth_fixed(model):
+    """Positions and velocities, as (2, satellite, time, axis)."""
+    positions = model["position"].values
+    turning = model["velocity"].values - np.cross([0, 0, EARTH_RATE], positions)
+    return frames.to_earth_fixed(np.array([positions, turning]), model["elapsed_s"].values)
+
+
 def write_level1b(folder, model, kind="asc", breaks=()):
     """A simulated pair in the products' layouts, since no real GNV1B is at hand."""
-    seconds, positions = model["elapsed_s"].values, model["position"].values
-    fixed = frames.to_earth_fixed(
-        np.array([positions, model["velocity"].values - np.cross([0, 0, EARTH_RATE], positions)]),
-        seconds,
-    )
+    seconds, fixed = model["elapsed_s"].values, earth_fixed(model)
     for index, letter in enumerate("AB"):
         rows = [
             f"{START + t:.0f} {letter} E {' '.join(map(str, p))} 0 0 0 "

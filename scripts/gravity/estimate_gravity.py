@@ -13,4 +13,5 @@ with running(globals()) as job:
     )
     found = estimate(observations, read_dataset(job.input.normals), method, **job.settings, **more)
     write_dataset(job.output.estimate, found, settings={method: job.settings}, parent=observations)
-    write_field(job.output.field, GravityField.from_dataset(found), remark(observations, found))
+    field = GravityField.from_dataset(found)
+    write_field(job.output.field, field, remark(observations, field))

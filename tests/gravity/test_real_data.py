@@ -3,11 +3,10 @@ import pandas as pd
 import pytest
 from helpers import geokalman, write_study
 from numpy.testing import assert_allclose
-from pairs import HEADERS, START, model_of, real_day, write_level1b
+from pairs import HEADERS, START, earth_fixed, model_of, real_day, write_level1b
 from scipy.interpolate import CubicSpline
 
 from geokalman.errors import InputError
-from geokalman.gravity.field.harmonics import EARTH_RATE
 from geokalman.gravity.inputs import level1b
 from geokalman.gravity.orbits import frames
 
@@ -137,8 +136,7 @@ def test_centimetres_of_roughness_are_no_spikes(shared, tmp_path):
 def tables(simulated):
     """Each satellite and the ranging, by seconds of GPS time."""
     seconds, positions = simulated["elapsed_s"].values, simulated["position"].values
-    turning = simulated["velocity"].values - np.cross([0, 0, EARTH_RATE], positions)
-    states = np.concatenate(frames.to_earth_fixed(np.array([positions, turning]), seconds), axis=-1)
+    states = np.concatenate(earth_fixed(simulated), axis=-1)
     times, columns = pd.Index(START + seconds, name="time"), ["x", "y", "z", "vx", "vy", "vz"]
     ranges = np.linalg.norm(positions[1] - positions[0], axis=1)
     return {

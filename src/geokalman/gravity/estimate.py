@@ -57,12 +57,9 @@ def estimate(
     )
 
 
-def remark(observations: xr.Dataset, found: xr.Dataset) -> str:
+def remark(observations: xr.Dataset, field: GravityField) -> str:
     """What heads the field's file."""
-    degree, highest = (
-        observations.attrs["recovered_degree"],
-        GravityField.from_dataset(found).degree,
-    )
+    degree, highest = observations.attrs["recovered_degree"], field.degree
     copied = (
         f" Degrees {degree + 1} to {highest} are the background field's, and were not estimated."
     )

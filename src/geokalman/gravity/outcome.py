@@ -32,10 +32,13 @@ class Outcome:
     def method(self) -> str | None:
         return next((name for name in _BEST_FIRST if name in self.estimates), None)
 
-    def label(self, method: str) -> str:
-        """On residuals, a filter is no longer the paper's."""
+    def is_on_residuals(self, method: str) -> bool:
+        """Such a filter is no longer the paper's."""
         facts = json_attribute(self.estimates[method], "facts") if method in self.estimates else {}
-        return method + " on residuals" * facts.get("on_residuals", False)
+        return bool(facts.get("on_residuals"))
+
+    def label(self, method: str) -> str:
+        return method + " on residuals" * self.is_on_residuals(method)
 
     def geoid(self, method: str | None, metric: str = "rmse") -> float:
         return self.score("geoid", str(method), "analysis" if self.is_real else "truth", metric)

@@ -23,7 +23,7 @@ def claims(outcome: Outcome) -> list[Claim]:
         Claim(
             f"Geoid error to degree {outcome.reference.degree}",
             "about 10 µm",
-            published + outcome.label("published_ukf").removeprefix("published_ukf"),
+            published + " on residuals" * outcome.is_on_residuals("published_ukf"),
             default,
             f"{simple} (differentiation)",
             True,

@@ -136,8 +136,8 @@ def _published(outcome: Outcome) -> Finding:
             f" The velocity across the line of sight decides this, and {next(iter(geoids))} "
             f"has its velocity {length(speed, '/s')} off."
         )
-    rivals = {"published_ukf", "fused_ekf"}
-    if rivals <= set(geoids) and len({outcome.label(name) == name for name in rivals}) == 1:
+    are_alike = outcome.is_on_residuals("published_ukf") == outcome.is_on_residuals("fused_ekf")
+    if are_alike and {"published_ukf", "fused_ekf"} <= set(geoids):
         text += (
             " Given the same ranging, the UKF's error is "
             f"{geoids['published_ukf'] / geoids['fused_ekf']:.3f} times the EKF's."

@@ -160,7 +160,10 @@ def save_figure(
         for other in set(formats) - {"svg"}:
             with atomic_path(path.with_suffix(f".{other}")) as partial:
                 figure.savefig(partial, format=other, dpi=300)
-    if set(formats) - {"svg"} and any("Glyph" in str(each.message) for each in caught):
+    others = [each for each in caught if "Glyph" not in str(each.message)]
+    for each in others:
+        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+    if set(formats) - {"svg"} and len(others) < len(caught):
         logger.warning(
             "%s: only the SVG file shows all letters. Install a font that has them, such as "
             "Noto Sans CJK, and delete %s.",

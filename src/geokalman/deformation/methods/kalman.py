@@ -127,11 +127,14 @@ def _smoothed(
     tracks: Iterable[Track], threads: int
 ) -> Iterator[tuple[Track, list[tuple[Floats, Floats]]]]:
     """With a second thread, one group is smoothed while the next is filtered."""
+    if threads == 1:
+        yield from ((track, track.smooth()) for track in tracks)
+        return
     with ThreadPoolExecutor(1) as pool:
         waiting = []
         for track in tracks:
             waiting.append(pool.submit(lambda own: (own, own.smooth()), track))
-            if len(waiting) > (threads > 1):
+            if len(waiting) == 2:
                 yield waiting.pop(0).result()
         yield from (each.result() for each in waiting)
 

@@ -92,7 +92,7 @@ def read_ranging(sources: list[TableSource], study: TableFormat, notes: list[str
             parts.append((path, times, rates))
         elif "range" in table:
             # Each file alone, since a range has a bias of its own.
-            ranges = _joined([(path, times, _lengths(table, "range", "m"))], 0.0).values
+            ranges = _by_time(path, times, _lengths(table, "range", "m"))
             parts.append((path, *_differentiated(path, ranges, notes)))
         else:
             raise InputError(
@@ -136,7 +136,7 @@ def _table(
             notes=notes,
         )
     )
-    return table, gps_seconds(table, bool(form.date_format))
+    return table, gps_seconds(table)
 
 
 def _lengths(table: Table, column: str, usual: str) -> Floats:
@@ -155,19 +155,23 @@ def _speeds(table: Table, column: str, usual: str) -> Floats:
     return table.numbers(column) * _SPEEDS[unit]
 
 
+def _by_time(path: Path, times: Floats, values: Floats) -> pd.DataFrame:
+    frame = pd.DataFrame(values).assign(time=times.round(3)).drop_duplicates().set_index("time")
+    if (twice := frame.index.duplicated()).any():
+        raise InputError(
+            path,
+            f"second {frame.index[twice][0]:.3f}",
+            "this time has two different records",
+            "Keep one.",
+        )
+    return frame.sort_index()
+
+
 def _joined(parts: list[tuple[Path, Floats, Floats]], tolerance: float) -> Records:
     """Daily files may overlap at midnight. The earlier one then counts, if the two agree."""
     frames, files = [], []
     for path, times, values in sorted(parts, key=lambda part: part[1].min()):
-        frame = pd.DataFrame(values).assign(time=times.round(3)).drop_duplicates().set_index("time")
-        if (twice := frame.index.duplicated()).any():
-            raise InputError(
-                path,
-                f"second {frame.index[twice][0]:.3f}",
-                "this time has two different records",
-                "Keep one.",
-            )
-        frames.append(frame)
+        frames.append(frame := _by_time(path, times, values))
         files.append(pd.Series([path] * len(frame), frame.index))
     whole, owners = pd.concat(frames), pd.concat(files)
     is_first = ~whole.index.duplicated()

@@ -56,7 +56,7 @@ def screened_rates(
     failing = failing_files(sizes, files, _LARGEST_RATE_MISFIT)
     if failing or np.isnan(sizes).all():
         raise InputError(
-            [*failing, files.dropna().iloc[0]][0],
+            failing[0] if failing else files.dropna().iloc[0],
             None,
             "its range-rate does not fit the orbits",
             "Check its unit and its time tags, and that it is of this pair.",

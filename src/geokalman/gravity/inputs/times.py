@@ -14,14 +14,14 @@ _SECOND = np.timedelta64(1, "s")
 _AS_NUMBERS = "Give seconds of GPS time since 2000-01-01 12:00, or dates."
 
 
-def gps_seconds(table: Table, has_date_format: bool) -> Floats:
+def gps_seconds(table: Table) -> Floats:
     texts, heading = table.texts("time"), table.labels["time"]
     if re.search(r"(Z|UTC|[+-]\d\d:\d\d)$", texts[0]) or re.search(
         r"(?i)\b(utc|tt|tai)\b", heading
     ):
         cure = "Give GPS time, which is 18 s ahead of UTC since 2017, without a zone."
         raise table.error(0, "time", "these times are UTC, or another time than GPS", cure)
-    if has_date_format or pd.to_numeric(pd.Series(texts[:20]), errors="coerce").isna().any():
+    if table.form.date_format or pd.to_numeric(pd.Series(texts[:20]), errors="coerce").isna().any():
         times = (table.times("time") - GPS_EPOCH) / _SECOND
     else:
         times = _from_numbers(table)
