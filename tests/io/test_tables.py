@@ -1,4 +1,8 @@
+import bz2
 import datetime
+import gzip
+import io
+import zipfile
 from contextlib import suppress
 
 import numpy as np
@@ -9,6 +13,7 @@ from numpy.testing import assert_array_equal
 
 from geokalman.errors import InputError
 from geokalman.io.csv_output import read_result_csv, write_csv
+from geokalman.io.names import note_lookalikes
 from geokalman.io.settings import TableFormat
 from geokalman.io.tables import read_table
 
@@ -28,7 +33,19 @@ def assert_clean(table):
     assert_array_equal(table.numbers("value"), [1.5, -2.25, np.nan])
 
 
+def zipped(**files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in files.items():
+            archive.writestr(zipfile.ZipInfo(name), text)
+    return buffer.getvalue()
+
+
 SAME_TABLE = {
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "zip": zipped(readme="About these data", data=CLEAN),
+    "rdb": "# USGS\n" + CLEAN.replace("value\n", "value\n15s,10d,14n\n").replace(",", "\t"),
+    "row switched off": CLEAN + "#007,2020-05-05,9\n",
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.encode("utf-16"),
@@ -157,7 +174,11 @@ def test_another_script_needs_its_encoding_stated(tmp_path, encoding, name):
         (CLEAN.replace("2020-02-03", "43894"), "line 3.*date_format: excel"),
         ("station;date;value\nA;2020-01-01;1,234\n", "line 2.*decimals or thousands.*`decimal"),
         ("station;date;value\nA;2020-01-01;1,5\nA;2020-01-01;2,5\nB;2020-01-01;1.5\n", "line 4"),
-        (b"\xd0\xcf\x11\xe0 old workbook", "Save the table as CSV or xlsx"),
+        (b"\xd0\xcf\x11\xe0 old workbook", "old Excel.*Save the table as CSV or xlsx"),
+        ("<!DOCTYPE html><html>Not found", "this is a web page"),
+        (SAME_TABLE["gzip"][:-20], "the compressed file is damaged"),
+        (zipped(a=CLEAN, b=CLEAN), "2 of the archive's files.*`sheet` to one of a, b"),
+        (CLEAN + "#North,2020-05-05,9\n", "line 5: '#North' may be a name.*`comments"),
         (b"PK\x03\x04 broken", "the workbook cannot be read"),
     ],
 )
@@ -229,3 +250,29 @@ def test_a_stated_header_must_name_every_column(tmp_path):
     (tmp_path / "a.csv").write_text("1,2,3\n4,5,6\n")
     with pytest.raises(InputError, match="names 2 columns, and no row has that many"):
         read_table(tmp_path / "a.csv", ["a"], form=TableFormat(header=["a", "b"]))
+
+
+@pytest.mark.parametrize(("name", "form"), [("#1", {}), ("#North", {"comments": False})])
+def test_a_name_may_start_with_a_hash(tmp_path, name, form):
+    assert read(tmp_path, f"{CLEAN}{name},2020-05-05,9\n", **form).texts("station")[-1] == name
+
+
+@pytest.mark.parametrize(("name", "start"), [("Zürich", b"\xef\xbb\xbfsite"), ("Bern", b"site")])
+def test_results_with_accents_carry_the_mark_that_excel_needs(tmp_path, name, start):
+    write_csv(tmp_path / "out.csv", pd.DataFrame({"site": [name]}))
+    assert (tmp_path / "out.csv").read_bytes().startswith(start)
+    assert list(read_result_csv(tmp_path / "out.csv", ["site"])["site"]) == [name]
+
+
+@pytest.mark.parametrize(
+    ("names", "are_alike"),
+    [
+        *((["Crest", other], True) for other in ["CREST", "Crest.", "Ｃｒｅｓｔ", "Cr est"]),
+        (["P-01", "p1"], True),
+        (["7", "7.0"], True),
+        (["1-11", "11-1"], False),
+    ],
+)
+def test_names_that_hardly_differ_are_pointed_out(tmp_path, names, are_alike):
+    note_lookalikes(notes := [], tmp_path / "a.csv", names, "points")
+    assert notes == [f"a.csv: these count as different points: {' and '.join(names)}."] * are_alike

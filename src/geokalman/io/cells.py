@@ -5,18 +5,19 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from geokalman.errors import InputError, listing, suggestion
+from geokalman.io.archives import foreign_format, is_workbook, unpacked
+from geokalman.io.headings import Names, positions
 from geokalman.io.settings import TableFormat
-from geokalman.io.text import decode, read_bytes, tidy
+from geokalman.io.text import decode, tidy
 
 Row = tuple[int, list[str]]  # the line number, from 1, and the cells
-Names = tuple[str, ...]  # a column's name, then any others that it goes by
 
 WHITESPACE = " "
 _DELIMITERS = (",", "\t", ";", "|", "،", WHITESPACE)
@@ -25,25 +26,56 @@ _ROWS_SEARCHED_FOR_HEADER = 200
 
 @dataclass
 class Sheet:
-    """A table's header and the rows below it."""
+    """A table's header, and the rows above and below it."""
 
     header: Row
     rows: Iterator[Row]
     delimiter: str | None  # None in a workbook
     ends_abruptly: bool = False
+    above: list[list[str]] = field(default_factory=list)
+    name: str = ""  # of the worksheet, or of the file in an archive
+    others: list[str] = field(default_factory=list)  # the names of those that are not opened
 
 
 def open_sheet(path: Path, columns: Sequence[Names], form: TableFormat, notes: list[str]) -> Sheet:
-    """Find the row that names ``columns``, trying each delimiter or worksheet."""
-    data = read_bytes(path)
+    """Find the row that names ``columns``, trying each delimiter, worksheet or zipped file."""
+    members = unpacked(path)
+    if len(members) == 1:
+        return _open(path, next(iter(members.values())), columns, form, notes)
+    if form.sheet is not None:
+        names = [name for name in members if form.sheet in (name, PurePosixPath(name).name)]
+    else:
+        names = [name for name, data in members.items() if _fits(path, data, columns, form)]
+    if len(names) != 1:
+        problem = (
+            f"the archive has no file {form.sheet}"
+            if form.sheet and not names
+            else f"{len(names) or 'none'} of the archive's files have the columns that are needed"
+        )
+        cure = f"Set `sheet` to one of {listing(names or members, 20)}."
+        raise InputError(path, None, problem, cure)
+    sheet = _open(path, members[names[0]], columns, form.model_copy(update={"sheet": None}), notes)
+    return replace(sheet, name=names[0], others=[name for name in members if name != names[0]])
+
+
+def _fits(path: Path, data: bytes, columns: Sequence[Names], form: TableFormat) -> bool:
+    try:
+        _open(path, data, columns, form, [])
+    except InputError:
+        return False
+    return True
+
+
+def _open(
+    path: Path, data: bytes, columns: Sequence[Names], form: TableFormat, notes: list[str]
+) -> Sheet:
+    if name := foreign_format(data):
+        raise InputError(path, None, f"this is {name}", "Save the table as CSV or xlsx.")
     if stated := form.header:
         _require(path, (0, stated), columns)
         return _open_without_header(path, data, stated, form, notes)
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         return _open_worksheet(path, data, columns, form.sheet)
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"CDF\x01", b"CDF\x02", b"\x89HDF")):
-        cure = "Save the table as CSV or xlsx (not xls), without compression."
-        raise InputError(path, None, "this is not a text table or an xlsx workbook", cure)
     text = decode(path, data, form.encoding, notes)
     top = "\n".join(text.split("\n", _ROWS_SEARCHED_FOR_HEADER)[:_ROWS_SEARCHED_FOR_HEADER])
     headers = {mark: _best_header(_split(path, top, mark, False), columns) for mark in _DELIMITERS}
@@ -51,12 +83,25 @@ def open_sheet(path: Path, columns: Sequence[Names], form: TableFormat, notes: l
     header = headers[delimiter]
     _require(path, header, columns)
     body = "\n" * header[0] + "\n".join(text.split("\n", header[0])[header[0] :])
-    return Sheet(header, _split(path, body, delimiter, True), delimiter, not text.endswith("\n"))
+    rows, above = _split(path, body, delimiter, True), _split(path, top, delimiter, False)
+    return Sheet(header, rows, delimiter, not text.endswith("\n"), _titles(above, header))
+
+
+def _titles(rows: Iterable[Row], header: Row) -> list[list[str]]:
+    above = ([tidy(cell) for cell in cells] for _, cells in islice(rows, header[0] - 1))
+    return [cells for cells in above if any(cells)]
+
+
+def worksheets(path: Path) -> list[str]:
+    """The names of a workbook's worksheets; none for any other file."""
+    members = list(unpacked(path).values())
+    is_one = len(members) == 1 and is_workbook(members[0])
+    return list(_read_workbook(path, members[0])) if is_one else []
 
 
 def first_rows(path: Path, form: TableFormat, count: int) -> dict[str | None, list[list[str]]]:
     """Of each worksheet, or of a text under None: for formats whose header has several rows."""
-    if (data := read_bytes(path)).startswith(b"PK\x03\x04"):
+    if is_workbook(data := next(iter(unpacked(path).values()))):
         return {
             name: [cells for _, cells in rows[:count]]
             for name, rows in _read_workbook(path, data).items()
@@ -69,11 +114,12 @@ def first_rows(path: Path, form: TableFormat, count: int) -> dict[str | None, li
 def _open_without_header(
     path: Path, data: bytes, header: list[str], form: TableFormat, notes: list[str]
 ) -> Sheet:
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         sheets = _read_workbook(path, data)
         if (name := form.sheet or next(iter(sheets))) not in sheets:
             raise _no_such_worksheet(path, name, sheets)
-        return Sheet((0, header), iter(sheets[name]), None)
+        others = [other for other in sheets if other != name]
+        return Sheet((0, header), iter(sheets[name]), None, name=name, others=others)
     text = decode(path, data, form.encoding, notes)
 
     def fitting_rows(delimiter: str) -> int:
@@ -87,24 +133,6 @@ def _open_without_header(
         problem = f"`header` names {len(header)} columns, and no row has that many: '{first}'"
         raise InputError(path, None, problem, "Name every column, also those that are not needed.")
     return Sheet((0, header), _split(path, text, delimiter, True), delimiter, text[-1:] != "\n")
-
-
-def positions(names: Names, header: Sequence[str]) -> list[int]:
-    """Where a header has a name: exactly, else in any case and spacing, else with a unit."""
-    for name in names:
-        for spelling in (str, _loosely, _without_unit):
-            wanted = name if spelling is str else _loosely(name)
-            if found := [index for index, cell in enumerate(header) if spelling(cell) == wanted]:
-                return found
-    return []
-
-
-def _loosely(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", name.casefold().lstrip("#"))
-
-
-def _without_unit(name: str) -> str:
-    return _loosely(re.sub(r"\s*[(\[].*[)\]]$", "", name))
 
 
 def _best_header(rows: Iterable[Row], columns: Sequence[Names]) -> Row:
@@ -180,6 +208,7 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 
 def _open_worksheet(path: Path, data: bytes, columns: Sequence[Names], wanted: str | None) -> Sheet:
     sheets = _read_workbook(path, data)
+    filled = [name for name, rows in sheets.items() if any(any(cells) for _, cells in rows)]
     if wanted is not None:
         if wanted not in sheets:
             raise _no_such_worksheet(path, wanted, sheets)
@@ -191,7 +220,8 @@ def _open_worksheet(path: Path, data: bytes, columns: Sequence[Names], wanted: s
     if len(rivals := [other for other in found if found[other] == len(columns)]) > 1:
         problem = f"the worksheets {listing(rivals)} all have the columns"
         raise InputError(path, None, problem, "Choose one with the `sheet` key.")
-    return Sheet(headers[name], iter(sheets[name][headers[name][0] :]), None)
+    header, rows, others = headers[name], sheets[name], [own for own in filled if own != name]
+    return Sheet(header, iter(rows[header[0] :]), None, False, _titles(rows, header), name, others)
 
 
 def _no_such_worksheet(path: Path, name: str, sheets: Iterable[str]) -> InputError:

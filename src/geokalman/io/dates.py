@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
 
+import numpy as np
 from persiantools.jdatetime import JalaliDate
 
+from geokalman.arrays import Times
+from geokalman.io.account import note
+from geokalman.io.clocks import ClockError, Stamps, on_study_clock
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import ascii_digits
+from geokalman.io.zones import OFFSET, parse_offset, parse_zone
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)?(\d\d)?z?)?(?:\.0+)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)?(\d\d)?(z|[+-]\d{4})?)?(?:\.0+)?")
 _CLOCK = re.compile(
     r"(?:[t_,\s]\s*)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*"
-    r"(?P<half>[ap]m)?\s*(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+    rf"(?P<half>[ap]m)?\s*(?P<zone>{OFFSET}|[a-z]{{2,3}}t)?$"
 )
 _PARTS = re.compile(r"(\d+|[a-z]+)[-/.,\s年]+(\d+|[a-z]+)[-/.,\s月]+(\d+)[.日]?")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -29,39 +35,64 @@ class DateError(ValueError):
         self.cell, self.cure = cell, cure
 
 
-def parse_dates(cells: Sequence[str], form: TableFormat) -> tuple[list[datetime], str | None]:
-    """The moment in each cell, and a remark on how they were read if that was not plain."""
+def parse_stamps(cells: Sequence[str], form: TableFormat) -> tuple[Stamps, str | None]:
+    """The time in each cell as written, and a remark on the reading if that was not plain."""
+    remark = None
+    moments: list[tuple[datetime, timedelta | None, bool]]
     if form.date_format == "excel":
-        return [_from_serial(cell) for cell in cells], None
-    if form.date_format and "%" in form.date_format:
-        return _drop_zones([_from_pattern(cell, form) for cell in cells])
-    pieces = [_split(cell) for cell in cells]
-    order, remark = _column_order(cells, [parts for parts, _, _ in pieces], form)
-    moments = [
-        (_day(cell, parts, order, form) + clock, zone)
-        for cell, (parts, clock, zone) in zip(cells, pieces, strict=True)
-    ]
-    times, zone_remark = _drop_zones(moments)
-    return times, "; ".join(filter(None, [remark, zone_remark])) or None
+        serials = [_from_serial(cell) for cell in cells]
+        has_clock = any(moment.time() != time() for moment in serials)
+        moments = [(moment, None, has_clock) for moment in serials]
+    elif form.date_format and "%" in form.date_format:
+        has_clock = bool(re.search("%[HIXc]", form.date_format))
+        moments = [(*_from_pattern(cell, form), has_clock) for cell in cells]
+    else:
+        pieces = [_split(cell) for cell in cells]
+        order, remark = _column_order(cells, [parts for parts, _, _ in pieces], form)
+        moments = [
+            (_day(cell, parts, order, form) + (clock or timedelta()), zone, clock is not None)
+            for cell, (parts, clock, zone) in zip(cells, pieces, strict=True)
+        ]
+    local, offsets, clocks = zip(*moments, strict=True) if moments else ((), (), ())
+    times = np.array(local, "datetime64[us]").astype("datetime64[ns]")
+    return Stamps(times, np.array(offsets, "timedelta64[ns]"), np.array(clocks, bool)), remark
 
 
-def _split(cell: str) -> tuple[Sequence[str], timedelta, timedelta | None]:
+def parse_dates(cells: Sequence[str], form: TableFormat) -> tuple[list[datetime], str | None]:
+    """For the kinds that have not moved to ``read_times`` yet."""
+    stamps, remark = parse_stamps(cells, form)
+    return stamps.local.astype("datetime64[us]").tolist(), remark
+
+
+def read_times(cells: Sequence[str], form: TableFormat, path: Path, notes: list[str]) -> Times:
+    """Times that are no column of a table, such as headings, on the study's clock."""
+    stamps, remark = parse_stamps(cells, form)
+    if remark:
+        note(notes, path, remark)
+    try:
+        stamps = stamps.in_zone(parse_zone(form.timezone)) if form.timezone else stamps
+        return on_study_clock(stamps, form.timezone, path, notes)
+    except ClockError as error:
+        raise DateError(cells[error.row], str(error), error.cure) from None
+
+
+def _split(cell: str) -> tuple[Sequence[str], timedelta | None, timedelta | None]:
     """The three parts of the date as written, the time of day, and the offset from UTC."""
     text = _WEEKDAY.sub("", ascii_digits(cell).lower().removeprefix("'"))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
     if compact := _COMPACT.fullmatch(text):
-        hour, minute, second = (int(part or 0) for part in compact.groups()[3:])
-        return compact.groups()[:3], _time_of_day(cell, hour, minute, second), None
-    clock, zone = timedelta(), None
+        hour, minute, second = (int(part or 0) for part in compact.groups()[3:6])
+        clock = _time_of_day(cell, hour, minute, second) if compact[4] else None
+        return compact.groups()[:3], clock, parse_offset(compact[7] or "")
+    clock = zone = None
     if found := _CLOCK.search(text):
         text, hour = text[: found.start()].rstrip(", "), int(found["hour"])
         if found["half"] and 1 <= hour <= 12:
             hour = hour % 12 + (12 if found["half"] == "pm" else 0)
         clock = _time_of_day(cell, hour, int(found["minute"]), float(found["second"] or 0))
-        if found["zone"]:
-            digits = re.sub(r"\D", "", found["zone"]).ljust(4, "0")
-            zone = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
-            zone = -zone if found["zone"].startswith("-") else zone
+        if found["zone"] and (zone := parse_offset(found["zone"])) is None:
+            cure = "Write the offset in figures, as in -06:00, or leave it to the key `timezone`."
+            raise DateError(cell, "has a time zone that is unknown or has several meanings", cure)
     if parts := _PARTS.fullmatch(text):
         return parts.groups(), clock, zone
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
@@ -171,13 +202,3 @@ def _from_pattern(cell: str, form: TableFormat) -> tuple[datetime, timedelta | N
         raise DateError(cell, f"does not follow the pattern {form.date_format}", cure) from None
     _check_era(cell, moment.year, hijri=False)
     return moment.replace(tzinfo=None), moment.utcoffset()
-
-
-def _drop_zones(
-    moments: Sequence[tuple[datetime, timedelta | None]],
-) -> tuple[list[datetime], str | None]:
-    """Keep clock times as written, so that a local day keeps its date, unless zones differ."""
-    if len({zone or timedelta() for _, zone in moments}) <= 1:
-        return [moment for moment, _ in moments], None
-    in_utc = [moment - (zone or timedelta()) for moment, zone in moments]
-    return in_utc, "times have several offsets, and are converted to UTC"

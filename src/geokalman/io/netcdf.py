@@ -16,7 +16,7 @@ from geokalman.io.atomic import atomic_path
 FORMAT_VERSION = 1
 
 # What a stage's file inherits from the file that it was made from.
-_INHERITED = ("input_checksums", "data_origin", "notes")
+_INHERITED = ("input_checksums", "data_origin", "notes", "cautions", "account")
 _VALUES_IN_A_CHUNK = 250_000
 
 

@@ -17,6 +17,8 @@ from pydantic import (
     model_validator,
 )
 
+from geokalman.io.zones import parse_zone
+
 
 class Settings(BaseModel):
     """A section of a study file. Unknown keys are errors."""
@@ -104,8 +106,24 @@ class TableFormat(Settings):
         None, description="The calendar of the table's dates."
     )
     missing_values: list[str] | None = Field(None, description="More codes that mean no value.")
-    sheet: str | None = Field(None, description="The worksheet of an xlsx file.")
+    sheet: str | None = Field(None, description="The worksheet, or the file of a zip archive.")
     header: list[str] | None = Field(None, description="The columns of a table that names none.")
+    units: dict[str, str] | None = Field(
+        None, description="The units of columns, by heading, as in {Tmax: degF, level: cm}."
+    )
+    timezone: str | None = Field(
+        None, description="Of times that state no offset: UTC, UTC+03:30 or America/Chicago."
+    )
+    comments: bool | None = Field(
+        None, description="Whether a whole row of data that starts with # is skipped."
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
 
     @field_validator("encoding")
     @classmethod
@@ -135,6 +153,7 @@ class TableSource(Source, TableFormat):
 
     def format_within(self, study: TableFormat) -> TableFormat:
         own = {key: getattr(self, key) for key in TableFormat.model_fields}
+        own["units"] = (study.units or {}) | (self.units or {}) or None
         return TableFormat(
             **{key: getattr(study, key) if value is None else value for key, value in own.items()}
         )

@@ -6,11 +6,14 @@ import json
 import logging
 import os
 from collections import Counter
+from datetime import timedelta
 from pathlib import Path
 
 from geokalman.cache import cache_folder
-from geokalman.errors import InputError
+from geokalman.errors import InputError, SettingError, suggestion
+from geokalman.io.account import as_attributes, caution, shared_by_readers
 from geokalman.io.settings import Source
+from geokalman.io.zones import offset_text
 from geokalman.progress import Progress
 
 logger = logging.getLogger(__name__)
@@ -25,15 +28,25 @@ def sha256_of(path: Path) -> str:
 
 def provenance(files: list[Path], notes: list[str], simulated: bool) -> dict[str, str]:
     """The attributes of ``inputs.nc`` that every later file inherits."""
-    names = Counter(path.name for path in set(files))
-    checksums = {
-        path.name if names[path.name] == 1 else f"{path.parent.name}/{path.name}": sha256_of(path)
+    counts, study = Counter(path.name for path in set(files)), shared_by_readers(notes)
+    names = {
+        path: path.name if counts[path.name] == 1 else f"{path.parent.name}/{path.name}"
         for path in files
     }
+    if unknown := [key for key, is_found in study.unit_keys.items() if not is_found]:
+        headings = [
+            own.heading for each in study.accounts.values() for own in each.entries.values()
+        ]
+        cure = f"{suggestion(unknown[0], headings)}Write the heading as the table has it."
+        raise SettingError("units", f"no table has a column '{unknown[0]}'", cure)
+    for path in study.unzoned if study.clock is not None else []:
+        clock = offset_text(study.clock or timedelta())
+        remark = f"its times state no offset, and are taken as {clock} like the other inputs'"
+        caution(notes, path, f"{remark}; set its `timezone`")
     return {
         "data_origin": "simulated" if simulated else "measured",
-        "input_checksums": json.dumps(checksums),
-        "notes": json.dumps(list(dict.fromkeys(notes)), ensure_ascii=False),
+        "input_checksums": json.dumps({names[path]: sha256_of(path) for path in files}),
+        **as_attributes(notes, names),
     }
 
 

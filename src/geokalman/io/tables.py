@@ -5,9 +5,10 @@ what could mean two things is an InputError that names the line and the key that
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import timezone
 from pathlib import Path
 
 import numpy as np
@@ -16,22 +17,30 @@ from numpy.typing import NDArray
 
 from geokalman.arrays import Flags, Floats, Integers, Times
 from geokalman.collector import seldom_collecting
-from geokalman.errors import InputError, counted, listing
-from geokalman.io.cells import WHITESPACE, Row, Sheet, open_sheet, positions
-from geokalman.io.dates import DateError, parse_dates
+from geokalman.errors import InputError, listing
+from geokalman.io.account import Account, account_of, note, shared_by_readers
+from geokalman.io.cells import Row, Sheet, open_sheet
+from geokalman.io.clocks import ClockError, Stamps, on_study_clock
+from geokalman.io.dates import DateError, parse_stamps
+from geokalman.io.headings import positions
 from geokalman.io.numbers import MISSING_WORDS, decimal_marks, has_two_readings, parse_number
+from geokalman.io.rows import body_of, note_lines, unit_count
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import ascii_digits, tidy
+from geokalman.io.zones import offset_in_heading, parse_zone
 
 Texts = NDArray[np.object_]
 
-_MOST_UNIT_ROWS = 3
-_SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean|summe|جمع( کل)?|合计):?|```", re.I)
+_UNIT_COLUMN = re.compile(r"(?:(.+?)[\s_.-]*)?(?:units?|uom|einheit|eenheid|unidad|unité)", re.I)
 
 
 @dataclass(frozen=True)
 class Table:
-    """The wanted columns of a file, as text until a method gives them a type."""
+    """The wanted columns of a file, as text until a method gives them a type.
+
+    A column enters the file's account as used once ``texts``, ``numbers`` or ``times`` has read
+    it; to look without using, see ``cells``.
+    """
 
     path: Path
     form: TableFormat
@@ -40,6 +49,12 @@ class Table:
     notes: list[str]
     delimiter: str | None
     labels: dict[str, str]  # each column's heading as written
+    places: dict[str, int] = field(default_factory=dict)  # each column's in the header, from 0
+    above: list[list[str]] = field(default_factory=list)  # the filled rows over the header
+    below: list[list[str]] = field(default_factory=list)  # those between it and the data
+    sheet: str = ""
+    unit_keys: dict[str, str] = field(default_factory=dict)  # what the study's `units` says
+    unit_columns: dict[str, str] = field(default_factory=dict)  # that give each row's unit
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -51,21 +66,51 @@ class Table:
         cells = {name: column[keep] for name, column in self.cells.items()}
         return replace(self, lines=self.lines[keep], cells=cells)
 
+    def place(self, row: int, column: str | None) -> str:
+        return f"line {self.lines[row]}" + (f", column '{self.labels[column]}'" if column else "")
+
     def error(self, row: int, column: str | None, problem: str, cure: str) -> InputError:
-        place = f"line {self.lines[row]}" + (f", column '{self.labels[column]}'" if column else "")
-        return InputError(self.path, place, problem, cure)
+        return InputError(self.path, self.place(row, column), problem, cure)
 
     def note_rows(self, rows: Flags, remark: str) -> None:
         """Tell the user about these rows, if there are any."""
-        _note_lines(self.notes, self.path, self.lines[rows].tolist(), remark)
+        note_lines(self.notes, self.path, self.lines[rows].tolist(), remark)
+
+    @property
+    def has_unit_row(self) -> bool:
+        return any(map(unit_count, self.below))
+
+    @property
+    def unit_row(self) -> dict[str, str]:
+        """Each column's cell in the row below the header that has the most units."""
+        cells = max(self.below, key=unit_count, default=[])
+        return {
+            column: cells[place]
+            for column, place in self.places.items()
+            if place < len(cells) and cells[place] not in ("-", "--")
+        }
+
+    def account_key(self, column: str) -> Hashable:
+        return (self.sheet, self.places.get(column, column))
+
+    def use(self, column: str, meaning: str, unit: object = "", origin: str = "") -> None:
+        """Say in the file's account what a column is taken for."""
+        account = account_of(self.notes, self.path)
+        account.use(self.labels[column], meaning, unit, origin, self.account_key(column))
+
+    def _touch(self, column: str) -> None:
+        entry = account_of(self.notes, self.path).entries.get(self.account_key(column))
+        if entry and not entry.is_used:
+            self.use(column, "values" if column.startswith("#") else column.replace("_", " "))
 
     def texts(self, column: str) -> Texts:
         """Names as written: 007 keeps its zeros and NA is a name."""
+        self._touch(column)
         return self.cells[column]
 
     def numbers(self, column: str, missing_codes: Collection[float] = ()) -> Floats:
         """A column's numbers, with NaN for empty cells and for codes of a missing value."""
-        rows, cells = pd.factorize(self.cells[column])
+        rows, cells = pd.factorize(self.texts(column))
         values = self._plain_numbers(cells)
         present = np.isnan(values)
         present[present] = [not self._is_missing(cell) for cell in cells[present]]
@@ -85,20 +130,48 @@ class Table:
         self.note_rows(coded[rows], f"with {listing(cells[coded])} in '{heading}', read as missing")
         return np.where(coded, np.nan, values)[rows]
 
-    def times(self, column: str) -> Times:
-        """A column's dates and times, with NaT for empty cells."""
-        rows, cells = pd.factorize(self.cells[column])
+    def times(self, column: str, series: np.ndarray | None = None) -> Times:
+        """A column's dates and times on the study's clock, with NaT for empty cells."""
+        try:
+            stamps = self.stamps(column, series)
+            return on_study_clock(stamps, self.form.timezone, self.path, self.notes)
+        except ClockError as error:
+            raise self._clock_error(column, error) from None
+
+    def stamps(self, column: str, series: np.ndarray | None = None) -> Stamps:
+        """As written, with the offsets that the cells, the heading or `timezone` give.
+
+        ``series`` names each row's site, whose order of rows settles autumn's repeated hour.
+        """
+        rows, cells = pd.factorize(self.texts(column))
         present = np.array([not self._is_missing(cell) for cell in cells], dtype=bool)
         try:
-            moments, remark = parse_dates(cells[present].tolist(), self.form)
+            found, remark = parse_stamps(cells[present].tolist(), self.form)
         except DateError as error:
             row = int(np.argmax(self.cells[column] == error.cell))
             raise self.error(row, column, str(error), error.cure) from None
         if remark:
-            _note(self.notes, self.path, f"in '{column}', {remark}")
-        times = np.full(len(cells), "NaT", dtype="datetime64[ns]")
-        times[present] = np.array(moments, dtype="datetime64[us]")
-        return times[rows]
+            note(self.notes, self.path, f"in '{column}', {remark}")
+        nat = np.array(["NaT"], "datetime64[ns]")
+        padded = Stamps(
+            np.append(found.local, nat),
+            np.append(found.offsets, nat - nat),
+            np.append(found.has_clock, False),
+        )
+        stamps = padded[np.where(present, present.cumsum() - 1, -1)[rows]]
+        heading = f"{self.labels[column]} {self.unit_row.get(column, '')}"
+        if (offset := offset_in_heading(heading)) is not None:
+            return stamps.in_zone(timezone(offset))
+        try:
+            zone = self.form.timezone
+            return stamps.in_zone(parse_zone(zone), series) if zone else stamps
+        except ClockError as error:
+            raise self._clock_error(column, error) from None
+
+    def _clock_error(self, column: str, error: ClockError) -> InputError:
+        return self.error(
+            error.row, column, f"'{self.cells[column][error.row]}' {error}", error.cure
+        )
 
     def _plain_numbers(self, cells: Texts) -> Floats:
         """All at once, if the column holds nothing that needs a closer look; else all NaN."""
@@ -170,122 +243,86 @@ def read_table(
     sheet = open_sheet(path, [headings[name] for name in required], form, notes)
     header_line, header = sheet.header
     if header_line > 1:
-        _note(notes, path, f"the header is on line {header_line}; what is above it is skipped")
+        note(notes, path, f"the header is on line {header_line}; what is above it is skipped")
     places: dict[str, int] = {}
     for name, names in headings.items():
-        found = positions(names, header)
-        if len(found) > 1:
-            problem = f"{len(found)} columns are named '{header[found[0]]}'"
-            raise InputError(path, f"line {header_line}", problem, "Rename all but one.")
+        if len(found := positions(names, header)) > 1:
+            raise _namesakes(path, header_line, names[0], [header[place] for place in found])
         places.update(dict.fromkeys([name], found[0]) if found else {})
     if others:
         rest = [place for place, name in enumerate(header) if name and place not in places.values()]
         places |= {f"#{place}": place for place in rest}
-    lines, rows = [], []
-    for line, cells in _data_rows(path, sheet, notes):
-        lines.append(line)
-        rows.append([cells[place] for place in places.values()])
+    unit_columns = _unit_columns(header, places)
+    places |= {key: int(key[1:]) for key in unit_columns.values() if key not in places}
+    rows, below = body_of(path, sheet, form.comments, notes)
     if not rows:
         raise InputError(path, f"line {header_line or 1}", "no data follow the header", "Add rows.")
-    by_column = np.array(rows, dtype=object).T
-    tidied = {name: _tidied(column) for name, column in zip(places, by_column, strict=True)}
-    labels = {name: header[place] for name, place in places.items()}
-    return Table(path, form, np.array(lines), tidied, notes, sheet.delimiter, labels)
+    _enter_columns(account_of(notes, path), sheet, rows)
+    cells = {name: _tidied([row[place] for _, row in rows]) for name, place in places.items()}
+    return Table(
+        path,
+        form,
+        np.array([line for line, _ in rows]),
+        cells,
+        notes,
+        sheet.delimiter,
+        {name: header[place] for name, place in places.items()},
+        places,
+        sheet.above,
+        below,
+        sheet.name,
+        _unit_keys(header, places, form, notes),
+        unit_columns,
+    )
 
 
-def _tidied(column: Texts) -> Texts:
-    rows, cells = pd.factorize(column)
+def _namesakes(path: Path, line: int, name: str, headings: list[str]) -> InputError:
+    if len(set(headings)) == 1:
+        problem = f"{len(headings)} columns are named '{headings[0]}'"
+        return InputError(path, f"line {line}", problem, "Rename all but one.")
+    problem = f"the columns {listing(map(repr, headings))} could each be '{name}'"
+    return InputError(path, f"line {line}", problem, "Name one in the study by its whole heading.")
+
+
+def _enter_columns(account: Account, sheet: Sheet, rows: list[Row]) -> None:
+    """All are unused until they are read."""
+    header = sheet.header[1]
+    for place in range(max(len(header), len(rows[0][1]))):
+        if name := "".join(header[place : place + 1]):
+            account.leave(name, key=(sheet.name, place))
+        elif any("".join(cells[place : place + 1]).strip() for _, cells in rows):
+            account.leave(f"column {place + 1}", "it has no heading", (sheet.name, place))
+    if sheet.others:
+        account.use(sheet.name, "the sheet that is read")
+    for name in sheet.others:
+        account.leave(name, "another sheet")
+
+
+def _unit_keys(
+    header: list[str], places: Mapping[str, int], form: TableFormat, notes: list[str]
+) -> dict[str, str]:
+    """A key of `units` is a heading, or the name by which a kind knows the column."""
+    known, units = shared_by_readers(notes).unit_keys, dict[str, str]()
+    for key, unit in (form.units or {}).items():
+        found = positions((key,), header) or ([places[key]] if key in places else [])
+        known[key] = known.get(key, False) or bool(found)
+        units |= {column: unit for column, place in places.items() if place in found}
+    return units
+
+
+def _unit_columns(header: list[str], places: Mapping[str, int]) -> dict[str, str]:
+    """head_unit belongs to head, and a bare `unit` to `value` or the column on its left."""
+    keys, found = {place: key for key, place in places.items()}, dict[str, str]()
+    for place, name in enumerate(header):
+        if match := _UNIT_COLUMN.fullmatch(name):
+            left = [own for own in keys if own < place]
+            owners = positions((match[1] or "value",), header)
+            owners = owners or ([max(left)] if left and not match[1] else [])
+            own_key = keys.get(place, f"#{place}")
+            found |= {key: own_key for key, at in places.items() if at in owners}
+    return found
+
+
+def _tidied(column: list[str]) -> Texts:
+    rows, cells = pd.factorize(np.array(column, dtype=object))
     return np.array([tidy(cell) for cell in cells], dtype=object)[rows]
-
-
-def _data_rows(path: Path, sheet: Sheet, notes: list[str]) -> Iterator[Row]:
-    """The rows of data, each as wide as the header."""
-    header = sheet.header[1]
-    width = len(header)
-    named_width = max(index for index, name in enumerate(header) if name) + 1
-    rows = _without_prose(path, sheet, notes)
-    short = []
-    for line, cells in rows:
-        if len(cells) != width:
-            too_long = any(cell.strip() for cell in cells[width:])
-            too_short = len(cells) < named_width
-            cut_off = sheet.ends_abruptly and line == rows[-1][0]
-            if sheet.delimiter and (
-                too_long or (too_short and (cut_off or sheet.delimiter == " "))
-            ):
-                problem = f"the row has {counted(len(cells), 'cell')}, but the header has {width}"
-                raise InputError(path, f"line {line}", problem, _width_cure(sheet, too_long))
-            if too_short and sheet.delimiter:
-                short.append(line)
-            cells = cells + [""] * (width - len(cells))
-        yield line, cells
-    _note_lines(notes, path, short, "shorter than the header, whose last cells are read as empty")
-
-
-def _width_cure(sheet: Sheet, too_long: bool) -> str:
-    if too_long:
-        return "Put quotes around any cell that holds the separator, or name the extra column."
-    if sheet.delimiter == WHITESPACE:
-        return "Write NA where a value is missing."
-    return "The file may be cut off: complete the row or remove it."
-
-
-def _without_prose(path: Path, sheet: Sheet, notes: list[str]) -> list[Row]:
-    """Leave out empty rows, comments, units, repeated headers and closing remarks."""
-    header = sheet.header[1]
-    rows = [row for row in sheet.rows if _is_filled("".join(row[1]))]
-    comments = {
-        line for line, cells in rows if "#" in cells[0] and re.match(r"\s*#(?!N/A)", cells[0])
-    }
-    skipped = {"taken for comments": comments if len(comments) < len(rows) else set()}
-    rows = [row for row in rows if row[0] not in skipped["taken for comments"]]
-    starts = {cell for cell in {cells[0] for _, cells in rows} if tidy(cell) == header[0]}
-    skipped["repeating the header"] = {
-        line for line, cells in rows if cells[0] in starts and _same(cells, header)
-    }
-    units = skipped["taken for units"] = set()
-    for line, cells in rows[: min(_MOST_UNIT_ROWS, len(rows) - 1)]:
-        if _has_number(cells) or not _has_number(rows[min(_MOST_UNIT_ROWS, len(rows) - 1)][1]):
-            break
-        units.add(line)
-    closing = skipped["taken for closing remarks"] = set()
-    for line, cells in reversed(rows):
-        is_remark = (
-            re.search(r"[^\W\d_]{2}.*\s", cells[0].strip()) and not "".join(cells[1:]).strip()
-        )
-        if len(header) == 1 or not (is_remark or _is_summary(cells, rows)):
-            break
-        closing.add(line)
-    for reason, lines in skipped.items():
-        _note_lines(notes, path, sorted(lines), f"{reason}, and skipped")
-    unwanted = set().union(*skipped.values())
-    return [row for row in rows if row[0] not in unwanted]
-
-
-def _is_filled(text: str) -> bool:
-    return text[-1:].isalnum() or bool(tidy(text))
-
-
-def _is_summary(cells: Sequence[str], rows: Sequence[Row]) -> bool:
-    """A spreadsheet's last row of totals, unless other rows show that it is someone's name."""
-    label = cells[0]
-    return bool(_SUMMARY.fullmatch(tidy(label))) and sum(row[0] == label for _, row in rows) == 1
-
-
-def _same(cells: Sequence[str], header: Sequence[str]) -> bool:
-    return [name for name in map(tidy, cells) if name] == [name for name in header if name]
-
-
-def _has_number(cells: Sequence[str]) -> bool:
-    return any(re.match(r"[-+.']?\d(?!/[a-z])", ascii_digits(tidy(cell))) for cell in cells)
-
-
-def _note_lines(notes: list[str], path: Path, lines: Sequence[int], remark: str) -> None:
-    if lines:
-        where = f"line{'s' * (len(lines) > 1)} {listing(lines, 5)}"
-        _note(notes, path, f"{counted(len(lines), 'row')} {remark} ({where})")
-
-
-def _note(notes: list[str], path: Path, remark: str) -> None:
-    if (note := f"{path.name}: {remark}.") not in notes:
-        notes.append(note)

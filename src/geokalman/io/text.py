@@ -1,17 +1,14 @@
 """Turn a file's bytes into text, and tidy what keyboards and spreadsheets leave in a cell."""
 
 import codecs
-import gzip
-import io
 import re
 import unicodedata
-import zlib
 from pathlib import Path
 
 from geokalman.errors import InputError
 from geokalman.limits import beyond
 
-MOST_BYTES, _MEMORY_PER_BYTE = 2e9, 20
+MOST_BYTES, MEMORY_PER_BYTE = 2e9, 20
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -30,7 +27,7 @@ _TO_ASCII = str.maketrans(
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if problem := beyond("bytes", path.stat().st_size, MOST_BYTES, _MEMORY_PER_BYTE):
+        if problem := beyond("bytes", path.stat().st_size, MOST_BYTES, MEMORY_PER_BYTE):
             raise InputError(
                 path, None, problem, "Keep only the rows and columns that the study needs."
             )
@@ -38,21 +35,6 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         problem = f"cannot be read ({error.strerror})"
         raise InputError(path, None, problem, "Check the path and its permissions.") from None
-
-
-def read_unzipped(path: Path) -> bytes:
-    """For formats that archives hand out gzipped."""
-    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
-        return data
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(int(MOST_BYTES) + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(
-            path, None, "the compressed file is damaged", "Download it again."
-        ) from None
-    if problem := beyond("bytes or more", len(data), MOST_BYTES, _MEMORY_PER_BYTE):
-        raise InputError(path, None, problem, "Split it.")
-    return data
 
 
 def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> str:

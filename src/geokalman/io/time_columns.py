@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from geokalman.io.cells import positions
-from geokalman.io.columns import stated_unit
+from geokalman.arrays import Floats
+from geokalman.io.columns import measured, unit_of
+from geokalman.io.headings import positions
+from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.tables import Table, Texts
+from geokalman.io.units import convert
 
-_DAYS_PER = {
-    **dict.fromkeys(["", "d", "day", "days"], 1.0),
-    **dict.fromkeys(["h", "hr", "hour", "hours"], 1 / 24),
-    **dict.fromkeys(["min", "minutes"], 1 / 1440),
-    **dict.fromkeys(["s", "sec", "seconds"], 1 / 86400),
-}
+ELAPSED_DAYS = Quantity("elapsed time", "day")
+
+_MIDNIGHT = r"[T ]00:00(:00)?$"
 
 
 def at_clock_times(dates: Texts, clocks: Texts) -> Texts:
     """A spreadsheet's date cell comes with a midnight of its own, which gives way."""
-    days = (re.sub(r"[T ]00:00(:00)?$", "", date) for date in dates)
+    days = (re.sub(_MIDNIGHT, "", date) for date in dates)
     return np.array(
         [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)], object
     )
@@ -28,19 +28,25 @@ def at_clock_times(dates: Texts, clocks: Texts) -> Texts:
 def with_whole_times(table: Table) -> Table:
     """Join date and time, or year, month, day and hour, into the column ``time``."""
     keys, labels = list(table.labels), list(table.labels.values())
-    parts = {
-        name: table.texts(keys[found[0]])
-        for name in ("date", "time", "year", "month", "day", "hour")
+    columns = {
+        name: keys[found[0]]
+        for name in ("date", "time", "year", "month", "day", "hour", "minute")
         if (found := positions((name,), labels))
     }
+    parts = {name: table.cells[key] for name, key in columns.items()}
     own = table.labels.get("time", "").lower()
     if "date" in parts and "time" in parts:
         cells = at_clock_times(parts["date"], parts["time"])
+        joined = ["date", "time"]
+    elif "date" in parts and "hour" in parts and _are_days(parts["date"]):
+        cells = at_clock_times(parts["date"], _clock_times(parts))
+        joined = ["date", "hour", "minute"]
     elif own in ("month", "day") and "year" in parts and "month" in parts:
         cells = (
             parts["year"] + "-" + parts["month"] + ("-" + parts["day"] if "day" in parts else "")
         )
-        cells = cells + " " + parts["hour"] + ":00" if "hour" in parts else cells
+        cells = cells + " " + _clock_times(parts) if "hour" in parts else cells
+        joined = ["year", "month", "day", "hour", "minute"]
     elif own == "month" and all(map(str.isdigit, table.texts("time"))):
         raise table.error(
             0, "time", "these months have no year", "Add the column year, or write them as 2020-01."
@@ -54,13 +60,45 @@ def with_whole_times(table: Table) -> Table:
         )
     else:
         return table
-    return replace(table, cells=table.cells | {"time": cells})
+    for name in (name for name in joined if name in columns):
+        table.use(columns[name], "time of day" if name == "time" else name)
+    # Either heading may name the zone.
+    label = " ".join(table.labels[columns[name]] for name in joined if name in columns)
+    return replace(
+        table, cells=table.cells | {"time": cells}, labels=table.labels | {"time": label}
+    )
+
+
+def _are_days(dates: Texts) -> bool:
+    return not any(re.search(r"\d{10}|:", re.sub(_MIDNIGHT, "", date)) for date in set(dates))
+
+
+def _clock_times(parts: dict[str, Texts]) -> Texts:
+    """From 7, 07:30 or 730, or from hours and minutes apart."""
+    hours = parts["hour"]
+    if "minute" in parts:
+        return np.array(
+            [f"{h}:{m:0>2}" for h, m in zip(hours, parts["minute"], strict=True)], object
+        )
+    are_packed = any(re.fullmatch(r"\d{3,4}", hour) for hour in hours)
+    return np.array(
+        [
+            hour
+            if not hour.isdigit()
+            else f"{hour[:-2] or 0}:{hour[-2:]:0>2}"
+            if are_packed
+            else f"{hour}:00"
+            for hour in hours
+        ],
+        object,
+    )
+
+
+def elapsed_days(table: Table, default: Statement | None = None) -> Floats:
+    """The column ``time``, where it counts from a start."""
+    return measured(table, "time", ELAPSED_DAYS, default)
 
 
 def days_per_unit(table: Table) -> float:
-    """Of elapsed times, by the heading of the column ``time``."""
-    if (unit := stated_unit(table, "time")) not in _DAYS_PER:
-        raise table.error(
-            0, "time", f"'{unit}' is no unit of elapsed time", "Give days, h, min or s; or dates."
-        )
-    return _DAYS_PER[unit]
+    """For the kinds that have not moved to ``elapsed_days`` yet."""
+    return float(convert(1.0, unit_of(table, "time", ELAPSED_DAYS).unit, "day"))

@@ -10,8 +10,9 @@ from scipy.special import gammaln
 
 from geokalman.errors import InputError
 from geokalman.gravity.field.field import GravityField
+from geokalman.io.archives import read_unzipped
 from geokalman.io.atomic import write_text
-from geokalman.io.text import decode, read_unzipped
+from geokalman.io.text import decode
 
 _STATIC, _CHANGING = ("gfc", "grcof2"), ("gfct", "trnd", "dot", "acos", "asin")
 _HIGHEST_DEGREE = 5400

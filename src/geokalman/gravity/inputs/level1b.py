@@ -10,7 +10,8 @@ import pandas as pd
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, counted
 from geokalman.gravity.orbits.frames import TT_MINUS_GPS
-from geokalman.io.text import decode, read_unzipped
+from geokalman.io.archives import read_unzipped
+from geokalman.io.text import decode
 
 _END = re.compile(rb"(?m)^(END OF HEADER|# End of YAML header|end_of_header).*\n")
 _COLUMNS = 16

@@ -9,8 +9,9 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.io.cells import first_rows, positions
+from geokalman.io.cells import first_rows
 from geokalman.io.columns import stated_unit
+from geokalman.io.headings import positions
 from geokalman.io.settings import TableFormat
 from geokalman.io.tables import Table, read_table
 from geokalman.io.text import ascii_digits, tidy
