@@ -96,6 +96,7 @@ def check(study_file: Path) -> None:
     """Read a study's inputs and say what was understood, without running it."""
     import logging
 
+    from geokalman.io.account import Caution
     from geokalman.study_file import load_study, load_variants
 
     progress = logging.getLogger("geokalman")
@@ -109,6 +110,8 @@ def check(study_file: Path) -> None:
         raise error.in_file(study_file) from None
     click.echo(f"{study.name}: {study.kind} study{' of SIMULATED data' * study.simulated}")
     lines += [f"sweep: {len(variants)} more runs, of {key}" for key in study.sweep]
-    for line in [*lines, *(f"note: {note}" for note in notes)]:
+    lines += [f"note: {note}" for note in notes if not isinstance(note, Caution)]
+    lines += [f"warning: {note}" for note in notes if isinstance(note, Caution)]
+    for line in lines:
         click.echo(f"  {line}")
     click.echo("Ready to run.")

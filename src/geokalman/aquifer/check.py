@@ -11,7 +11,7 @@ from geokalman.aquifer.prepare import read_inputs
 from geokalman.aquifer.settings import AquiferStudy
 from geokalman.aquifer.truth import read_truth
 from geokalman.errors import counted, listing
-from geokalman.io.netcdf import json_attribute
+from geokalman.io.account import with_account
 
 
 def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
@@ -52,4 +52,4 @@ def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
             "tuning: on the readings up to day "
             f"{model['stop_days'].values[max(training - 1, 0)]:g}",
         ]
-    return [*lines, f"methods: {listing(methods) or 'none'}"], json_attribute(model, "notes")
+    return with_account([*lines, f"methods: {listing(methods) or 'none'}"], model.attrs)

@@ -26,6 +26,7 @@ from geokalman.aquifer.timeline import (
     within_the_run,
 )
 from geokalman.errors import SettingError
+from geokalman.io.account import Notes
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import Source
@@ -34,7 +35,7 @@ from geokalman.io.sources import locate, provenance
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
     """The content of ``inputs.nc``. Periods past ``own_periods`` carry the forecast on."""
-    notes: list[str] = []
+    notes = Notes()
     files = [locate(value) for _, value in settings if isinstance(value, Source)]
     start: np.datetime64 | None = (
         np.datetime64(settings.start_date, "ns") if settings.start_date else None

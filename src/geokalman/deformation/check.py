@@ -12,7 +12,7 @@ from geokalman.deformation.prepare import read_inputs
 from geokalman.deformation.reliability_tables import residual_table
 from geokalman.deformation.settings import DeformationStudy
 from geokalman.errors import counted, listing
-from geokalman.io.netcdf import json_attribute
+from geokalman.io.account import with_account
 from geokalman.io.settings import TableSource
 
 
@@ -36,7 +36,7 @@ def describe(study: DeformationStudy) -> tuple[list[str], list[str]]:
         f"tuning: on the first {counted(training_epochs(model, study.training_end), 'epoch')}",
         f"methods: {listing(study.methods) or 'none'}",
     ]
-    return lines, json_attribute(model, "notes")
+    return with_account(lines, model.attrs)
 
 
 def _describe_network(model: xr.Dataset) -> list[str]:

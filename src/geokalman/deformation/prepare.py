@@ -26,6 +26,7 @@ from geokalman.deformation.layout import (
     by_axis,
 )
 from geokalman.errors import InputError, SettingError, counted, listing
+from geokalman.io.account import Notes
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import TableSource
@@ -37,7 +38,7 @@ _MOST_POSITIONS = 20_000_000
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
     """The content of ``inputs.nc``."""
-    notes: list[str] = []
+    notes = Notes()
     files: list[Path] = []
     points, listed_epochs, parts = no_points(), None, []
     if source := settings.points:

@@ -9,7 +9,7 @@ from geokalman.forecast.layout import ACCEPTED, predictors_of
 from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
 from geokalman.forecast.settings import ForecastStudy
-from geokalman.io.netcdf import json_attribute
+from geokalman.io.account import with_account
 
 
 def describe(study: ForecastStudy) -> tuple[list[str], list[str]]:
@@ -28,7 +28,7 @@ def describe(study: ForecastStudy) -> tuple[list[str], list[str]]:
     ]
     for name in map(str, model["variable"].values):
         lines += _describe_variable(model, name)
-    return lines, json_attribute(model, "notes")
+    return with_account(lines, model.attrs)
 
 
 def _describe_variable(model: xr.Dataset, name: str) -> list[str]:

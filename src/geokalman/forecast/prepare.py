@@ -15,6 +15,7 @@ from geokalman.forecast.input_settings import InputSettings
 from geokalman.forecast.layout import AXES, temperature_attributes, with_predictors
 from geokalman.forecast.pairs import Pairs, read_pairs
 from geokalman.forecast.stations import positions_in_table, read_station_list
+from geokalman.io.account import Notes
 from geokalman.io.netcdf import described
 from geokalman.io.sources import locate, locate_all, provenance
 
@@ -29,7 +30,7 @@ _LONG_NAMES = {
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
     """The content of ``inputs.nc``. With several leads, each lead of a variable is its own."""
-    notes: list[str] = []
+    notes = Notes()
     files = [locate(settings.table)]
     pairs = read_pairs(files[0], settings, notes)
     if settings.stations:

@@ -9,7 +9,7 @@ from geokalman.gravity.observe import observe
 from geokalman.gravity.prepare import read_inputs
 from geokalman.gravity.settings import GravityStudy
 from geokalman.gravity.sizes import unknown_count
-from geokalman.io.netcdf import json_attribute
+from geokalman.io.account import with_account
 
 
 def describe(study: GravityStudy) -> tuple[list[str], list[str]]:
@@ -48,4 +48,4 @@ def describe(study: GravityStudy) -> tuple[list[str], list[str]]:
         f"recovery: degree {study.degree}, {unknowns:,} unknowns, "
         f"{counted(study.chunk_count, 'chunk')}, a matrix of {8e-9 * unknowns**2:.2g} GB"
     ] * bool(study.methods)
-    return [*lines, f"methods: {listing(study.methods) or 'none'}"], json_attribute(inputs, "notes")
+    return with_account([*lines, f"methods: {listing(study.methods) or 'none'}"], inputs.attrs)

@@ -11,6 +11,7 @@ from geokalman.gravity.inputs.pair import read_pair
 from geokalman.gravity.inputs.settings import InputSettings
 from geokalman.gravity.layout import orbit_dataset
 from geokalman.gravity.orbits.frames import GPS_EPOCH
+from geokalman.io.account import Notes
 from geokalman.io.sources import locate, locate_all, provenance
 from geokalman.resources import resource
 
@@ -19,7 +20,7 @@ _USUAL_DEGREE = 70
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
     """The content of ``inputs.nc``."""
-    notes: list[str] = []
+    notes = Notes()
     path = locate(settings.field) if settings.field else resource("gravity", "EGM96.gfc")
     least = settings.field_degree or settings.degree
     field = read_field(

@@ -41,6 +41,10 @@ def read_headline(folder: Path) -> str | None:
     return summary and "SIMULATED data. " * summary["simulated"] + summary["headline"]
 
 
+def read_cautions(folder: Path) -> list[str]:
+    return list((_read_summary(folder) or {}).get("cautions", []))
+
+
 def _read_summary(folder: Path) -> Any:
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))

@@ -15,6 +15,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from geokalman import __version__
+from geokalman.io.account import Caution, stored_accounts, stored_notes
 from geokalman.io.atomic import write_text
 from geokalman.io.netcdf import json_attribute
 from geokalman.report.claims import Claim, Paper
@@ -125,12 +126,15 @@ def write_report(
                 part.figure, folder / f"{part.name}.svg", simulated, labels.figure_formats
             )
             images[part.name] = base64.b64encode(svg).decode()
+    notes = stored_notes(model.attrs)
+    cautions = [note for note in notes if isinstance(note, Caution)]
     summary = {
         "geokalman_version": __version__,
         "kind": labels.kind,
         "title": labels.title or labels.name,
         "simulated": simulated,
         "headline": report.headline,
+        "cautions": cautions,
         "paper": report.paper and asdict(report.paper),
         "claims": [asdict(claim) for claim in report.claims],
     }
@@ -148,7 +152,8 @@ def write_report(
         summary=summary,
         credit=labels.credit,
         images=images,
-        notes=json_attribute(model, "notes"),
+        notes=[note for note in notes if note not in cautions],
+        accounts=stored_accounts(model.attrs),
         checksums=json_attribute(model, "input_checksums"),
         settings=yaml.safe_dump(settings, allow_unicode=True, sort_keys=False),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geokalman.errors import counted, listing
-from geokalman.io.netcdf import json_attribute
+from geokalman.io.account import with_account
 from geokalman.soil.flow.column import Column
 from geokalman.soil.inputs.settings import StationFile
 from geokalman.soil.prepare import read_inputs
@@ -48,4 +48,4 @@ def describe(study: SoilStudy) -> tuple[list[str], list[str]]:
             f"{'assimilated' if is_used else 'held out'}: {int(values.count()):,} "
             f"{inputs.attrs['readings']}, {float(values.min()):.3f} to {float(values.max()):.3f}"
         )
-    return [*lines, f"methods: {listing(study.methods) or 'none'}"], json_attribute(inputs, "notes")
+    return with_account([*lines, f"methods: {listing(study.methods) or 'none'}"], inputs.attrs)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError
+from geokalman.io.account import Notes
 from geokalman.io.netcdf import described, time_variable
 from geokalman.io.sources import locate_all, provenance
 from geokalman.limits import require_within
@@ -28,7 +29,7 @@ _SHORTEST_SPIN_UP = 330  # days: a shorter record ends in another season than it
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
     """The content of ``inputs.nc``."""
-    notes: list[str] = []
+    notes = Notes()
     files = [
         path for source in (*settings.weather, *settings.moisture) for path in locate_all(source)
     ]

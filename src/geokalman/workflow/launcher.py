@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from geokalman.errors import InputError
-from geokalman.report.index import read_headline, write_index
+from geokalman.report.index import read_cautions, read_headline, write_index
 from geokalman.resources import workflow_folder
 from geokalman.workflow import lifeline, output_folder
 from geokalman.workflow.bundled import example_studies
@@ -139,4 +139,5 @@ class _Messages(logging.Filter):
 def _print_headlines(out: Path, names: Sequence[str]) -> None:
     for name in names:
         if headline := read_headline(out / name):
-            print(f"\n{name}: {headline}\n  {out / name / 'report.html'}")
+            cautions = [f"warning: {caution}" for caution in read_cautions(out / name)]
+            print(f"\n{name}: {headline}", *cautions, out / name / "report.html", sep="\n  ")
