@@ -62,6 +62,7 @@ def table_of(tmp_path, text, **form):
         ("acre-ft/yr", "m3/yr", 1233.4892),
         ("ML/d", "m3/d", 1000),
         ("gon", "deg", 0.9),
+        ("cc", "Gr", 1e-4),
         ("mgon", "arcsec", 3.24),
     ],
 )
@@ -107,6 +108,7 @@ def test_what_is_no_unit(text):
         ("obs (degrees)", AIR, 10),
         ("theta_10_cm", THETA, 0.1),
         ("SMS.I-1:-2 (pct)  (loam)", THETA, 0.1),
+        ("WS_mph_S_WVT", WIND, 4.4704),
         ("wind_10_m", WIND, 10),
         ("wind_10m_kmh", WIND, 10 / 3.6),
     ],

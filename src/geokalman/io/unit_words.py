@@ -30,7 +30,7 @@ _SPELLINGS = {
     "ppm": "ppm",
     "dimensionless": "fraction frac wfv unitless dimensionless",
     "degree": "deg ° degree degrees dms",
-    "grade": "gon gons grad grads",
+    "grade": "gon gons grad grads gr g",
     "milligrade": "mgon",
     "radian": "rad radian radians",
     "milliradian": "mrad",
@@ -67,6 +67,7 @@ VOLUMES = frozenset({"liter", "megaliter", "gallon", "acre_foot"})
 LOOSE_WORDS = frozenset(
     {"m", "in", "c", "f", "k", "oc", "w", "j", "l", "ms", "pa", "mb", "mi", "ly", "kn", "ml", "dm"}
     | {"deg", "degree", "degrees", "°", "grad", "rad", "frac", "fraction", "um", "wh", "kg"}
+    | {"g", "gr", "cc"}
 )
 
 # Words that stand for a whole expression.
@@ -80,6 +81,7 @@ ABBREVIATIONS = {
     "cfd": "ft3/d",
     "lps": "L/s",
     "cumecs": "m3/s",
+    "cc": "0.1 mgon",
     "wm2": "W/m2",
     "mjm2": "MJ/m2",
 }
@@ -98,7 +100,7 @@ PHRASES = [
         rf"f(?:ee|oo)?t{_GAP}us": "usft",
         rf"ac(?:re)?{_GAP}f(?:ee|oo)?t": "acft",
         rf"vol{_GAP}%|%{_GAP}(?:vol|vwc|rh|v/v)": "%",
-        r"v/v|vol/vol": "fraction",
+        r"v/v|vol/vol|cc/cc": "fraction",
         r"°\s*['′]\s*(?:\"|′′|'')": "dms",
         r"\"|′′|''|arc[\s_-]sec(?:onds?)?": "arcsec",
     }.items()

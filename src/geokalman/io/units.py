@@ -201,7 +201,8 @@ def _next_term(whole: Unit, rest: str) -> tuple[Unit, str] | None:
     if power < 0:
         return whole.times(term), term.qualifier
     # m_s and W_m2 leave out the stroke, but level_m_min is a minimum and "in days" is prose.
-    is_period = term.is_time and (word == "s" or not word.endswith("s")) and not whole.is_time
+    has_time = any(own in words.TIMES for own, _ in whole.terms)
+    is_period = term.is_time and (word == "s" or not word.endswith("s")) and not has_time
     if name == "minute" and whole.terms[0][0] not in words.VOLUMES:
         is_period = False
     return (whole.times(term, -1), term.qualifier) if is_period or power > 1 else None
