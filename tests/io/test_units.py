@@ -90,6 +90,8 @@ def test_what_is_no_unit(text):
         ("Stand (cm t.o.v. NAP)", LENGTH, 0.1),
         ("head (NAVD88, ft)", LENGTH, 3.048),
         ("head (NAVD88)", LENGTH, 10),
+        ("G.S.L_M.S.L", LENGTH, 10),
+        ("head_ft (M.S.L.)", LENGTH, 3.048),
         ("head in mm", LENGTH, 0.01),
         ("head (height in cm)", LENGTH, 0.1),
         ("level_in_well", LENGTH, 10),

@@ -136,6 +136,8 @@ def leading_unit(text: str) -> Unit | None:
         factor, text = _factor(scale), text[scale.end() :]
         if not text and not scale["whole"]:
             return Unit((), factor, is_loose=True)
+    if re.match(r"m\.s\.l", text, re.I):
+        return None
     if joined := words.JOINED_DATUM.match(text):
         text = f"{joined[1]} {text[joined.end(1) :]}"
     for phrase, word in words.PHRASES:
@@ -200,6 +202,8 @@ def _next_term(whole: Unit, rest: str) -> tuple[Unit, str] | None:
     (name, power), word = term.terms[0], after[: len(after) - len(term.qualifier)].lower()
     if power < 0:
         return whole.times(term), term.qualifier
+    if "." in gap[0]:  # an abbreviation, such as M.S.L.
+        return None
     # m_s and W_m2 leave out the stroke, but level_m_min is a minimum and "in days" is prose.
     has_time = any(own in words.TIMES for own, _ in whole.terms)
     is_period = term.is_time and (word == "s" or not word.endswith("s")) and not has_time
