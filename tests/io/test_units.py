@@ -108,6 +108,8 @@ def test_what_is_no_unit(text):
         ("station_K", AIR, 10),
         ("obs (ASOS)", AIR, 10),
         ("obs (degrees)", AIR, 10),
+        ("VWC(1)", THETA, 0.1),
+        ("T107_F(2)", AIR, -110 / 9),
         ("theta_10_cm", THETA, 0.1),
         ("SMS.I-1:-2 (pct)  (loam)", THETA, 0.1),
         ("WS_mph_S_WVT", WIND, 4.4704),

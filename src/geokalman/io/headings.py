@@ -32,6 +32,7 @@ class Heading:
 def parse_heading(text: str) -> Heading:
     """A unit may stand anywhere: "Rain (in) total", "WL_ft_NAVD88", "east in mm", "T/°C"."""
     text, units, remarks, datums = normalised(text), list[Unit](), list[str](), list[str]()
+    text = re.sub(r"(?<=\w)\((\d+)(?:,(\d+))?\)", r"#\1\2", text)  # a logger's array, as in VWC(1)
 
     def without_unit(bracket: re.Match[str]) -> str:
         inner = next(filter(None, bracket.groups()), "").strip()
