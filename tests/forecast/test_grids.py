@@ -126,11 +126,12 @@ def test_two_runs_a_day_need_a_choice(tmp_path):
     ("change", "grid", "message"),
     [
         (lambda run: run.rename(tas="warmth"), {}, "`grid.variable`; the file has: warmth"),
-        (lambda run: run.expand_dims(level=[850, 500]), {}, "its axis 'level'"),
+        (lambda run: run.expand_dims(level=[850, 500]), {}, r"tas \(level 850, level 500\)"),
+        (lambda run: run.expand_dims(expver=[1, 5]), {}, "its axis 'expver'"),
         (
             lambda run: run.assign(tas=run["tas"].assign_attrs(units="degF")),
             {},
-            "no air temperatures",
+            "°F cannot be the air temperature",
         ),
         (lambda run: run.drop_vars("orog"), {"lapse_rate_k_per_km": 6.5}, "`grid.terrain`"),
     ],

@@ -36,7 +36,7 @@ def test_results_take_the_unit_of_the_observations(tmp_path, table):
 def test_codes_of_missing_values_are_noted(tmp_path, table):
     model = model_of(tmp_path, table.fillna({"tmax_observed": -9999}))
     xr.testing.assert_equal(model, model_of(tmp_path, table))
-    assert "-9999.0 in 'tmax_observed', read as missing" in model.attrs["notes"]
+    assert "-9999 in 'tmax_observed', read as missing" in model.attrs["notes"]
 
 
 def test_members_in_columns_or_in_rows(tmp_path, table):
@@ -74,8 +74,8 @@ def test_each_lead_is_a_series_with_its_own_delay(tmp_path, table):
 @pytest.mark.parametrize(
     ("column", "change", "message"),
     [
-        ("tmax_observed", lambda values: values * 10, "column 'tmax_observed'.*tenths of a degree"),
-        ("tmax_observed", lambda values: values * 1.8 + 32, "°C or"),
+        ("tmax_observed", lambda values: values * 10, "column 'tmax_observed'.*`units: "),
+        ("tmax_observed", lambda values: values * 1.8 + 32, "`units: {'tmax_observed': degF}`"),
         (
             "tmax_forecast",
             lambda values: values.mask(values.index == 3, 280),

@@ -1,6 +1,7 @@
 """Station forecasts from gridded output: interpolation, height correction and daily extremes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,22 +9,16 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.forecast.grid_files import (
-    GriddedField,
-    open_grid,
-    read_terrain,
-    slice_labels,
-    temperature_field,
-    to_kelvin,
-)
+from geokalman.forecast.grid_fields import INSTANT, STATISTIC_NAMES
+from geokalman.forecast.grid_samples import LABELS, Sampler, Samples
 from geokalman.forecast.input_settings import Grid, InputSettings, Variable
-from geokalman.forecast.interpolation import Stencil, bilinear_stencil
-from geokalman.progress import tracked
+from geokalman.forecast.temperatures import Reading
+from geokalman.forecast.windows import HOUR, daily_values, window_of
+from geokalman.io.account import Caution, caution, note
+from geokalman.io.periods import Periods
 
-_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
-
-# Output any sparser than this misses the day's extremes.
-_LONGEST_STEP = 6 * _HOUR
+# A mean over no longer than this may stand for the instant in its middle.
+_LONGEST_MEAN = 3 * HOUR
 
 
 def grid_forecasts(
@@ -33,98 +28,37 @@ def grid_forecasts(
     station_file: Path,
     settings: InputSettings,
     notes: list[str],
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, tuple[pd.DataFrame, Reading]]:
     """Each variable's ``forecast`` and ``spread`` in K, by lead_hours, time and station."""
     grid = settings.grid
     assert grid is not None
-    samples, first_field, stencil = _sample_files(paths, positions, grid, notes)
-    _name_stations_left_out(samples, positions, stencil, first_field, station_file, notes)
+    sampler = Sampler(positions, settings, grid, notes)
+    by_statistic = sampler.sample(paths)
+    _name_stations_left_out(next(iter(by_statistic.values())).values, sampler, station_file)
+    cooling: Floats | float = 0.0
     if grid.lapse_rate_k_per_km:
-        above = _height_above_model(terrain or paths[0], positions, stencil, station_file)
-        samples = samples - grid.lapse_rate_k_per_km * above / 1000
-    samples = _chosen_runs(samples, grid)
-    return {
-        name: _station_forecasts(name, variable, samples, grid, notes)
-        for name, variable in settings.variables.items()
-    }
+        above = _height_above_model(terrain or paths[0], sampler, station_file)
+        cooling = grid.lapse_rate_k_per_km * above / 1000
+    elif terrain:
+        caution(notes, terrain, "the terrain is not used without `grid.lapse_rate_k_per_km`")
+    forecasts = {}
+    for name, variable in settings.variables.items():
+        samples = _suited_to(name, variable, by_statistic[variable.forecast[0]], notes)
+        samples = replace(samples, values=_chosen_runs(samples.values - cooling, grid))
+        forecasts[name] = _station_forecasts(name, variable, samples, grid, notes), samples.reading
+    return forecasts
 
 
-def _sample_files(
-    paths: list[Path], positions: pd.DataFrame, grid: Grid, notes: list[str]
-) -> tuple[pd.DataFrame, GriddedField, Stencil]:
-    """Temperatures by (start, member, valid) and station, read one grid at a time."""
-    pieces, first, stencil, unstated = [], None, None, []
-    for path in tracked(list(dict.fromkeys(paths)), "reading gridded files"):
-        with open_grid(path, grid.variable) as dataset:
-            field = temperature_field(path, dataset, grid.variable)
-            if first is None or stencil is None:
-                first, stencil = field, _stencil(field, positions)
-            elif not _same_grid(first, field):
-                problem = f"its grid differs from that of {paths[0].name}"
-                raise InputError(path, None, problem, "Give `grid.files` one domain of one model.")
-            labels = slice_labels(path, dataset, field)
-            if labels.empty:
-                raise InputError(path, None, "it holds no times", "Leave it out of `grid.files`.")
-            slices = np.ndindex(field.values.shape[:-2])
-            values = np.array([stencil.apply(field.values[index].values) for index in slices])
-        if labels["start"].isna().all():
-            labels["start"] = labels["valid"].min()
-            unstated.append(path.name)
-        piece = pd.DataFrame(to_kelvin(path, field, values), columns=positions.index)
-        pieces.append(piece.set_index(pd.MultiIndex.from_frame(labels.assign(file=str(path)))))
-    if unstated:
-        notes.append(
-            f"{listing(unstated, 3)}: no run start is stated, so each file's first time is taken."
-        )
-    assert first is not None
-    assert stencil is not None
-    return _without_repeats(pd.concat(pieces)), first, stencil
-
-
-def _stencil(field: GriddedField, positions: pd.DataFrame) -> Stencil:
-    places = positions["latitude"].to_numpy(), positions["longitude"].to_numpy()
-    return bilinear_stencil(field.latitude, field.longitude, *places)
-
-
-def _same_grid(one: GriddedField, other: GriddedField) -> bool:
-    return one.latitude.shape == other.latitude.shape and np.allclose(
-        (one.latitude, one.longitude), (other.latitude, other.longitude), 0, 1e-4, equal_nan=True
-    )
-
-
-def _without_repeats(samples: pd.DataFrame) -> pd.DataFrame:
-    """Restarts repeat a time; two different values for it mean that runs are mixed up."""
-    if samples.notna().any(axis=None):
-        samples = samples.dropna(how="all")
-    keys = ["start", "member", "valid"]
-    first = samples.groupby(level=keys).transform("first")
-    if (differs := ((samples - first).abs() > 0.01).any(axis=1)).any():
-        label = differs[differs].index.to_frame().iloc[0]
-        raise InputError(
-            label["file"],
-            None,
-            f"the run of {label['start']:%Y-%m-%d %H:%M} has two different fields for "
-            f"{label['valid']:%Y-%m-%d %H:%M}",
-            "Give `grid.files` each run once; members need a `realization` or `number` coordinate.",
-        )
-    return samples.groupby(level=keys).first()
-
-
-def _name_stations_left_out(
-    samples: pd.DataFrame,
-    positions: pd.DataFrame,
-    stencil: Stencil,
-    field: GriddedField,
-    station_file: Path,
-    notes: list[str],
-) -> None:
+def _name_stations_left_out(samples: pd.DataFrame, sampler: Sampler, station_file: Path) -> None:
+    assert sampler.domain is not None
+    positions, (_, latitude, longitude, stencil) = sampler.positions, sampler.domain
     if not stencil.inside.any():
         raise InputError(
             station_file,
             None,
             f"every station ({listing(positions.index)}) is outside the grid, with latitudes "
-            f"{np.nanmin(field.latitude):.2f} to {np.nanmax(field.latitude):.2f} and longitudes "
-            f"{np.nanmin(field.longitude):.2f} to {np.nanmax(field.longitude):.2f}",
+            f"{np.nanmin(latitude):.2f} to {np.nanmax(latitude):.2f} and longitudes "
+            f"{np.nanmin(longitude):.2f} to {np.nanmax(longitude):.2f}",
             "Check their `latitude` and `longitude`, and that the two are not swapped.",
         )
     placed = positions[["latitude", "longitude"]].notna().all(axis=1).to_numpy()
@@ -136,22 +70,17 @@ def _name_stations_left_out(
     for reason, stations in reasons.items():
         if stations.any():
             names = ", ".join(positions.index[stations])
-            notes.append(f"{station_file.name}: {reason}, and so given no forecast: {names}.")
+            note(sampler.notes, station_file, f"{reason}, and so given no forecast: {names}")
 
 
-def _height_above_model(
-    path: Path, positions: pd.DataFrame, stencil: Stencil, station_file: Path
-) -> Floats:
+def _height_above_model(path: Path, sampler: Sampler, station_file: Path) -> Floats:
+    assert sampler.domain is not None
+    positions, stencil = sampler.positions, sampler.domain[-1]
     if len(lacking := positions.index[positions["elevation"].isna() & stencil.inside]):
         problem = f"the lapse-rate correction needs the elevation of {listing(lacking)}"
         cure = "Add it in metres, or remove `lapse_rate_k_per_km`."
         raise InputError(station_file, None, problem, cure)
-    terrain = read_terrain(path)
-    if terrain is None:
-        problem = "it has no terrain height (HGT, orog, surface_altitude or surface geopotential)"
-        cure = "Name a file that has with `grid.terrain`, or remove `lapse_rate_k_per_km`."
-        raise InputError(path, None, problem, cure)
-    model_height = _stencil(terrain[1], positions).apply(terrain[0])
+    model_height = sampler.terrain_height(path)
     if len(lacking := positions.index[np.isnan(model_height) & stencil.inside]):
         problem = f"its terrain does not reach {listing(lacking)}"
         raise InputError(path, None, problem, "Give `grid.terrain` the forecasts' own domain.")
@@ -159,44 +88,63 @@ def _height_above_model(
 
 
 def _chosen_runs(samples: pd.DataFrame, grid: Grid) -> pd.DataFrame:
-    starts = pd.DatetimeIndex(samples.index.get_level_values("start"))
-    ages = np.asarray((pd.DatetimeIndex(samples.index.get_level_values("valid")) - starts) / _HOUR)
-    keep = ages >= grid.spin_up_hours
-    if not keep.any():
-        problem = f"no run lasts beyond {grid.spin_up_hours:g} h; the longest is {ages.max():g} h"
-        cure = "Lower it, or give files that state when their run began."
-        raise SettingError("grid.spin_up_hours", problem, cure)
-    if grid.run_hour_utc is not None:
-        keep &= starts.hour == grid.run_hour_utc
-        if not keep.any():
-            cure = f"Choose from {listing(sorted(set(starts.hour)))}."
-            raise SettingError("grid.run_hour_utc", "no run starts at this hour", cure)
-    return samples[keep]
+    if grid.run_hour_utc is None:
+        return samples
+    hours = pd.DatetimeIndex(samples.index.get_level_values("start")).hour
+    if grid.run_hour_utc not in hours:
+        cure = f"Choose from {listing(sorted(set(hours)))}."
+        raise SettingError("grid.run_hour_utc", "no run starts at this hour", cure)
+    return samples[hours == grid.run_hour_utc]
+
+
+def _suited_to(name: str, variable: Variable, samples: Samples, notes: list[str]) -> Samples:
+    """Maxima of periods give a day's maximum, but not its minimum."""
+    layer, wanted = samples.layer, variable.forecast[0]
+    if wanted == INSTANT and variable.window_hours:
+        notes.append(Caution(f"{name}: `window_hours` is not used with `forecast: instant`."))
+    if layer.statistic in (INSTANT, wanted):
+        return samples
+    if wanted == INSTANT:
+        remark = (
+            f"{name}: '{layer.name}' is a {STATISTIC_NAMES[layer.statistic]} over a period, so "
+            "the observations at its times must be that too."
+        )
+        notes.append(Caution(remark))
+        return replace(samples, layer=replace(layer, statistic=INSTANT))
+    labels = samples.values.index.to_frame(index=False)
+    lengths = labels["valid"] - labels["begin"]
+    held = f"the {STATISTIC_NAMES[layer.statistic]} over {lengths.max() / HOUR:g} h"
+    if layer.statistic != "mean" or lengths.max() > _LONGEST_MEAN:
+        problem = f"'{layer.name}' holds {held}, which cannot give `forecast: {wanted}`"
+        cure = "Name a field for each statistic, as in `grid.variable: [mx2t6, mn2t6]`."
+        raise SettingError(f"variables.{name}.forecast", problem, cure)
+    notes.append(f"{name}: '{layer.name}' holds {held}, which is taken for that period's middle.")
+    middles = labels["begin"] + lengths / 2
+    index = pd.MultiIndex.from_frame(labels.assign(begin=middles, valid=middles))
+    instants = samples.values.set_axis(index).groupby(level=LABELS).first()
+    return Samples(instants, replace(layer, statistic=INSTANT), samples.reading)
 
 
 def _station_forecasts(
-    name: str, variable: Variable, samples: pd.DataFrame, grid: Grid, notes: list[str]
+    name: str, variable: Variable, samples: Samples, grid: Grid, notes: list[str]
 ) -> pd.DataFrame:
-    offset = grid.utc_offset_hours * _HOUR
+    offset = grid.utc_offset_hours * HOUR
     rows, barren = {}, set()
-    for (start, member), run in samples.groupby(level=["start", "member"]):
-        local = run.droplevel(["start", "member"]).shift(freq=offset)
-        forecasts = list(_of_one_run(variable, local, start + offset))  # type: ignore[operator]
+    for (start, member), run in samples.values.groupby(level=["start", "member"]):
+        local = (run.index.get_level_values(key) + offset for key in ("begin", "valid"))
+        periods = Periods(*(times.to_numpy() for times in local))
+        forecasts = list(_of_one_run(variable, periods, run.to_numpy(), start + offset))  # type: ignore[operator]
         rows.update({(lead, time, start, member): values for lead, time, values in forecasts})
         barren.update([] if forecasts else [f"{start:%Y-%m-%d %H:%M}"])
     if not rows:
-        raise SettingError(
-            f"variables.{name}.window_hours",
-            f"after {grid.spin_up_hours:g} h of spin-up, no run covers a whole window with output "
-            "at least every 6 h",
-            "Check `window_hours`, `grid.utc_offset_hours` and `grid.spin_up_hours`, "
-            "or use `forecast: instant`.",
-        )
+        raise _no_whole_window(name, samples, grid)
+    if samples.layer.statistic != INSTANT:
+        _note_periods(name, variable, samples, grid, notes)
     if barren:
         runs = f"{counted(len(barren), 'run')} ({listing(sorted(barren), 3)})"
         notes.append(f"{name}: no whole window after spin-up, and so no forecast, in {runs}.")
     index = pd.MultiIndex.from_tuples(rows, names=["lead_hours", "time", "start", "member"])
-    table = pd.DataFrame(list(rows.values()), index, samples.columns.rename("station"))
+    table = pd.DataFrame(list(rows.values()), index, samples.values.columns.rename("station"))
     if index.droplevel("start").has_duplicates:
         hours = listing(sorted({start.hour for start in index.get_level_values("start")}))
         problem = f"runs start at the hours {hours}, so a day has several forecasts of one lead"
@@ -204,41 +152,48 @@ def _station_forecasts(
             "grid.run_hour_utc", problem, "Set it to the hour of the run to correct."
         )
     members = table.groupby(level=["lead_hours", "time"])
+    if (sizes := members.size()).nunique() > 1:
+        counts = f"{sizes.min()} to {sizes.max()} members"
+        notes.append(f"{name}: forecasts have from {counts}, and each is the mean of its own.")
     return pd.DataFrame({"forecast": members.mean().stack(), "spread": members.std().stack()})
 
 
 def _of_one_run(
-    variable: Variable, run: pd.DataFrame, start: pd.Timestamp
+    variable: Variable, periods: Periods, values: Floats, start: pd.Timestamp
 ) -> Iterator[tuple[float, pd.Timestamp, Floats]]:
     """(lead in hours, row time, station values) from a run in local time.
 
     A daily value's lead is the whole days from the run's local date to the day that it is for.
     """
-    times, values, statistic = pd.DatetimeIndex(run.index), run.to_numpy(), variable.forecast[0]
-    if statistic == "instant":
-        yield from zip((times - start) / _HOUR, times, values, strict=True)
+    if variable.forecast[0] == INSTANT:
+        times = pd.DatetimeIndex(periods.ends)
+        yield from zip((times - start) / HOUR, times, values, strict=True)
         return
-    opens, closes = (hours * _HOUR for hours in variable.window_hours or (0, 24))
-    for day in pd.date_range(times[0].normalize() - _DAY, times[-1].normalize() + _DAY):
-        within = (times >= day + opens) & (times < day + closes)
-        if _covers(times, times[within], day + opens, day + closes):
-            yield (day - start.normalize()) / _HOUR, day, getattr(values[within], statistic)(axis=0)
+    for day, daily in daily_values(variable, periods, values):
+        yield (day - start.normalize()) / HOUR, day, daily
 
 
-def _covers(
-    run: pd.DatetimeIndex, within: pd.DatetimeIndex, opens: pd.Timestamp, closes: pd.Timestamp
-) -> bool:
-    """Whether the window lacks none of the outputs that the run's own step would put in it."""
-    if len(within) < 2:
-        return False
-    steps = within[1:] - within[:-1]
-    # Output may thin out with lead, so its step is the longest that recurs nearby.
-    nearby = run[(run >= opens - _DAY / 2) & (run <= closes + _DAY / 2)]
-    counts = (nearby[1:] - nearby[:-1]).round("10min").value_counts()
-    step = min(counts.index[(counts > 1) | (counts == counts.max())].max(), _LONGEST_STEP)
-    slack = pd.Timedelta(minutes=5)  # adaptive time steps miss the hour a little
-    return bool(
-        within[0] - opens < step - slack / 5
-        and closes - within[-1] <= step + slack
-        and steps.max() <= step + slack
-    )
+def _period_edges(samples: Samples, grid: Grid) -> list[float]:
+    """The local hours at which periods begin or end."""
+    index = samples.values.index
+    edges = pd.DatetimeIndex(index.get_level_values("begin").union(index.get_level_values("valid")))
+    return sorted(set(((edges - edges.normalize()) / HOUR + grid.utc_offset_hours) % 24))
+
+
+def _note_periods(
+    name: str, variable: Variable, samples: Samples, grid: Grid, notes: list[str]
+) -> None:
+    if not {edge / HOUR % 24 for edge in window_of(variable)} <= set(_period_edges(samples, grid)):
+        remark = f"the periods of '{samples.layer.name}' miss the window's ends by up to an hour"
+        notes.append(f"{name}: {remark}.")
+
+
+def _no_whole_window(name: str, samples: Samples, grid: Grid) -> SettingError:
+    problem = f"after {grid.spin_up_hours:g} h of spin-up, no run covers a whole window with "
+    cure = "Check `window_hours`, `grid.utc_offset_hours` and `grid.spin_up_hours`"
+    if samples.layer.statistic == INSTANT:
+        problem, cure = f"{problem}output at least every 6 h", f"{cure}, or use `forecast: instant`"
+    else:
+        hours = listing(f"{hour:g}" for hour in _period_edges(samples, grid))
+        problem += f"the periods of '{samples.layer.name}', which change at the local hours {hours}"
+    return SettingError(f"variables.{name}.window_hours", problem, f"{cure}.")

@@ -67,14 +67,20 @@ class Variable(Settings):
 
 
 class Grid(Settings):
-    """Gridded model output: WRF, CF NetCDF or GRIB2."""
+    """Gridded model output: WRF, CF NetCDF or GRIB."""
 
     files: Annotated[list[Source], ONE_OR_MORE, Field(min_length=1)] = Field(
         description="Files or patterns such as wrfout_d01_*, of any number of runs."
     )
-    variable: str | None = Field(None, description="The temperature's name, if it is unusual.")
+    variable: Columns | None = Field(
+        None, description="The temperature's name, if it is unusual; or two, as in [mx2t6, mn2t6]."
+    )
+    level: str | None = Field(None, description="Its level, as in 850 hPa. By default 2 m.")
     spin_up_hours: float = Field(12, ge=0, description="The start of each run that is dropped.")
     utc_offset_hours: float = Field(0, ge=-12, le=14, description="Local time minus UTC.")
+    tolerance_minutes: float = Field(
+        15, ge=0, le=90, description="How far a reading may be from an `instant` forecast's time."
+    )
     run_hour_utc: int | None = Field(
         None, ge=0, le=23, description="The daily run to use, where the files hold several."
     )
@@ -106,7 +112,7 @@ class InputSettings(TableFormat):
     latitude: str | None = Field(None, description="By default `latitude` or `lat`.")
     longitude: str | None = Field(None, description="By default `longitude`, `lon` or `long`.")
     elevation: str | None = Field(
-        None, description="In metres. By default `elevation`, `altitude` or `height`."
+        None, description="By default `elevation`, `altitude`, `elev` or `height`."
     )
     grid: Grid | None = Field(None, description="Take the forecasts from gridded output.")
     variables: dict[str, Variable] = Field(min_length=1, description="The temperatures, by name.")

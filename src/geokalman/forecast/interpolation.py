@@ -29,7 +29,13 @@ class Stencil:
 
     def apply(self, field: Floats) -> Floats:
         """Interpolate (..., rows, columns) to (..., stations). A masked neighbour gives NaN."""
-        corners = field[..., self.rows, self.columns].astype(float)
+        return self.combine(self.corners(field))
+
+    def corners(self, field: Floats) -> Floats:
+        """The values (..., stations, 4) that count, and NaN for those without a weight."""
+        return np.where(self.weights > 0, field[..., self.rows, self.columns].astype(float), np.nan)
+
+    def combine(self, corners: Floats) -> Floats:
         return (np.where(self.weights == 0, 0.0, corners) * self.weights).sum(axis=-1)
 
 

@@ -1,7 +1,7 @@
 """Read the table of forecasts and observations."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +9,29 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.forecast import units
-from geokalman.forecast.input_settings import InputSettings, Predictor, Variable
+from geokalman.forecast.input_settings import InputSettings, Variable
+from geokalman.forecast.predictor_columns import predictor_values
+from geokalman.forecast.scales import Series, require_one_scale
 from geokalman.forecast.stations import first_present, position_columns
+from geokalman.forecast.temperatures import (
+    Reading,
+    refuse_other_weather,
+    temperatures,
+    unit_of_results,
+)
+from geokalman.io.account import note
+from geokalman.io.columns import measured
+from geokalman.io.quantities import Quantity, stated
 from geokalman.io.tables import Table, read_table
+from geokalman.io.time_columns import with_whole_times
+from geokalman.io.zones import offset_text
 
 KEYS = ["station", "time", "lead_hours"]
 
 _TIME_COLUMNS = ("time", "date", "valid_time", "datetime")
-_MISSING_CODES = (-99999, -9999.9, -9999, -999.9, -999)
-_MISSING_TEMPERATURES = (*_MISSING_CODES, -99.99, -99.9, -99, 99.9, 999, 999.9, 9999, 9999.9, 99999)
+_TIME_PARTS = ("year", "month", "day", "hour", "minute")
 _SINGLE_STATION = "station"
-
-# More impossible values than this share are a wrong unit, not a few slips.
-_MOST_IMPOSSIBLE = 0.1
+_LEAD = Quantity("lead time", "hour", (0, np.inf), has_remarks=True)
 
 
 @dataclass(frozen=True)
@@ -32,138 +41,141 @@ class Pairs:
     """
 
     variables: dict[str, pd.DataFrame]
+    readings: dict[str, dict[str, Reading]]  # of each variable's ``observed`` and ``forecast``
     unit: str
     table: Table
     keys: pd.DataFrame  # those of each row of the table
+    stamps: pd.DataFrame  # with a grid, each row's time as ``written``, and if it ``has_clock``
 
 
 def read_pairs(path: Path, settings: InputSettings, notes: list[str]) -> Pairs:
-    """Read the table; all its temperatures are put in the unit of the observations."""
-    stated = [settings.station, settings.time, settings.lead_hours, settings.lead_days]
-    required = [name for name in [*stated, settings.member] if name]
+    """Read the table; all its temperatures are put in K if the observations are, else in °C."""
+    named = [settings.station, settings.time, settings.lead_hours, settings.lead_days]
+    required = [name for name in [*named, settings.member] if name]
     for variable in settings.variables.values():
         required += [variable.observed, *variable.known_at_issue]
         required += [] if settings.grid else variable.forecast
     optional = [
         *([] if settings.station else ["station"]),
-        *([] if settings.time else _TIME_COLUMNS),
+        *([] if settings.time else _TIME_COLUMNS + _TIME_PARTS),
     ]
     if settings.stations is None:
         must, may = position_columns(settings)
         required, optional = required + must, optional + may
     form = settings.table.format_within(settings)
     table = read_table(path, required, optional=optional, form=form, notes=notes)
-    table, keys = _keyed_rows(table, settings)
+    refuse_other_weather(table, settings)
+    table, keys, stamps = _keyed_rows(table, settings)
 
-    observed = [variable.observed for variable in settings.variables.values()]
-    found = (units.unit_of(table.numbers(name, _MISSING_TEMPERATURES)) for name in observed)
-    unit = next(filter(None, found), None)
-    if unit is None:
-        raise InputError(path, f"column '{observed[0]}'", "there are no observations", "Add some.")
-    frames = {}
+    # Predictors come first, so that the account calls a column by its more important use.
+    predictors = {
+        name: {at: predictor_values(table, own) for at, own in enumerate(variable.predictors)}
+        for name, variable in settings.variables.items()
+    }
+    unit = unit_of_results(table, [variable.observed for variable in settings.variables.values()])
+    frames, readings = {}, {}
     for name, variable in settings.variables.items():
-        values = _values(table, variable, unit, with_forecast=settings.grid is None)
+        observed = Series(*temperatures(table, variable.observed, f"observed {name}", unit))
+        values = pd.DataFrame({"observed": observed.values})
+        readings[name] = {"observed": observed.reading}
+        if settings.grid is None:
+            forecasts, reading = _forecasts(table, name, variable, observed, keys, unit)
+            values = pd.concat([values, forecasts, pd.DataFrame(predictors[name])], axis=1)
+            readings[name]["forecast"] = reading
         frames[name] = _one_row_per_key(table, keys, values, variable)
-    return Pairs(frames, unit, table, keys)
+    return Pairs(frames, readings, unit, table, keys, stamps)
 
 
-def _keyed_rows(table: Table, settings: InputSettings) -> tuple[Table, pd.DataFrame]:
-    time = settings.time or _time_column(table)
+def _keyed_rows(table: Table, settings: InputSettings) -> tuple[Table, pd.DataFrame, pd.DataFrame]:
+    table, time = (table, settings.time) if settings.time else _with_time_column(table)
     station = settings.station or first_present(table, ["station"])
-    times = table.times(time)
+    lead = settings.lead_hours or settings.lead_days
+    # Autumn's repeated hour is told apart by the order of the rows of each series.
+    parts = [table.cells[column] + "|" for column in (station, lead, settings.member) if column]
+    stamps = _times(table, time, np.sum(parts, axis=0) if parts else None, settings)
     if station:
-        unnamed = table.texts(station) == ""
-        table.note_rows(nameless := unnamed & np.isnat(times), "without station and time, skipped")
+        table.use(station, "station")
+        nameless = (table.texts(station) == "") & stamps["time"].isna().to_numpy()
+        table.note_rows(nameless, "without station and time, skipped")
         if nameless.all():
             raise table.error(0, time, "no row has a station and a time", "Fill them in.")
-        table, times = table.select(~nameless), times[~nameless]
+        table, stamps = table.select(~nameless), stamps[~nameless].reset_index(drop=True)
     keys = pd.DataFrame(
-        {"station": table.texts(station) if station else _SINGLE_STATION, "time": times}
+        {"station": table.texts(station) if station else _SINGLE_STATION, "time": stamps["time"]}
     )
-    lead = settings.lead_hours or settings.lead_days
-    keys["lead_hours"] = table.numbers(lead) * (24 if settings.lead_days else 1) if lead else 0.0
+    keys["lead_hours"] = _lead_hours(table, lead, settings) if lead else 0.0
     if settings.member:
         keys["member"] = table.texts(settings.member)
+        table.use(settings.member, "ensemble member")
     for column, key in zip((station, time, lead, settings.member), keys, strict=False):
         if (empty := keys[key].isna() | (keys[key] == "")).any():
             raise table.error(
                 int(empty.argmax()), column, "it is empty", "Fill it in or remove the row."
             )
-    if (negative := keys["lead_hours"] < 0).any():
-        raise table.error(int(negative.argmax()), lead, "the lead is negative", "Correct it.")
-    _note_lookalikes(table, keys["station"].unique())
-    return table, keys
+    return table, keys, stamps
 
 
-def _time_column(table: Table) -> str:
+def _with_time_column(table: Table) -> tuple[Table, str]:
     found = [name for name in _TIME_COLUMNS if name in table]
+    if found == ["time", "date"] and all(":" in cell[:3] for cell in table.cells["time"] if cell):
+        return with_whole_times(table), "time"
+    if not found and all(part in table for part in _TIME_PARTS[:3]):
+        by_day = replace(table, labels=table.labels | {"time": table.labels["day"]})
+        return with_whole_times(by_day), "time"
     if len(found) != 1:
         problem = f"the columns {listing(found)} could each" if found else "no column is known to"
         cure = "Name the column with the `time` key of the study."
         raise InputError(table.path, None, f"{problem} hold the dates", cure)
-    return found[0]
+    table.use(found[0], "time")
+    return table, found[0]
 
 
-def _note_lookalikes(table: Table, names: Iterable[str]) -> None:
-    alike: dict[str, list[str]] = {}
-    for name in names:
-        alike.setdefault(name.casefold().lstrip("0").removesuffix(".0"), []).append(name)
-    if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
-        table.notes.append(
-            f"{table.path.name}: these count as different stations: {listing(groups)}."
-        )
+def _times(
+    table: Table, column: str, series: np.ndarray | None, settings: InputSettings
+) -> pd.DataFrame:
+    """With a grid, times are kept at its offset, which is also that of times that state none."""
+    if settings.time:
+        table.use(column, "time")
+    if settings.grid is None:
+        return pd.DataFrame({"time": table.times(column, series)})
+    stamps, offset = table.stamps(column, series), timedelta(hours=settings.grid.utc_offset_hours)
+    times = stamps.at_offset(offset)
+    if (times != stamps.local)[stamps.is_instant].any():
+        remark = f"times are converted to {offset_text(offset)}, by `grid.utc_offset_hours`"
+        note(table.notes, table.path, remark)
+    return pd.DataFrame({"time": times, "written": stamps.local, "has_clock": stamps.has_clock})
 
 
-def _values(table: Table, variable: Variable, unit: str, with_forecast: bool) -> pd.DataFrame:
-    values = pd.DataFrame({"observed": _temperatures(table, variable.observed, unit)})
-    if not with_forecast:
-        return values
-    members = pd.DataFrame(
-        {name: _temperatures(table, name, unit, is_forecast=True) for name in variable.forecast}
-    )
+def _lead_hours(table: Table, column: str, settings: InputSettings) -> Floats:
+    unit, key = ("day", "lead_days") if settings.lead_days else ("hour", "lead_hours")
+    return np.round(measured(table, column, _LEAD, stated(unit, f"the key `{key}`")), 9)
+
+
+def _forecasts(
+    table: Table, name: str, variable: Variable, observed: Series, keys: pd.DataFrame, unit: str
+) -> tuple[pd.DataFrame, Reading]:
+    """The columns ``forecast``, ``spread`` and ``latest``, and how the forecast was read."""
+
+    def read(column: str, meaning: str, is_forecast: bool) -> Series:
+        series = Series(*temperatures(table, column, meaning, unit, observed.values, is_forecast))
+        # A lone forecast is compared later, when rows that complete each other are joined.
+        if [column] != variable.forecast:
+            require_one_scale(series, observed, keys["station"].to_numpy(), unit, table.notes)
+        return series
+
+    meaning = f"forecast {name}" + " (members)" * (len(variable.forecast) > 1)
+    columns = [read(column, meaning, True) for column in dict.fromkeys(variable.forecast)]
+    members = pd.DataFrame(dict(enumerate(column.values for column in columns)))
     if members.isna().all(axis=None):
         raise table.error(0, variable.forecast[0], "the whole column is empty", "Fill it in.")
     partly = members.isna().any(axis=1) & members.notna().any(axis=1)
     table.note_rows(partly.to_numpy(), "lacking some members, whose forecast is the others' mean")
-    values["forecast"], values["spread"] = members.mean(axis=1), members.std(axis=1)
-    latest = _temperatures(table, variable.latest, unit) if variable.latest else np.nan
-    values["latest"] = latest
-    for index, predictor in enumerate(variable.predictors):
-        values[index] = _predictor(table, predictor)
-    return values
-
-
-def _temperatures(table: Table, column: str, unit: str, is_forecast: bool = False) -> Floats:
-    """A column in ``unit``. A few impossible observations stay, for the screening to flag."""
-    values = table.numbers(column, _MISSING_TEMPERATURES)
-    own_unit = units.unit_of(values) or unit
-    impossible = units.is_impossible(values, own_unit)
-    allowed = 0 if is_forecast else max(1, _MOST_IMPOSSIBLE * np.count_nonzero(~np.isnan(values)))
-    if impossible.sum() > allowed:
-        row = int(impossible.argmax())
-        raise table.error(
-            row,
-            column,
-            f"{values[row]:g} {units.symbol(own_unit)} cannot be an air temperature "
-            f"(the column has {impossible.sum():,} such)",
-            "Give the whole column in °C or in K, not in °F or tenths of a degree; "
-            "list any code for no value under `missing_values`.",
-        )
-    if own_unit != unit:
-        change = f"{units.symbol(own_unit)}, and is converted to {units.symbol(unit)}"
-        table.notes.append(f"{table.path.name}: '{column}' is in {change}.")
-    return units.convert(values, own_unit, unit)
-
-
-def _predictor(table: Table, predictor: Predictor) -> Floats:
-    total = np.zeros(len(table))
-    for column in predictor.columns:
-        values = table.numbers(column, _MISSING_CODES)
-        if predictor.log and (negative := values <= -1).any():
-            cure = "Correct it, or remove `log` from this predictor."
-            raise table.error(int(negative.argmax()), column, "log(1 + x) is not defined", cure)
-        total += np.log1p(values) if predictor.log else values
-    return total - table.numbers(predictor.minus, _MISSING_CODES) if predictor.minus else total
+    values = pd.DataFrame(
+        {"forecast": members.mean(axis=1), "spread": members.std(axis=1), "latest": np.nan}
+    )
+    if variable.latest:
+        values["latest"] = read(variable.latest, f"latest observed {name}", False).values
+    return values, columns[0].reading
 
 
 def _one_row_per_key(

@@ -9,15 +9,20 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, counted, listing
-from geokalman.forecast import units
 from geokalman.forecast.grid_forecasts import grid_forecasts
 from geokalman.forecast.input_settings import InputSettings
 from geokalman.forecast.layout import AXES, temperature_attributes, with_predictors
+from geokalman.forecast.observations import at_instants, over_windows
 from geokalman.forecast.pairs import Pairs, read_pairs
+from geokalman.forecast.scales import Series, require_one_scale
 from geokalman.forecast.stations import positions_in_table, read_station_list
+from geokalman.forecast.temperatures import doubt_assumed_unit
+from geokalman.forecast.units import KELVIN
 from geokalman.io.account import Notes
+from geokalman.io.names import note_lookalikes
 from geokalman.io.netcdf import described
 from geokalman.io.sources import locate, locate_all, provenance
+from geokalman.io.units import convert
 
 _MOST_VALUES = 500_000_000
 _LONG_NAMES = {
@@ -38,37 +43,57 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         positions = read_station_list(files[1], settings, notes)
     else:
         positions = positions_in_table(pairs.table, pairs.keys, settings)
-    frames = pairs.variables
+    note_lookalikes(
+        notes, files[0], [*pairs.keys["station"].unique(), *positions.index], "stations"
+    )
+    frames, readings = dict(pairs.variables), pairs.readings
     if settings.grid:
         grids = [path for source in settings.grid.files for path in locate_all(source)]
         terrain = locate(settings.grid.terrain) if settings.grid.terrain else None
         forecasts = grid_forecasts(grids, terrain, positions, files[-1], settings, notes)
-        frames = {name: _with_observed(forecasts[name], pairs, name) for name in frames}
+        for name, (own, reading) in forecasts.items():
+            frames[name] = _with_observed(own, pairs, name, settings, notes)
+            readings[name]["forecast"] = reading
         files += [*grids, *filter(None, [terrain])]
     if unlisted := sorted(set(pairs.keys["station"]) - set(positions.index)):
         lacks = "forecast" if settings.grid else "position"
         notes.append(f"{files[1].name}: not listed, so without a {lacks}: {listing(unlisted)}.")
 
+    for name, frame in frames.items():
+        forecast, observed = (
+            Series(frame[key].to_numpy(), readings[name][key]) for key in ("forecast", "observed")
+        )
+        stations = frame.index.get_level_values("station").to_numpy()
+        require_one_scale(forecast, observed, stations, pairs.unit, notes)
+        doubt_assumed_unit(observed.values, pairs.unit, observed.reading, notes)
     dataset = _arrange(frames, positions, pairs, settings)
-    _check_pairs(dataset, files[0], notes)
+    _note_unpaired(dataset, notes)
     return dataset.assign_attrs(
         title="Forecasts and observations at stations",
         **provenance(files, notes, settings.simulated),
     )
 
 
-def _with_observed(forecasts: pd.DataFrame, pairs: Pairs, name: str) -> pd.DataFrame:
+def _with_observed(
+    forecasts: pd.DataFrame, pairs: Pairs, name: str, settings: InputSettings, notes: list[str]
+) -> pd.DataFrame:
     """Pair each lead's forecast with the observation; days without a forecast keep theirs too."""
-    observed = pairs.variables[name].droplevel("lead_hours")
+    assert settings.grid is not None
+    variable, reading = settings.variables[name], pairs.readings[name]["observed"]
+    stamps = pairs.stamps.assign(station=pairs.keys["station"]).drop_duplicates(["station", "time"])
+    rows = pairs.variables[name].reset_index().merge(stamps, on=["station", "time"])
+    times = pd.DatetimeIndex(forecasts.index.unique("time"))
+    if variable.forecast == ["instant"]:
+        observed = at_instants(rows, times, reading, settings.grid, notes)
+    else:
+        observed = over_windows(rows, variable, reading, pairs.unit, notes)
+        observed = observed[observed.index.get_level_values("time").isin(times)]
     forecasts = forecasts.assign(
-        forecast=units.convert(forecasts["forecast"].to_numpy(), units.KELVIN, pairs.unit)
+        forecast=convert(forecasts["forecast"].to_numpy(), KELVIN, pairs.unit)
     )
-    times = forecasts.index.get_level_values("time")
-    known = observed.index.get_level_values("time")
-    observed = observed[known.isin(times)]
     by_lead = {
-        lead: rows.droplevel("lead_hours").join(observed, how="outer")
-        for lead, rows in forecasts.groupby(level="lead_hours")
+        lead: own.droplevel("lead_hours").join(observed, how="outer")
+        for lead, own in forecasts.groupby(level="lead_hours")
     }
     return pd.concat(by_lead, names=["lead_hours"])
 
@@ -138,14 +163,11 @@ def _refuse_if_huge(path: Path, layers: int, times: int, stations: int) -> None:
         )
 
 
-def _check_pairs(dataset: xr.Dataset, path: Path, notes: list[str]) -> None:
+def _note_unpaired(dataset: xr.Dataset, notes: list[str]) -> None:
     for name in dataset["variable"].values:
         one = dataset.sel(variable=name)
         errors = (one["forecast"] - one["observed"]).values
         if np.isnan(errors).all():
             notes.append(f"{name}: no forecast has an observation of the same station and time.")
-        elif abs(offset := np.nanmedian(errors)) > 20:
-            problem = f"the forecasts of {name} are typically {offset:+.0f} degrees off"
-            raise InputError(path, None, problem, "Check the columns, and give them in °C or K.")
         if lacking := int((one["observed"].notnull() & one["forecast"].isnull()).sum()):
             notes.append(f"{name}: no forecast to go with {counted(lacking, 'observation')}.")

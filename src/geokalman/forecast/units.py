@@ -1,35 +1,23 @@
-"""Tell kelvin from degrees Celsius. Air temperatures in the two never overlap."""
-
-import numpy as np
+"""Air temperature as a quantity, in the two units that results may have."""
 
 from geokalman.arrays import Flags, Floats
+from geokalman.io.quantities import Quantity
+from geokalman.io.units import unit as parsed
 
 KELVIN, CELSIUS = "K", "degC"
-ZERO_CELSIUS_IN_KELVIN = 273.15
 
 # The records are -89.2 and 56.7 degC; a biased model may pass them a little.
-_POSSIBLE_CELSIUS = (-95.0, 65.0)
+_POSSIBLE = {CELSIUS: (-95.0, 65.0), KELVIN: (178.15, 338.15)}
 
 
-def unit_of(temperatures: Floats) -> str | None:
-    """The unit of most of the values; None if there are none."""
-    present = temperatures[~np.isnan(temperatures)]
-    if present.size == 0:
-        return None
-    return KELVIN if np.median(present) > 150 else CELSIUS
-
-
-def convert(temperatures: Floats, unit: str, target: str) -> Floats:
-    if unit == target:
-        return temperatures
-    return temperatures + (ZERO_CELSIUS_IN_KELVIN if target == KELVIN else -ZERO_CELSIUS_IN_KELVIN)
+def air_temperature(unit: str, meaning: str = "air temperature") -> Quantity:
+    """Kelvin and Celsius never overlap, so size tells them apart. It cannot reveal Fahrenheit."""
+    return Quantity(meaning, unit, _POSSIBLE[unit], by_size=(KELVIN,), has_remarks=True)
 
 
 def is_impossible(temperatures: Floats, unit: str) -> Flags:
-    """Where a value cannot be an air temperature."""
-    celsius = convert(temperatures, unit, CELSIUS)
-    return (celsius < _POSSIBLE_CELSIUS[0]) | (celsius > _POSSIBLE_CELSIUS[1])
+    return air_temperature(unit).is_impossible(temperatures)
 
 
 def symbol(unit: str) -> str:
-    return "°C" if unit == CELSIUS else "K"
+    return str(parsed(unit))
