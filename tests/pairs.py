@@ -63,7 +63,7 @@ def earth_fixed(model):
 
 
 def write_level1b(folder, model, kind="asc", breaks=()):
-    """A simulated pair in the products' layouts, since no real GNV1B is at hand."""
+    """A simulated pair in the products' layouts."""
     seconds, fixed = model["elapsed_s"].values, earth_fixed(model)
     for index, letter in enumerate("AB"):
         rows = [

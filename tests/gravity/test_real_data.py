@@ -85,11 +85,10 @@ def test_celestial_and_earth_fixed_orbits_of_grace_fo_agree(shared, tmp_path):
     ("name", "change", "expected"),
     [
         ("KBR1B.asc", lambda text: text[:-30], "line 147: a record of 16 values"),
-        (
-            "KBR1B.asc",
-            lambda text: text[: text.rindex("\n", 0, -1) + 1],
-            "144 records, but its header says 145",
-        ),
+        ("KBR1B.asc", lambda text: text[:-3], "line 147: its flags are not eight bits"),
+        ("KBR1B.asc", lambda text: "TIME EPOCH : 1980-01-06\n" + text, "count from 1980"),
+        ("KBR1B.asc", lambda text: "FILE TYPE ipACC1BF : 8\n" + text, "this is ACC1B, where"),
+        ("GNV1B_A.asc", lambda text: text.replace(" A E ", " A I "), "says that it is inertial"),
         ("KBR1B.asc", lambda text: "FILE FORMAT 0=BINARY 1=ASCII  : 0\n" + text, "binary"),
         ("KBR1B.asc", lambda text: text.replace("\n1167", "\n1168"), "shares 0 epochs"),
         ("KBR1B.asc", lambda text: text.replace(" 1e-6 ", " 1 "), "does not fit the orbits"),
@@ -118,11 +117,14 @@ def test_a_stray_position_is_left_out_and_a_turned_orbit_is_flagged(simulated, t
     )
 
 
-@pytest.mark.parametrize("key", ["position_unit", "velocity_unit"])
-def test_an_unstated_unit_is_asked_for(shared, tmp_path, key):
+@pytest.mark.parametrize(
+    ("key", "expected"),
+    [("position_unit", "set `position_unit`"), ("velocity_unit", "State the column's unit")],
+)
+def test_an_unstated_unit_is_asked_for(shared, tmp_path, key, expected):
     keys = real_day(shared)
     del keys["orbits"]["first"][key]
-    with pytest.raises(InputError, match=key):
+    with pytest.raises(InputError, match=expected):
         model_of(tmp_path, **keys, methods=[])
 
 
@@ -169,13 +171,15 @@ def celestial(table):
         (lambda a, b, r: {"r": late(r, -18.0)}, r"r.csv: its times are about 1[78]\.\d s ahead"),
         (lambda a, b, r: {"a": a[:100], "a2": b[100:]}, "it and a2.csv are no pair"),
         (
-            lambda a, b, r: {"a": a[:100], "a2": a[100:] * [1, 1, 1, 10, 10, 10]},
+            lambda a, b, r: {"a": a[:100], "a2": a[100:] * [1, 1, 1, 0.1, 0.1, 0.1]},
             "a2.csv: its velocities",
         ),
         (
             lambda a, b, r: {"a": a[:100], "a2": celestial(a)[100:]},
             "a2.csv: it is inertial, and a.csv",
         ),
+        (lambda a, b, r: {"b": celestial(b)}, "b.csv: it is inertial, and a.csv is Earth-fixed"),
+        (lambda a, b, r: {"a": a.assign(frame="TEME")}, "its frame is TEME"),
         (lambda a, b, r: {"a2": b[50:]}, "a2.csv.*a.csv has other values"),
         (lambda a, b, r: {"a": a.drop(columns="vz")}, "a.csv: it has only some"),
         (lambda a, b, r: {"a": a.rename_axis("time (UTC)")}, "another time than GPS"),

@@ -11,7 +11,7 @@ from geokalman.gravity import series
 from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.recovery.normals import LeastSquares
 from geokalman.gravity.recovery.solution import Solution
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.tracking import Tracking, pole_of
 from geokalman.io.netcdf import described
 from geokalman.threads import one_blas_thread
 
@@ -28,7 +28,7 @@ def estimate(
         )
     baseline, velocity = found.relative[:, :3], found.relative[:, 3:]
     return (
-        replace(found.gravity, name=method)
+        replace(found.gravity.about_pole(-pole_of(observations)), name=method)
         .to_dataset()
         .assign(
             baseline=(

@@ -8,7 +8,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.tracking import Tracking, gravity_along
+from geokalman.gravity.tracking import Tracking, gravity_along, pole_of
 from geokalman.quality.bootstrap import BlockBootstrap
 from geokalman.quality.scorecard import MODEL, gain_metric
 from geokalman.quality.scores import POOLED, SCORE_COLUMNS, half_width
@@ -121,7 +121,10 @@ def _held_out_rows(
     if not (held := tracking.held_out & model["line_of_sight"].notnull().values).any():
         return []
     positions, measured = model["position"].values[:, held], model["line_of_sight"].values[held]
-    every = {NORMAL: tracking.prior, REFERENCE: GravityField.from_dataset(model), **fields}
+    stored = {REFERENCE: GravityField.from_dataset(model), **fields}
+    every = {NORMAL: tracking.prior} | {
+        name: field.about_pole(pole_of(model)) for name, field in stored.items()
+    }
     errors = {
         name: gravity_along(field, positions, tracking.seconds[held]) - measured
         for name, field in every.items()

@@ -1,7 +1,5 @@
 """The model stage: the pair's orbits, simulated or real, and the gravity that they feel."""
 
-import json
-
 import numpy as np
 import xarray as xr
 
@@ -12,8 +10,9 @@ from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import OrbitSettings
 from geokalman.gravity.layout import UNEXPLAINED, orbit_dataset
 from geokalman.gravity.orbits.propagation import propagate
-from geokalman.gravity.tracking import gravity_along
-from geokalman.io.netcdf import described, json_attribute
+from geokalman.gravity.tracking import gravity_along, pole_of
+from geokalman.io.account import Caution, as_attributes, stored_notes
+from geokalman.io.netcdf import described
 
 _HEIGHT, _INCLINATION = 480e3, np.radians(89)
 _LOWEST, _HIGHEST = 100e3, 3000e3
@@ -47,16 +46,17 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
         series.range_rate(baseline, velocity) if np.isnan(rate).all() else rate,
         step,
     )
-    seconds, notes = model["elapsed_s"].values, json_attribute(model, "notes")
-    expected = gravity_along(field, positions, seconds)
+    seconds, notes = model["elapsed_s"].values, stored_notes(model.attrs)
+    expected = gravity_along(field.about_pole(pole_of(inputs)), positions, seconds)
     if inputs.attrs["is_real"] and field.degree >= 8 and not np.isnan(measured).all():
         own, normal = (
             np.nanstd(measured - each)
             for each in (expected, gravity_along(field.normal(), positions, seconds))
         )
         notes += [
-            f"{UNEXPLAINED}: check the orbits' frame, and that their times are GPS time."
+            Caution(f"{UNEXPLAINED}: check the orbits' frame, and that their times are GPS time.")
         ] * bool(own > 0.9 * normal)
+    told = as_attributes(notes, {})
     return model.assign(
         line_of_sight=(
             "time",
@@ -72,7 +72,7 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
             expected,
             described("the same from the field", "m s-2"),
         ),
-    ).assign_attrs(title="The orbits of the pair", notes=json.dumps(notes, ensure_ascii=False))
+    ).assign_attrs(title="The orbits of the pair", notes=told["notes"], cautions=told["cautions"])
 
 
 def initial_state(field: GravityField, settings: OrbitSettings) -> Floats:
@@ -83,7 +83,7 @@ def initial_state(field: GravityField, settings: OrbitSettings) -> Floats:
         ) * np.repeat([1, np.sqrt(field.gm / distance)], 3)
     state = np.array(settings.initial_state)
     with np.errstate(all="ignore"):
-        axis = 1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / field.gm)
+        axis = semi_major_axis(state, field.gm)
         eccentricity = np.sqrt(
             max(1 - np.sum(np.cross(state[:3], state[3:]) ** 2) / (field.gm * axis), 0)
         )
@@ -95,3 +95,7 @@ def initial_state(field: GravityField, settings: OrbitSettings) -> Floats:
             "Give metres and m/s, in an inertial frame.",
         )
     return state
+
+
+def semi_major_axis(state: Floats, gm: float) -> float:
+    return float(1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / gm))

@@ -10,7 +10,7 @@ from geokalman.errors import SettingError, counted
 from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import ObservationSettings
 from geokalman.gravity.sizes import shortfall
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.tracking import Tracking, pole_of
 from geokalman.io.netcdf import described
 
 _REAL_HELD_OUT = 0.1
@@ -78,6 +78,7 @@ def observe(model: xr.Dataset, settings: ObservationSettings) -> xr.Dataset:
             recovered_degree=model.attrs["recovered_degree"],
             title="What the estimators see",
             sigmas=sigmas,
+            pole_arcsec=pole_of(model),
         )
     )
     _require_coverage(Tracking.of(observations))

@@ -76,11 +76,14 @@ class GravityStudy(Study, InputSettings, OrbitSettings, ObservationSettings):
                 raise ValueError(
                     f"`{key}` belongs to a simulation, and `orbits` is given too. Remove one"
                 )
-            if not self.ranging and (
-                needing := set(self.methods) - {"differentiation", "published_ekf"}
-            ):
+            if self.noise.coloured:
                 raise ValueError(
-                    f"{', '.join(sorted(needing))}: these need `ranging`. Add it, or shorten "
+                    "`noise.coloured` belongs to a simulation, and `orbits` is given too. "
+                    "Remove one"
+                )
+            if not self.ranging and self.ranging_methods:
+                raise ValueError(
+                    f"{', '.join(self.ranging_methods)}: these need `ranging`. Add it, or shorten "
                     "`methods`"
                 )
         elif not 2 <= self.epochs <= MOST_EPOCHS:
@@ -91,6 +94,10 @@ class GravityStudy(Study, InputSettings, OrbitSettings, ObservationSettings):
         elif self.methods and (fault := shortfall(self.degree, self.days, self.step_s)):
             raise ValueError(". ".join(fault).rstrip("."))
         return self
+
+    @property
+    def ranging_methods(self) -> list[str]:
+        return sorted(set(self.methods) - {"differentiation", "published_ekf"})
 
     @property
     def epochs(self) -> int:

@@ -16,13 +16,18 @@ ORBIT = ("satellite", "time", "axis")
 SHORTEST_ARC = 17  # two nine-point derivatives, one after the other
 
 
+def pole_of(dataset: xr.Dataset) -> Floats:
+    """In arcseconds. Stored fields are in the ITRF, while the orbits spin about this pole."""
+    return np.array(dataset.attrs.get("pole_arcsec", (0.0, 0.0)), float)
+
+
 @dataclass(frozen=True)
 class Tracking:
     positions: Floats  # (2, time, 3), inertial
     range_rate: Floats
     step: float
     sigmas: tuple[float, float, float]  # of a position, the baseline and the range-rate
-    prior: GravityField  # the normal field, and any background above the degree
+    prior: GravityField  # the normal field, and any background above the degree; about the pole
     degree: int
     held_out: Flags
 
@@ -35,7 +40,7 @@ class Tracking:
             observations["range_rate"].values,
             float(own["step_s"]),
             (absolute, baseline, rate),
-            GravityField.from_dataset(observations),
+            GravityField.from_dataset(observations).about_pole(pole_of(observations)),
             int(own["recovered_degree"]),
             observations["held_out"].values > 0,
         )

@@ -6,6 +6,7 @@ from geokalman.errors import counted, listing
 from geokalman.gravity.evaluate import NORMAL, REFERENCE
 from geokalman.gravity.layout import UNEXPLAINED
 from geokalman.gravity.outcome import Outcome
+from geokalman.io.account import Caution, stored_notes
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import judge_coverage
 from geokalman.quality.scorecard import MODEL, gain_metric
@@ -146,10 +147,9 @@ def _published(outcome: Outcome) -> Finding:
 
 
 def _what_looks_wrong(outcome: Outcome) -> Finding:
+    notes = stored_notes(outcome.model.attrs)
     parts = [
-        note
-        for note in json_attribute(outcome.model, "notes")
-        if "left out" in note or " lack " in note or UNEXPLAINED in note
+        note for note in notes if "left out" in note or " lack " in note or UNEXPLAINED in note
     ]
     if (
         "dynamic" in outcome.estimates
@@ -159,6 +159,8 @@ def _what_looks_wrong(outcome: Outcome) -> Finding:
             "The last pass of dynamic still moved the geoid by "
             f"{length(facts['changes_m'][-1])}: raise `most_passes` or `crossover_cpr`."
         )
+    if not parts and any(isinstance(note, Caution) for note in notes):
+        parts.append("Nothing in the tracking was flagged, but see the warnings on the inputs.")
     return Finding(
         "What looks wrong", " ".join(parts) or "Nothing was flagged.", "mixed" if parts else "good"
     )

@@ -83,6 +83,24 @@ class GravityField:
         )
         return GravityField(values, self.gm, self.radius, "WGS84")
 
+    def about_pole(self, pole_arcsec: ArrayLike) -> "GravityField":
+        """In the frame whose z axis is this pole, x and y as the IERS gives them.
+
+        To first order in so small an angle; the opposite pole turns the field back.
+        """
+        x, y = np.radians(pole_arcsec) / 3600
+        if not (x or y):
+            return self
+        n, m = np.indices((self.degree + 1, self.degree))
+        # Each order m passes a share to its neighbours of the same degree.
+        shares = np.sqrt(np.maximum(n - m, 0) * (n + m + 1) * (1 + (m == 0))) / 2
+        before = self.coefficients[0] - 1j * self.coefficients[1]
+        after = before.copy()
+        after[:, 1:] -= (x + 1j * y) * shares * before[:, :-1]
+        after[:, :-1] += (x - 1j * y) * shares * before[:, 1:]
+        after[:, 0] = after[:, 0].real
+        return replace(self, coefficients=np.array([after.real, -after.imag]))
+
     def minus(self, other: "GravityField") -> "GravityField":
         """From degree 2 on, after scaling the other to this one's constants."""
         degrees = np.arange(self.degree + 1)[:, None]

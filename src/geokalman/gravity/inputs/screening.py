@@ -81,5 +81,5 @@ def _require_same_clock(path: Path, misfits: Floats, changes: Floats) -> None:
             None,
             f"its times are about {abs(offset):.1f} s {'behind' if offset > 0 else 'ahead of'} "
             "the orbits'",
-            "Give all files in GPS time.",
+            "Give all files in GPS time, or set `timezone: UTC` on a table that is in UTC.",
         )

@@ -9,12 +9,17 @@ from geokalman.io.settings import ONE_OR_MORE, IsoDate, Settings, Source, TableF
 HIGHEST_DEGREE, HIGHEST_FIELD_DEGREE = 180, 720
 MOST_EPOCHS = 5_000_000
 
+_Arcseconds = Annotated[float, Field(ge=-2, le=2)]  # the pole stays within 0.7
+
 
 class OrbitFile(TableSource):
-    """GNV1B, GNI1B, a GEORB .orb file, or a table of time, x, y, z and optionally vx, vy, vz."""
+    """GNV1B, GNI1B, SP3, GROOPS, GEORB, or a table of time, x, y, z and optionally vx, vy, vz."""
 
-    position_unit: Literal["m", "km"] = Field("m", description="Of a table.")
-    velocity_unit: Literal["m/s", "dm/s", "km/s"] = Field("m/s", description="Of a table.")
+    position_unit: Literal["m", "km"] | None = Field(None, description="Of a table; by default m.")
+    velocity_unit: Literal["m/s", "dm/s", "km/s"] | None = Field(
+        None, description="Of a table, by default m/s; or of an SP3 file that is not in dm/s."
+    )
+    satellite: str | None = Field(None, description="Of an SP3 file with several, such as L64.")
 
 
 class Orbits(Settings):
@@ -24,10 +29,12 @@ class Orbits(Settings):
     second: Annotated[list[OrbitFile], ONE_OR_MORE] = Field(
         min_length=1, description="The other's."
     )
-    ut1_minus_utc_s: float = Field(
-        0, ge=-1, le=1, description="For celestial orbits; 1 s is 500 m."
+    ut1_minus_utc_s: float | None = Field(
+        None, ge=-1, le=1, description="For celestial orbits; 1 s is 500 m."
     )
-    pole_arcsec: tuple[float, float] = Field((0, 0), description="Likewise: the pole's x and y.")
+    pole_arcsec: tuple[_Arcseconds, _Arcseconds] | None = Field(
+        None, description="The pole's x and y from the IERS, for orbits in either frame."
+    )
 
 
 class InputSettings(TableFormat):
@@ -53,7 +60,7 @@ class InputSettings(TableFormat):
         None, description="Real tracking. Without it, the pair is simulated."
     )
     ranging: Annotated[list[TableSource], ONE_OR_MORE] = Field(
-        [], description="KBR1B files, or tables of time with range or range_rate."
+        [], description="KBR1B, LRI1B or GROOPS files, or tables of time with range or range_rate."
     )
     simulated: bool = Field(
         False,

@@ -1,41 +1,106 @@
-"""A table's times, as seconds of GPS time."""
+"""Time scales, and a table's times, as seconds of GPS time."""
 
 import re
+import warnings
+from datetime import timedelta
+from pathlib import Path
 
+import erfa
 import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.gravity.orbits.frames import GPS_EPOCH
-from geokalman.io.columns import stated_unit
+from geokalman.errors import InputError
+from geokalman.gravity.orbits.frames import GPS_EPOCH, TAI_MINUS_GPS, TT_MINUS_GPS
+from geokalman.io.columns import measured
+from geokalman.io.quantities import Quantity
 from geokalman.io.tables import Table
 
+# Seconds ahead of GPS time. Galileo, QZSS and IRNSS keep it; BeiDou started in 2006.
+_AHEAD = {"GPS": 0.0, "GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": -14.0}
+_AHEAD |= {"TAI": TAI_MINUS_GPS, "TT": TT_MINUS_GPS}
+_MJD_2000, _DAY = 51_544.5, 86_400.0
 _SECOND = np.timedelta64(1, "s")
-_AS_NUMBERS = "Give seconds of GPS time since 2000-01-01 12:00, or dates."
+_SINCE_2000 = Quantity("GPS time since 2000-01-01 12:00", "s", has_remarks=True)
+_AS_NUMBERS = "Give seconds of GPS time since 2000-01-01 12:00, a column mjd, or dates."
 
 
-def gps_seconds(table: Table) -> Floats:
-    texts, heading = table.texts("time"), table.labels["time"]
-    if re.search(r"(Z|UTC|[+-]\d\d:\d\d)$", texts[0]) or re.search(
-        r"(?i)\b(utc|tt|tai)\b", heading
-    ):
-        cure = "Give GPS time, which is 18 s ahead of UTC since 2017, without a zone."
-        raise table.error(0, "time", "these times are UTC, or another time than GPS", cure)
-    if table.form.date_format or pd.to_numeric(pd.Series(texts[:20]), errors="coerce").isna().any():
-        times = (table.times("time") - GPS_EPOCH) / _SECOND
+def from_mjd(days: Floats) -> Floats:
+    """Seconds since 2000-01-01 12:00, on the same scale."""
+    return (days - _MJD_2000) * _DAY
+
+
+def to_gps(path: Path, seconds: Floats, scale: str) -> Floats:
+    """From seconds since 2000-01-01 12:00, as the calendar of ``scale`` counts them."""
+    if scale in _AHEAD:
+        return seconds - _AHEAD[scale]
+    if scale != "UTC":
+        problem = f"its time system is '{scale}', which is not read"
+        raise InputError(path, None, problem, "Give GPS time, UTC, TAI or TT.")
+    # ERFA warns of years after its table's, and of those that are no years at all.
+    with warnings.catch_warnings(action="ignore"):
+        days = np.clip(np.nan_to_num(seconds.round(3) / _DAY), -1e5, 1e5)
+        return seconds + erfa.dat(*erfa.jd2cal(erfa.DJ00, days)) - TAI_MINUS_GPS
+
+
+def meaning_of(scale: str) -> str:
+    return "GPS time" if scale == "GPS" else f"{scale}, converted to GPS time"
+
+
+def gps_seconds(table: Table) -> tuple[Floats, str]:
+    """With the scale that the table states; if it states none, its times are GPS time."""
+    heading = f"{table.labels['time']} {table.unit_row.get('time', '')}"
+    named = re.search(r"(?i)(?<![a-z])(gps|utc|tai|tt)(?:t|time)?(?![a-z])", heading)
+    scale, texts = named[1].upper() if named else "", table.cells["time"]
+    numbers = pd.to_numeric(pd.Series(texts[:20]).str.replace(",", "."), errors="coerce")
+    if table.form.date_format or numbers.isna().all():
+        seconds, scale = _from_dates(table, scale)
+        table.use("time", meaning_of(scale) if scale else "time, taken as GPS time")
     else:
-        times = _from_numbers(table)
-    if (missing := np.isnan(times)).any():
+        if table.form.timezone:
+            problem = "`timezone` is set, but these times are numbers"
+            raise table.error(0, "time", problem, "Set the key only on tables of dates.")
+        is_mjd = "mjd" in f"{heading} {table.unit_keys.get('time', '')}".lower()
+        seconds = _from_days(table, scale) if is_mjd else _from_numbers(table, scale)
+        if (future := seconds > (np.datetime64("now") - GPS_EPOCH) / _SECOND).any():
+            problem = "it lies in the future, as Unix time and GPS seconds since 1980 would"
+            raise table.error(int(future.argmax()), "time", problem, _AS_NUMBERS)
+        scale = scale or "GPS" * (not is_mjd)
+    if (missing := np.isnan(seconds)).any():
         cure = "Add it, or remove the row."
         raise table.error(int(missing.argmax()), "time", "the time is missing", cure)
-    return times
+    return to_gps(table.path, seconds, scale or "GPS"), scale
 
 
-def _from_numbers(table: Table) -> Floats:
-    times = table.numbers("time")
+def _from_dates(table: Table, scale: str) -> tuple[Floats, str]:
+    """A stamp with an offset, or under `timezone`, is an instant of UTC."""
+    stamps = table.stamps("time")
+    if stamps.is_instant.any():
+        if scale not in ("", "UTC"):
+            problem = f"the heading says {scale}, but an offset or `timezone` says UTC"
+            cure = "Correct one of them: GPS time is 18 s ahead of UTC since 2017."
+            raise table.error(int(stamps.is_instant.argmax()), "time", problem, cure)
+        if (bare := stamps.has_clock & ~stamps.is_instant).any():
+            problem = "it has no offset from UTC, unlike other rows"
+            cure = "Give every time its offset, or state the others' with the key `timezone`."
+            raise table.error(int(bare.argmax()), "time", problem, cure)
+        scale = "UTC"
+    return (stamps.at_offset(timedelta()) - GPS_EPOCH) / _SECOND, scale
+
+
+def _from_days(table: Table, scale: str) -> Floats:
+    days = table.numbers("time")
+    meaning = meaning_of(scale) if scale else "taken as GPS time"
+    table.use("time", f"Modified Julian Date, {meaning}")
+    return from_mjd(days)
+
+
+def _from_numbers(table: Table, scale: str) -> Floats:
+    if scale not in ("", "GPS"):
+        problem = f"these numbers count another time than GPS ({scale}), from an unknown start"
+        raise table.error(0, "time", problem, _AS_NUMBERS)
+    times = measured(table, "time", _SINCE_2000)
     steps = np.diff(np.unique(times))
-    if stated_unit(table, "time") not in ("", "s") or (len(steps) and np.median(steps) < 0.01):
+    if len(steps) and np.median(steps) < 0.01:
         raise table.error(0, "time", "numbers must be seconds, and not days", _AS_NUMBERS)
-    if times[0] > (np.datetime64("now") - GPS_EPOCH) / _SECOND:
-        raise table.error(0, "time", "it lies in the future, as Unix time would", _AS_NUMBERS)
     return times
