@@ -11,6 +11,7 @@ credit: >-
 # point, east, north, height, role. Reference points are held fixed, and tested. Other points need
 # no coordinates. Without heights the network is 2D.
 points: ../../resources/deformation/tishreen_points.csv
+dimensions: 2             # the paper gives no heights; leave this out to watch them too
 
 # Tables with station, point, hz, v and slope on a row, or with kind, value and sigma; or Leica GSI
 # files, one per epoch, as in `surveys/*.gsi`. For ready series, write `coordinates:` instead.

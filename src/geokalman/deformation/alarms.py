@@ -47,9 +47,19 @@ def alarm_table(
     )
     texts = dict.fromkeys(["observation", "remark", "file"], "")
     table = table.astype(dict.fromkeys(texts, object)).fillna(texts)
+    table = _with_equipment_changes(table, table_of(model, "equipment_change"))
     return layout.with_names(
         table.sort_values(["epoch", "alarm", "point"], kind="stable", ignore_index=True), model
     )
+
+
+def _with_equipment_changes(alarms: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
+    if changes.empty:
+        return alarms
+    remarks = changes.groupby(["epoch", "point"])["remark"].agg("; ".join).to_dict()
+    rows = alarms[["epoch", "point", "remark"]].itertuples(index=False)
+    joined = ["; ".join(filter(None, [remarks.get((e, p)), remark])) for e, p, remark in rows]
+    return alarms.assign(remark=np.array(joined, dtype=object))
 
 
 def _blamed(observations: pd.DataFrame, biases: np.ndarray) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from geokalman.deformation.prepare import read_inputs
 from geokalman.deformation.reliability_tables import residual_table
 from geokalman.deformation.settings import DeformationStudy
 from geokalman.errors import counted, listing
-from geokalman.io.account import with_account
+from geokalman.io.account import Notes, as_attributes, with_account
 from geokalman.io.settings import TableSource
 
 
@@ -21,8 +21,9 @@ def describe(study: DeformationStudy) -> tuple[list[str], list[str]]:
     model = build_model(read_inputs(study), study)
     if study.methods:
         require_dates(model)
+    of_truth = Notes()
     if study.truth_table:
-        read_truth(TableSource(**study.truth_table), model)
+        read_truth(TableSource(**study.truth_table), model, of_truth)
     names, roles = model["point"].values, model["role"].values
     first, last = np.datetime_as_string(model["time"].values[[0, -1]], "m")
     span = "without dates" if first == "NaT" else f"from {first} to {last}".replace("T00:00", "")
@@ -36,7 +37,9 @@ def describe(study: DeformationStudy) -> tuple[list[str], list[str]]:
         f"tuning: on the first {counted(training_epochs(model, study.training_end), 'epoch')}",
         f"methods: {listing(study.methods) or 'none'}",
     ]
-    return with_account(lines, model.attrs)
+    lines, truth_notes = with_account(lines, as_attributes(of_truth, {}))
+    lines, notes = with_account(lines, model.attrs)
+    return lines, notes + truth_notes
 
 
 def _describe_network(model: xr.Dataset) -> list[str]:

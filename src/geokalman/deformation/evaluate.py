@@ -10,11 +10,12 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.deformation import layout
-from geokalman.deformation.inputs.survey_table import read_survey_table
+from geokalman.deformation.inputs.survey_table import read_lengths, read_survey_table
 from geokalman.deformation.layout import AXES
 from geokalman.deformation.periods import training_epochs
 from geokalman.errors import InputError
-from geokalman.io.columns import lengths, names
+from geokalman.io.columns import names
+from geokalman.io.names import note_lookalikes
 from geokalman.io.settings import TableSource
 from geokalman.io.sources import locate
 from geokalman.quality import scores
@@ -29,10 +30,11 @@ NO_MOVEMENT, PERSISTENCE, SINGLE_EPOCH, SMOOTHED = (
 POSITION = "position"  # all axes together: the length of the error
 
 
-def read_truth(source: TableSource, model: xr.Dataset) -> Floats:
+def read_truth(source: TableSource, model: xr.Dataset, notes: list[str] | None = None) -> Floats:
     """(epoch, point, d), NaN where the table has none."""
     axes, path = AXES[: model.attrs["dimensions"]], locate(source)
-    table = read_survey_table(path, ["epoch", "point", *axes], [], source, {}, [])
+    notes = [] if notes is None else notes
+    table = read_survey_table(path, ["epoch", "point", *axes], [], source, {}, notes)
     epochs, points = (
         model.indexes[name].get_indexer(pd.Index(names(table, name))) for name in layout.GRID
     )
@@ -40,10 +42,12 @@ def read_truth(source: TableSource, model: xr.Dataset) -> Floats:
         raise InputError(
             path, None, "none of its epochs and points are the study's", "Name them alike."
         )
+    table.note_rows(~known, "of other epochs or points than the study's, skipped")
+    if (points < 0).any():
+        note_lookalikes(notes, path, [*model.indexes["point"], *table.texts("point")], "points")
     truth = np.full_like(layout.vectors(model), np.nan)
-    truth[epochs[known], points[known]] = np.column_stack([lengths(table, axis) for axis in axes])[
-        known
-    ]
+    values = np.column_stack(list(read_lengths(table, axes).values()))
+    truth[epochs[known], points[known]] = values[known]
     return truth
 
 

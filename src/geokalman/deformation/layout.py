@@ -10,6 +10,8 @@ from geokalman.arrays import Floats, Integers
 from geokalman.io.netcdf import described
 
 AXES = ("east", "north", "height")
+SIGMAS = [f"sigma_{axis}" for axis in AXES]
+CORRELATIONS = {"east_north": (0, 1), "east_height": (0, 2), "north_height": (1, 2)}
 GRID = ("epoch", "point")
 
 KINDS = ("direction", "zenith", "slope_distance", "horizontal_distance")

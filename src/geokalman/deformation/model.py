@@ -18,7 +18,8 @@ from geokalman.deformation.layout import AXES, DATUM, GRID, REFERENCE, STATION
 from geokalman.deformation.model_settings import ModelSettings
 from geokalman.deformation.snooping import Cleaned, clean, excess_variance
 from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.io.netcdf import described, json_attribute
+from geokalman.io.account import Caution, stored_notes
+from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import table_of, with_table
 from geokalman.progress import tracked
 from geokalman.threads import one_blas_thread
@@ -41,8 +42,19 @@ def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
             inputs, layout.vectors(inputs), covariances, held, np.zeros((len(own), 2))
         )
         model = with_table(model, "point_test", _point_tests([]))
+        if settings.datum or not settings.snooping:
+            remark = "`datum` and `snooping` have no effect on ready coordinates."
+            model = _with_notes(model, [*stored_notes(inputs.attrs), remark])
     tests = json.dumps({key: getattr(settings, key) for key in ModelSettings.model_fields})
     return model.assign_attrs(title="Coordinates of each epoch on its own", tests=tests)
+
+
+def _with_notes(model: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    cautions = [note for note in notes if isinstance(note, Caution)]
+    return model.assign_attrs(
+        notes=json.dumps(notes, ensure_ascii=False),
+        cautions=json.dumps(cautions, ensure_ascii=False),
+    )
 
 
 def earth_of(dataset: xr.Dataset) -> Earth | None:
@@ -97,7 +109,7 @@ class _Network:
         self.inputs, self.settings = inputs, settings
         self.observations = table_of(inputs, "observation")
         self.names, self.roles = inputs["point"].values, inputs["role"].values
-        self.notes: list[str] = json_attribute(inputs, "notes")
+        self.notes = stored_notes(inputs.attrs)
         listed, is_reference = inputs["listed"].values, self.roles == REFERENCE
         if settings.datum == "fixed" and not is_reference.any():
             raise SettingError(
@@ -154,7 +166,7 @@ class _Network:
         )
         model = with_table(model, "observation", table, {"effect": "m"})
         model = with_table(model, "point_test", _point_tests(tests), dict.fromkeys(AXES, "m"))
-        return model.assign_attrs(notes=json.dumps(self.notes, ensure_ascii=False))
+        return _with_notes(model, self.notes)
 
     def _adjust_epoch(self, epoch: int, sightings: Sightings) -> Cleaned:
         start = self._start(sightings)
@@ -246,10 +258,9 @@ class _Network:
             by_epochs.setdefault(tuple(epochs), []).append(self.names[point])
         for own, points in by_epochs.items():
             labels = listing(self.inputs["epoch"].values[list(own)], 5)
-            self.notes.append(
-                f"Undetermined, and left out, in {counted(len(own), 'epoch')} ({labels}): "
-                f"{listing(points, 20)}."
-            )
+            told = f"in {counted(len(own), 'epoch')} ({labels}): {listing(points, 20)}"
+            cause = "Too few sightings tie them, or their station, to known points."
+            self.notes.append(Caution(f"Undetermined, and left out, {told}. {cause}"))
 
 
 def _observation_results(cleaned: Cleaned) -> dict[str, np.ndarray]:

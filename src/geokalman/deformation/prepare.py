@@ -7,29 +7,44 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.deformation.inputs.epochs import dated_epochs, read_epoch_list
+from geokalman.deformation.inputs.epochs import (
+    check_spans,
+    dated_epochs,
+    file_epochs,
+    note_shared_epochs,
+    read_epoch_list,
+    with_cycles,
+)
+from geokalman.deformation.inputs.equipment import WATCHED, equipment_changes
 from geokalman.deformation.inputs.fieldbooks import read_fieldbook
 from geokalman.deformation.inputs.gsi import holds_only_coordinates
-from geokalman.deformation.inputs.naming import all_points, without_reused_names
+from geokalman.deformation.inputs.naming import (
+    all_points,
+    note_lookalike_points,
+    without_reused_names,
+)
 from geokalman.deformation.inputs.points import no_points, read_points
 from geokalman.deformation.inputs.reduction import reduce_readings
-from geokalman.deformation.inputs.series import CORRELATIONS, SIGMAS, read_series
+from geokalman.deformation.inputs.series import read_series
 from geokalman.deformation.inputs.settings import InputSettings
+from geokalman.deformation.inputs.survey_table import caution_unread_heights
 from geokalman.deformation.inputs.unit_check import check_angle_units
 from geokalman.deformation.layout import (
     AXES,
+    CORRELATIONS,
     OBJECT,
     REFERENCE,
+    SIGMAS,
     SLOPE,
     ZENITH,
     blocks_variable,
     by_axis,
 )
-from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.io.account import Notes
+from geokalman.errors import InputError, SettingError, counted, listing, suggestion
+from geokalman.io.account import Caution, Notes
+from geokalman.io.headings import positions
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
-from geokalman.io.settings import TableSource
 from geokalman.io.sources import locate, locate_all, provenance
 from geokalman.limits import require_within
 
@@ -40,7 +55,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     """The content of ``inputs.nc``."""
     notes = Notes()
     files: list[Path] = []
-    points, listed_epochs, parts = no_points(), None, []
+    points, listed_epochs = no_points(), None
     if source := settings.points:
         files.append(locate(source))
         points = read_points(files[-1], source.format_within(settings), settings.columns, notes)
@@ -48,28 +63,76 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         files.append(locate(source))
         form = source.format_within(settings)
         listed_epochs = read_epoch_list(files[-1], form, settings.columns, notes)
-    books = [(each, path) for each in settings.observations for path in locate_all(each)]
-    series = [(each, path) for each in settings.coordinates for path in locate_all(each)]
-    if books and all(holds_only_coordinates(path) for _, path in books):
-        notes.append("The GSI files hold no observations, so their coordinates are read.")
-        books, series = [], [(TableSource(path=path), path) for _, path in books]
-    for book, path in books:
-        unit = book.angle_unit or settings.angle_unit
-        parts.append(read_fieldbook(path, book, settings, notes).assign(unit=unit))
-        files.append(path)
-    for table, path in series:
-        parts.append(read_series(path, table, settings, notes))
-        files.append(path)
-    rows = _without_ignored(pd.concat(parts, ignore_index=True), settings.ignore_points, notes)
-    del parts
+    rows = _read_surveys(settings, points, files, notes)
+    is_network = "target" in rows
+    rows = _without_ignored(rows, settings.ignore_points, notes)
+    check_spans(rows, notes)
+    note_shared_epochs(rows, notes)
+    rows = with_cycles(rows, notes)
     dates = dated_epochs(rows, listed_epochs, settings, notes)
     rows["epoch"] = dates.index.get_indexer(pd.Index(rows["epoch"]))
-    del rows["time"]
+    changes = equipment_changes(rows, dates.index, notes)
+    rows = rows.drop(columns=["time", *WATCHED], errors="ignore")
     points = points.drop(index=settings.ignore_points, errors="ignore")
-    arrange = _network if books else _series
-    return arrange(rows, points, dates, settings, notes).assign_attrs(
+    dataset = (_network if is_network else _series)(rows, points, dates, settings, notes)
+    if len(changes):
+        changes["point"] = dataset.indexes["point"].get_indexer(pd.Index(changes["point"]))
+        dataset = with_table(dataset, "equipment_change", changes)
+    if dataset.attrs["dimensions"] == 2 and not settings.dimensions:
+        caution_unread_heights(notes)
+    _check_keys(settings, is_network, notes)
+    return dataset.assign_attrs(
         title="Observations of a monitoring network", **provenance(files, notes, settings.simulated)
     )
+
+
+def _read_surveys(
+    settings: InputSettings, points: pd.DataFrame, files: list[Path], notes: Notes
+) -> pd.DataFrame:
+    """The readings or the coordinates of all files, which are added to ``files``."""
+    books = [(each, path) for each in settings.observations for path in locate_all(each)]
+    series = [(each, path) for each in settings.coordinates for path in locate_all(each)]
+    paths = [path for _, path in [*books, *series]]
+    epochs = file_epochs(paths)
+    files += paths
+    if books and all(map(holds_only_coordinates, paths)):
+        notes.append("The GSI files hold no observations, so their coordinates are read.")
+        epochs |= {path: book.epoch for book, path in books if book.epoch}
+        series = [(book.model_copy(update={"epoch": None}), path) for book, path in books]
+        books = []
+    parts = [read_series(path, table, settings, epochs[path], notes) for table, path in series]
+    for book, path in books:
+        readings = read_fieldbook(path, book, settings, points, epochs[path], notes)
+        parts.append(readings.assign(unit=book.angle_unit or settings.angle_unit))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None:
+    """No key goes unused in silence."""
+    accounts = notes.accounts.values()
+    headings = list({own.heading: 0 for each in accounts for own in each.entries.values()})
+    for name, heading in settings.columns.items():
+        if not positions((heading,), headings):
+            cure = f"{suggestion(heading, headings)}Write the heading as the table has it."
+            raise SettingError("columns", f"no table has a column '{heading}' for {name}", cure)
+    keys = {"refraction": settings.curvature and is_network, "curvature": is_network}
+    keys["angle_unit"] = is_network and any(
+        own.meaning in ("direction", "zenith angle", "observation") and each.format == "table"
+        for each in accounts
+        for own in each.entries.values()
+    )
+    idle = [
+        key
+        for key, is_used in keys.items()
+        if not is_used and getattr(settings, key) != InputSettings.model_fields[key].default
+    ]
+    idle += [
+        f"instrument.{key}"
+        for key in settings.instrument.model_dump(exclude_defaults=True)
+        if (key == "coordinate_mm") == is_network
+    ]
+    if idle:
+        notes.append(f"Keys that have no effect on these inputs: {listing(idle)}.")
 
 
 def _without_ignored(rows: pd.DataFrame, ignored: Sequence[str], notes: list[str]) -> pd.DataFrame:
@@ -150,7 +213,12 @@ def _dimensions(
     if stated:
         return stated
     if has_zeniths and (len(flat) or (len(placed) and placed["height"].isna().all())):
-        notes.append("Points are listed without heights, so the network is adjusted in 2D.")
+        notes.append(
+            Caution(
+                "Points are listed without heights, so the network is adjusted in 2D and heights "
+                "are not watched; list their heights, or set `dimensions: 2`."
+            )
+        )
         return 2
     return (
         3
@@ -171,18 +239,19 @@ def _series(
     if lacking := int(rows[axes].isna().any(axis=1).sum()):
         if lacking == len(rows):
             raise SettingError("dimensions", "the coordinates have no heights", "Set it to 2.")
-        notes.append(
-            f"{counted(lacking, 'row')} without a height, skipped; `dimensions: 2` keeps them."
-        )
+        text = f"{counted(lacking, 'row')} without a height, skipped; `dimensions: 2` keeps them."
+        heights = rows.groupby("point", sort=False)["height"].count()
+        if lost := listing(heights.index[heights == 0]):
+            text = Caution(f"{text} Not watched at all, therefore: {lost}.")
+        notes.append(text)
     rows = rows.dropna(subset=axes).drop_duplicates(["epoch", "point", *axes])
     if (twice := rows.duplicated(["epoch", "point"])).any():
         row = rows[twice].iloc[0]
         problem = (
             f"'{row['point']}' has other coordinates earlier in epoch '{dates.index[row['epoch']]}'"
         )
-        raise InputError(
-            row["file"], f"line {row['line']}", problem, "Keep one, or give each its time."
-        )
+        cure = "Keep one, give each its time, or name the columns point and date under `columns`."
+        raise InputError(row["file"], f"line {row['line']}", problem, cure)
     unstated = rows[sigma_names].isna().to_numpy()
     if unstated.any():
         notes.append(
@@ -199,6 +268,9 @@ def _series(
         raise InputError(
             row["file"], f"line {row['line']}", "its correlations are impossible", "Correct them."
         )
+    note_lookalike_points(rows, listed, notes)
+    if unseen := listed.index.difference(pd.Index(rows["point"].unique()), sort=False).tolist():
+        notes.append(f"Points that are listed but never observed: {listing(unseen)}.")
     points = listed.reindex(rows["point"].unique()).fillna({"role": OBJECT})
     dataset = _skeleton(points, dates, d).assign_attrs(sigmas_stated=int(not unstated.all()))
     values, blocks = (

@@ -90,7 +90,10 @@ def _steps(outcome: Outcome) -> Finding | None:
     text = f"The clearest first: {_shifts(steps)}." if len(steps) else "No point left its course."
     text += f" Chance alone would raise {chance:.2g} such alarms in these epochs."
     if unsure := int((steps["remark"] != "").sum()):
-        text += f" For {unsure}, one wrong observation could look the same: see the alarms."
+        text += (
+            f" For {unsure}, one wrong observation or a change of equipment could look the same: "
+            "see the alarms."
+        )
     if not outcome.model.attrs.get("sigmas_stated", 1) and not json_attribute(
         outcome.kalman, "tuning"
     ):

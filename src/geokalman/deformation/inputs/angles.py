@@ -1,35 +1,36 @@
-"""Read angles in gon, degrees, or degrees, minutes and seconds. All are returned in gon."""
+"""Read angles, also as degrees, minutes and seconds. All are returned in gon."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.io.columns import stated_unit
+from geokalman.io.columns import field_of, unit_of
+from geokalman.io.quantities import Quantity, Statement, stated
 from geokalman.io.tables import Table
 from geokalman.io.text import ascii_digits
+from geokalman.io.units import unit
 
 GON_PER_DEGREE = 400 / 360
 
 _SPELLED_OUT = re.compile(
     r"(-?)(\d{1,3})\s*[-°ºod: ]\s*(\d\d?)\s*[-'′m: ]\s*(\d\d?(?:[.,]\d+)?)\s*(?:\"|''|′′|s)?"
 )
-_HEADING_UNITS = {"gon": r"gons?|gr?|grads?", "degrees": r"deg|degrees?|°", "dms": r"dms|°'\""}
 
 
-def unit_of(table: Table, column: str, usual: str) -> str:
-    """The unit that the heading states, else the study's."""
-    if not (stated := stated_unit(table, column)):
-        return usual
-    for unit, pattern in _HEADING_UNITS.items():
-        if re.fullmatch(pattern, stated):
-            return "dms" if unit == "degrees" and usual == "dms" else unit
-    cure = "State gon, deg or dms in the heading, or leave it to `angle_unit`."
-    raise table.error(0, column, f"'{stated}' is no unit of angle that is read", cure)
+def angle_unit_of(
+    table: Table, column: str, quantity: Quantity, usual: str, also: Sequence[Statement] = ()
+) -> Statement:
+    """``usual`` is the study's `angle_unit`, which also says how degrees are written."""
+    given = unit_of(table, column, quantity, stated(usual, "`angle_unit`"), also)
+    if usual == "dms" and given.unit == unit("deg"):
+        return stated("dms", f"{given.origin} and `angle_unit`")
+    return given
 
 
-def read_angles(table: Table, column: str, unit: str) -> Floats:
-    """57-32-28.4 and 57°32'28.4" explain themselves; with ``dms``, so does 57.32284."""
+def read_angles(table: Table, column: str, quantity: Quantity, given: Statement) -> Floats:
+    """57-32-28.4 and 57°32'28.4" explain themselves; in dms, so does 57.32284."""
     gon, cells = np.full(len(table), np.nan), table.texts(column)
     spelled = np.array([not cell.replace(".", "").isdigit() for cell in cells], dtype=bool)
     for row in np.flatnonzero(spelled).tolist():
@@ -40,17 +41,20 @@ def read_angles(table: Table, column: str, unit: str) -> Floats:
             size = sexagesimal(np.array(degrees), np.array(minutes), np.array(seconds))
             gon[row] = -size if found[1] else size
         spelled[row] = bool(found)
-    numbers = table.select(~spelled).numbers(column)
-    factor = {"gon": 1.0, "degrees": GON_PER_DEGREE}.get(unit)
-    gon[~spelled] = numbers * factor if factor else from_packed(numbers)
-    given = spelled.copy()
-    given[~spelled] = ~np.isnan(numbers)
-    if (bad := given & ~(np.abs(gon) <= 400)).any():
+    plain = table.select(~spelled)
+    numbers = plain.numbers(column)
+    gon[~spelled] = field_of(plain, column).measured(numbers, quantity, given)
+    in_dms = spelled.copy()
+    if given.unit.is_sexagesimal:
+        in_dms[~spelled] = ~np.isnan(gon[~spelled])
+        gon[in_dms & ~spelled] = from_packed(numbers[in_dms[~spelled]])
+    if (bad := in_dms & (np.isnan(gon) | quantity.is_impossible(gon))).any():
         row = int(bad.argmax())
-        problem = f"'{cells[row]}' is no angle in {'dms' if spelled[row] else unit}"
-        raise table.error(
-            row, column, problem, "Correct it, or set `angle_unit`: gon, degrees or dms."
-        )
+        problem = f"'{cells[row]}' is no {quantity.meaning} in degrees, minutes and seconds"
+        cure = "Correct it, or set `angle_unit`: gon, degrees or dms."
+        raise table.error(row, column, problem, cure)
+    if spelled.any() and np.isnan(numbers).all():
+        table.use(column, quantity.meaning, "dms", "the cells")
     return gon
 
 
@@ -64,8 +68,3 @@ def from_packed(numbers: Floats) -> Floats:
     """From DDD.MMSSs."""
     degrees, rest = np.divmod(np.round(np.abs(numbers) * 1e4, 6), 1e4)
     return np.sign(numbers) * sexagesimal(degrees, *np.divmod(rest, 100))
-
-
-def sigma_in_gon(sigmas: Floats, unit: str) -> Floats:
-    """A sigma has the unit of its value; beside dms it is in arcseconds."""
-    return sigmas * {"gon": 1.0, "degrees": GON_PER_DEGREE, "dms": GON_PER_DEGREE / 3600}[unit]

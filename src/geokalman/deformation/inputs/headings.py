@@ -1,35 +1,62 @@
-"""The headings that surveyors' tables use."""
+"""The headings that surveyors' tables use, and the quantities under them."""
 
+from geokalman.io.quantities import Quantity
 
-def _with_units(units: str, names: str) -> list[str]:
-    return [f"{name}{unit}" for name in names.split() for unit in ["", *units.split()]]
+_SPELLINGS = {
+    "epoch": "epoch campaign cycle survey",
+    "date": "date datetime timestamp time date/time",
+    "clock": "time",
+    "point": "point target prism point_id point_name id name site code target_pt_id point_no pt",
+    "target": "target to point prism point_name point_id id name code target_pt_id point_no pt",
+    "station": "station from station_id standpoint station_name",
+    "setup": "setup set",
+    "face": "face",
+    "role": "role",
+    "kind": "kind type",
+    "value": "value",
+    "sigma": "sigma sd stdev std",
+    "direction": "direction hz horizontal_angle ha hz_angle hz.angle",
+    "zenith": "zenith v zenith_angle vz za vertical_angle v_angle v.angle",
+    "slope_distance": "slope_distance slope slope_dist sd slope_dist.",
+    "horizontal_distance": "horizontal_distance horizontal_dist hd horz_distance",
+    "height_difference": "height_difference height_diff",
+    "instrument_height": "instrument_height ih hi inst_height inst.ht.",
+    "target_height": "target_height reflector_height prism_height th hr ht refl.ht.",
+    "prism_constant": "prism_constant add_const",
+    "east": "east easting target_easting e x",
+    "north": "north northing target_northing n y",
+    # GeoMoS's Target Elevation goes before H, which its exports may use for the direction.
+    "height": "height elevation target_elevation up h z elev elev. altitude u",
+    "sigma_east": "sigma_east sigma_e sig_e sd_east se sigma_x",
+    "sigma_north": "sigma_north sigma_n sig_n sd_north sn sigma_y",
+    "sigma_height": "sigma_height sigma_h sig_u sd_height sh sigma_z sigma_u sigma_up su",
+}
+HEADINGS = {name: words.split() for name, words in _SPELLINGS.items()}
 
+_PLAN = (-1e8, 1e8)  # a grid's zone may stand before its easting
+_HEIGHT, _SIGHT, _ABOVE_MARK, _SIGMA = (-1e5, 1e5), (0, 1e5), (-20, 20), (0, 1e3)
 
-_LENGTHS, _ANGLES = "_m _mm _ft", "_gon _grad _deg _dms"
-
-HEADINGS = {
-    "epoch": ["epoch", "campaign", "cycle", "survey"],
-    "date": ["date", "datetime", "timestamp", "time"],
-    "clock": ["time"],
-    "point": ["point", "target", "prism", "point_id", "point_name", "id", "name", "site", "code"],
-    "target": ["target", "to", "point", "prism", "point_name", "point_id", "id", "name", "code"],
-    "station": ["station", "from", "station_id", "standpoint"],
-    "setup": ["setup", "set"],
-    "face": ["face"],
-    "role": ["role"],
-    "kind": ["kind", "type"],
-    "value": ["value"],
-    "sigma": ["sigma", "sd", "stdev", "std"],
-    "direction": _with_units(_ANGLES, "direction hz horizontal_angle ha"),
-    "zenith": _with_units(_ANGLES, "zenith v zenith_angle vz za vertical_angle"),
-    "slope_distance": _with_units(_LENGTHS, "slope_distance slope slope_dist sd"),
-    "horizontal_distance": _with_units(_LENGTHS, "horizontal_distance horizontal_dist hd"),
-    "instrument_height": _with_units(_LENGTHS, "instrument_height ih hi"),
-    "target_height": _with_units(_LENGTHS, "target_height reflector_height prism_height th hr ht"),
-    "east": _with_units(_LENGTHS, "east easting e x"),
-    "north": _with_units(_LENGTHS, "north northing n y"),
-    "height": _with_units(_LENGTHS, "height elevation up h z"),
-    "sigma_east": _with_units(_LENGTHS, "sigma_east sigma_e sig_e sd_east se sigma_x"),
-    "sigma_north": _with_units(_LENGTHS, "sigma_north sigma_n sig_n sd_north sn sigma_y"),
-    "sigma_height": _with_units(_LENGTHS, "sigma_height sigma_h sig_u sd_height sh sigma_z"),
+QUANTITIES = {
+    "direction": Quantity("direction", "gon", (-400, 400)),
+    "zenith": Quantity("zenith angle", "gon", (0, 400)),
+    "slope_distance": Quantity("slope distance", "m", _SIGHT),
+    "horizontal_distance": Quantity("horizontal distance", "m", _SIGHT),
+    "height_difference": Quantity("height difference from mark to mark", "m", (-9e3, 9e3)),
+    "instrument_height": Quantity("instrument height", "m", _ABOVE_MARK),
+    "target_height": Quantity("target height", "m", _ABOVE_MARK),
+    "prism_constant": Quantity(
+        "prism constant (watched for changes)", "m", (-1, 1), by_size=("mm",)
+    ),
+    "antenna_height": Quantity("antenna height (watched for changes)", "m", (-100, 100)),
+    "east": Quantity("east", "m", _PLAN),
+    "north": Quantity("north", "m", _PLAN),
+    "height": Quantity("height", "m", _HEIGHT),
+    "station_east": Quantity("station's east (to tell set-ups apart)", "m", _PLAN),
+    "station_north": Quantity("station's north (to tell set-ups apart)", "m", _PLAN),
+    "station_height": Quantity("station's height", "m", _HEIGHT),
+    "turn": Quantity("turn of the circle at a free station", "gon", (-400, 400)),
+    "sigma": Quantity("sigma of each coordinate", "m", _SIGMA),
+    "sigma_east": Quantity("sigma of east", "m", _SIGMA),
+    "sigma_north": Quantity("sigma of north", "m", _SIGMA),
+    "sigma_height": Quantity("sigma of height", "m", _SIGMA),
 }

@@ -1,6 +1,6 @@
 """Match the names in the observations to the list of points. A slip must not become a new point."""
 
-import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ import pandas as pd
 from geokalman.deformation.geometry import wrapped
 from geokalman.deformation.layout import OBJECT, STATION
 from geokalman.errors import InputError, listing, suggestion
+from geokalman.io.account import Caution
+from geokalman.io.names import note_lookalikes, plain_name
 
 _ELSEWHERE = 0.5  # metres or gon
 
@@ -17,13 +19,13 @@ def all_points(readings: pd.DataFrame, listed: pd.DataFrame, notes: list[str]) -
     targets = set(readings["target"].unique())
     names = pd.unique(readings[["station", "target"]].drop_duplicates().to_numpy().ravel())
     new = [name for name in names if name not in listed.index]
-    spellings = {_plainly(str(name)): str(name) for name in listed.index}
+    spellings = {plain_name(str(name)): str(name) for name in listed.index}
     for name in new:
-        if twin := spellings.get(_plainly(name)):
-            if twin in listed.index:
-                raise _unknown(readings, name, listed, twin)
-            notes.append(f"'{name}' and '{twin}' are taken for two points.")
-        spellings[_plainly(name)] = name
+        # Two that one epoch has side by side may be two, as A and A' are.
+        twin = spellings.get(plain_name(name))
+        if twin and not _epochs_of(readings, name) <= _epochs_of(readings, twin):
+            raise _unknown(readings, name, listed, twin)
+    note_lookalike_points(readings, listed, notes)
     if new and (listed["role"] == OBJECT).any():
         own = readings[readings["target"].isin(new)].drop_duplicates(["epoch", "station", "target"])
         sighted, ties = (
@@ -42,8 +44,14 @@ def all_points(readings: pd.DataFrame, listed: pd.DataFrame, notes: list[str]) -
     return pd.concat([listed.drop(index=unseen), added])
 
 
-def _plainly(name: str) -> str:
-    return re.sub(r"^0+|\.0$|\.$|\s", "", name.casefold())
+def _epochs_of(readings: pd.DataFrame, name: str) -> set[int]:
+    return set(readings["epoch"][(readings["station"] == name) | (readings["target"] == name)])
+
+
+def note_lookalike_points(rows: pd.DataFrame, listed: pd.DataFrame, notes: list[str]) -> None:
+    ends = rows.columns.intersection(["point", "station", "target"])
+    names = [*listed.index, *(name for end in ends for name in rows[end].unique())]
+    note_lookalikes(notes, Path(rows["file"].iloc[0]), names, "points")
 
 
 def _unknown(readings: pd.DataFrame, name: str, listed: pd.DataFrame, twin: str = "") -> InputError:
@@ -72,9 +80,9 @@ def without_reused_names(
         & ~own["target"].isin(listed.index)
     ]
     if len(reused):
+        names = listing(reused["target"].unique(), 20)
         notes.append(
-            "Names that one set-up gives to different places, left out: "
-            f"{listing(reused['target'].unique(), 20)}."
+            Caution(f"Names that one set-up gives to different places, left out: {names}.")
         )
     keys = pd.MultiIndex.from_frame(observations[["setup", "target"]])
     return observations[~keys.isin(pd.MultiIndex.from_frame(reused[["setup", "target"]]))]

@@ -6,11 +6,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.inputs.gsi import is_gsi, read_gsi
-from geokalman.deformation.inputs.survey_table import read_survey_table
+from geokalman.deformation.inputs.coordinates import read_coordinate_table, refuse_degrees
+from geokalman.deformation.inputs.formats import format_of
+from geokalman.deformation.inputs.gsi import read_gsi_coordinates
+from geokalman.deformation.inputs.survey_table import (
+    caution_unread,
+    mark_unread_numbers,
+    read_lengths,
+    unread_columns,
+)
 from geokalman.deformation.layout import AXES, DATUM, OBJECT, REFERENCE, STATION
 from geokalman.errors import InputError
-from geokalman.io.columns import keywords, lengths, names
+from geokalman.io.account import note
+from geokalman.io.columns import keywords, names
 from geokalman.io.settings import TableFormat
 
 _ROLES = {role: role for role in (REFERENCE, DATUM, OBJECT, STATION)}
@@ -25,15 +33,17 @@ def read_points(
     path: Path, form: TableFormat, renamed: Mapping[str, str], notes: list[str]
 ) -> pd.DataFrame:
     """east, north, height and role, by point. Only a reference point must have coordinates."""
-    if is_gsi(path):
+    if format_of(path) == "gsi":
         return _from_gsi(path, form, notes)
-    table = read_survey_table(
-        path, ["point", "east", "north"], ["height", "role"], form, renamed, notes
-    )
-    points = pd.DataFrame(
-        {axis: lengths(table, axis) for axis in AXES}, index=names(table, "point")
-    )
+    table = read_coordinate_table(path, ["point"], ["role"], form, renamed, notes)
+    points = pd.DataFrame(read_lengths(table, AXES), index=names(table, "point"))
+    refuse_degrees(table, points[["east", "north"]], table.texts("point"))
     points["role"] = keywords(table, "role", _ROLES) if "role" in table else OBJECT
+    if "role" not in table:
+        consequence = "no point is held fixed; if it has the roles, name it under `columns`"
+        unread = unread_columns(table, False) + unread_columns(table)
+        caution_unread(table, unread, "type|status|fix|class|kind|control|ref", consequence)
+    mark_unread_numbers(table)
     repeated = points.index.duplicated()
     lacking = points[["east", "north"]].isna().to_numpy()
     faults = {
@@ -56,8 +66,8 @@ def read_points(
 
 
 def _from_gsi(path: Path, form: TableFormat, notes: list[str]) -> pd.DataFrame:
-    records = read_gsi(path, notes, form.encoding).dropna(subset=["east", "north"])
+    records = read_gsi_coordinates(path, form, notes)
     if records.empty:
         raise InputError(path, None, "it holds no coordinates", "Name it under `observations`.")
-    notes.append(f"{path.name}: GSI states no roles, so its coordinates are taken as approximate.")
+    note(notes, path, "GSI states no roles, so its coordinates are taken as approximate")
     return records.groupby("point", sort=False)[list(AXES)].last().assign(role=OBJECT)
