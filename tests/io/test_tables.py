@@ -56,6 +56,7 @@ SAME_TABLE = {
     "no last newline": CLEAN.rstrip("\n"),
     "tabs": CLEAN.replace(",", "\t"),
     "whitespace": CLEAN.replace(",\n", ",NA\n").replace(",", "   "),
+    "whitespace, unit": CLEAN.replace(",\n", ",NA\n").replace(",", " ").replace("ue", "ue (m asl)"),
     "semicolons": CLEAN.replace(",", ";").replace(".", ","),
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "title": 'Readings, "draft\n\n' + CLEAN,

@@ -176,8 +176,10 @@ def _require(path: Path, header: Row, columns: Sequence[Names]) -> None:
 def _split(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     """Unless ``strict``, split line by line: a stray quote in a title must not hide the header."""
     if delimiter == WHITESPACE:
+        # In a header, "east (mm)" is one heading.
+        word = r"\S+" if strict else r"[^\W\d]\S* [(\[][^()\[\]]*[)\]](?!\S)|\S+"
         for number, line in enumerate(io.StringIO(text), 1):
-            words = re.findall(r'"([^"]*)"|(\S+)', re.sub(r"^#\s+", "#", line))
+            words = re.findall(rf'"([^"]*)"|({word})', re.sub(r"^#\s+", "#", line))
             yield number, [quoted or bare for quoted, bare in words]
     elif strict:
         yield from _split_quoted(path, text, delimiter)

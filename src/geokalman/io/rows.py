@@ -85,8 +85,10 @@ def _comments(
     remarks = {line for line, _ in marked} - whole
     if stated is False or len(marked) == len(rows):
         return remarks if len(remarks) < len(rows) else set()
-    firsts = {tidy(cells[0]) for _, cells in rows if not cells[0].lstrip().startswith("#")}
-    are_numbers = all(re.fullmatch(r"[\d.,+-]*", ascii_digits(first)) for first in firsts)
+    firsts = {tidy(cells[0]) for _, cells in rows if not cells[0].lstrip().startswith("#")} - {""}
+    are_numbers = bool(firsts) and all(
+        re.fullmatch(r"[\d.,+-]+", ascii_digits(first)) for first in firsts
+    )
     kept = []
     for line, cells in (row for row in marked if row[0] in whole):
         name = tidy(cells[0]).lstrip("# ")
