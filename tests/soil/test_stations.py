@@ -3,7 +3,7 @@ import pandas as pd
 import pyet
 import pytest
 from numpy.testing import assert_allclose
-from soils import DAYS, inputs_of
+from soils import DAYS, daily, inputs_of
 
 from geokalman.errors import InputError
 from geokalman.io.settings import TableFormat
@@ -17,14 +17,6 @@ SENSORS = DAYS[["date"]].assign(theta_5cm=np.linspace(0.2, 0.29, 10), theta_20cm
 def station(path, **keys):
     notes = []
     return read_station([StationFile(path=path, **keys)], TableFormat(), notes), " ".join(notes)
-
-
-def daily(inputs, name):
-    """In mm."""
-    totals = np.cumsum(inputs[f"forcing_{name}"].values * np.diff(inputs["forcing_end"], prepend=0))
-    return 10 * np.diff(
-        np.interp(inputs["elapsed_days"], np.append(0, inputs["forcing_end"]), np.append(0, totals))
-    )
 
 
 def test_uscrn_gives_the_reference_forcing(shared, tmp_path):
@@ -235,13 +227,12 @@ def test_percentages_go_through_rosetta(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ({"weather": DAYS.assign(tmax=300)}, "300 c cannot be the tmax"),
-        ({"weather": DAYS.assign(radiation=250)}, "cannot be the radiation"),
-        ({"weather": DAYS.assign(rh=0.6)}, "cannot be the rh"),
+        ({"weather": DAYS.assign(tmax=300)}, "300 °C cannot be the highest air"),
+        ({"weather": DAYS.assign(radiation=250)}, "cannot be the solar radiation"),
+        ({"weather": DAYS.assign(rh=0.6)}, "cannot be the relative humidity"),
         ({"weather": DAYS.drop(columns="rain")}, "no values of rain"),
-        ({"weather": DAYS.assign(rain=DAYS["rain"].cumsum())}, "running total"),
         ({"weather": DAYS.assign(tmax=5, tmin=15)}, "below tmin"),
-        ({"weather": DAYS.assign(et0=-1.5)}, "cannot be the et0"),
+        ({"weather": DAYS.assign(et0=-1.5)}, "cannot be the reference evaporation"),
         ({"weather": pd.concat([DAYS, DAYS[:1].assign(rain=1)])}, "two different values"),
         (
             {"moisture": DAYS[["date"]].assign(vwc_5=0.2, vwc_6=0.2)},

@@ -54,7 +54,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         column, days = read_hydrus(settings.hydrus, notes)
     else:
         if (
-            station := read_station(settings.weather, settings, notes)
+            station := read_station(settings.weather, settings, notes, with_moisture=False)
             if settings.weather
             else None
             if settings.days

@@ -11,9 +11,13 @@ from geokalman.soil.inputs.station import DAY, UNDATED
 from geokalman.soil.inputs.stations import read_station
 
 
-def read_truth(source: StationFile, model: xr.Dataset) -> tuple[Floats, Floats]:
+def read_truth(
+    source: StationFile, model: xr.Dataset, notes: list[str] | None = None
+) -> tuple[Floats, Floats]:
     """Its depths, and theta (time, depth) at the model's times: NaN where it has none."""
-    station = read_station([source], TableFormat(), [])
+    station = read_station(
+        [source], TableFormat(), [] if notes is None else notes, with_weather=False
+    )
     times = (
         model["time"].values
         if station.is_dated

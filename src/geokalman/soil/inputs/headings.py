@@ -1,80 +1,78 @@
-"""The headings and units that are recognised in a station's table."""
+"""The headings that are recognised in any station's table. A unit may be added to each."""
 
 import re
+from typing import NamedTuple
+
+from geokalman.io.text import ascii_digits
+from geokalman.io.units import convert, normalised, parse_unit
 
 # Campbell's usual names are among them.
 WEATHER = {
-    "rain": (
-        "rain precipitation precip prec prcp rainfall rr rain_mm precip_mm "
-        "precipitation_mm rain_cm precip_cm rain_mm_tot rain_tot rain_in_tot"
-    ),
-    "irrigation": "irrigation irrigation_mm",
-    "et0": "et0 eto pet et0_mm eto_mm pet_mm et0_cm etos etos_tot",
-    "tmax": "airtc_max airt_c_max tmax tx tmax_c",
-    "tmin": "airtc_min airt_c_min tmin tn tmin_c",
-    "tmean": "airtc_avg airt_c_avg airtc tmean tavg tair air_temperature ta tg tmean_c",
+    "rain": "rain precipitation precip prec prcp rainfall rr rain_tot precip_tot",
+    "irrigation": "irrigation",
+    "et0": "et0 eto pet etos etos_tot eto_tot",
+    "tmax": "airtc_max airtf_max airt_max tmax tx",
+    "tmin": "airtc_min airtf_min airt_min tmin tn",
+    "tmean": "airtc_avg airtf_avg airt_avg airtc airtf tmean tavg tair air_temperature ta tg",
     "rh_max": "rh_max",
     "rh_min": "rh_min",
     "rh": "rh relative_humidity humidity rh_avg rh_mean",
-    "wind": "wind wind_speed u2 wind_m_s ws_ms_avg ws_ms_s_wvt",
-    "radiation": "radiation solar_radiation rs solar radiation_mj slrmj_tot slrw_avg slrkw_avg",
-    "sunshine": "sunshine sunshine_hours sunshine_h",
-    "bottom_head": "bottom_head bottom_head_cm",
-    "water_table": "water_table water_table_cm water_table_m",
+    "wind": "wind wind_speed u2 ws_ms_avg ws_avg ws_ms_s_wvt ws_mph_s_wvt",
+    "radiation": "radiation solar_radiation rs solar slrmj_tot slrw_avg slrkw_avg",
+    "sunshine": "sunshine",
+    "bottom_head": "bottom_head",
+    "water_table": "water_table",
 }
-OTHERS = {
-    "time": "timestamp datetime date_time date time day days elapsed_days time_d",
-    "depth": "depth depth_cm depth_m depth_mm depth_in",
+TIME = (
+    *("timestamp_end", "timestamp", "timestamps", "tmstamp", "timestamp_utc", "datetime"),
+    *("date_time", "lst_date", "date", "time", "day", "days", "elapsed_days", "timestamp_start"),
+    *("datetime_utc", "date_time_utc", "time_utc"),
+)
+SENSORS = {
+    "depth": "depth",
     "theta": "theta moisture soil_moisture water_content vwc swc sm",
     "flag": "flag quality",
     "soil_temperature": "soil_temperature soil_temp tsoil",
 }
+SITE = "wbanno wban station station_id station_name stid site site_id"
 
-_AT_DEPTH = r"[\s_@-]*(\d+(?:\.\d+)?)[\s_]*(cm|mm|m|in)?(?:_avg)?\s*(?:[(\[].*[)\]])?"
-MOISTURE_AT_DEPTH = re.compile(
-    r"(?:theta|θ|sm|swc|vwc?|(?:soil[\s_]?)?moisture|water[\s_]content)?" + _AT_DEPTH, re.I
-)
-TEMPERATURE_AT_DEPTH = re.compile(r"(?:ts|st|tsoil|soil[\s_]?temp(?:erature)?)" + _AT_DEPTH, re.I)
-MOISTURE_WITHOUT_DEPTH = re.compile(
-    r"(^|[\s_])(vwc?|swc|theta)(\b|_|\d)|water[\s_]content|moisture", re.I
-)
+# What may stand before a depth.
+MOISTURE = r"(?:theta|θ|sm|swc|vwc?|(?:soil[\s_]?)?moisture|(?:soil[\s_]?)?water[\s_]content)?"
+SOIL_TEMPERATURE = r"ts|st|t[\s_]?soil|stemp|soil[\s_]?t(?:e?mp(?:erature)?)?"
+ANY_TEMPERATURE = r"t|temp(?:erature)?"
 
-# For each unit, a factor and an offset. The first is the usual one.
-Units = dict[str, tuple[float, float]]
-_AMOUNT: Units = {
-    "mm": (1, 0),
-    "mm/day": (1, 0),
-    "mm/d": (1, 0),
-    "mm/h": (1, 0),
-    **dict.fromkeys(["cm", "cm/day", "cm/d", "cm/h"], (10, 0)),
-    "m": (1000, 0),
-    "in": (25.4, 0),
-    "inch": (25.4, 0),
-    "inches": (25.4, 0),
-}
-_DEGREES: Units = {"c": (1, 0), "k": (1, -273.15), "f": (5 / 9, -160 / 9)}
-_PERCENT: Units = {"%": (1, 0), "%rh": (1, 0), "fraction": (100, 0), "rh": (100, 0)}
-_LENGTH: Units = {"cm": (1, 0), "m": (100, 0), "mm": (0.1, 0), "in": (2.54, 0)}
-UNITS: dict[str, Units] = {
-    **dict.fromkeys(["rain", "irrigation", "et0"], _AMOUNT),
-    **dict.fromkeys(["tmax", "tmin", "tmean", "soil_temperature"], _DEGREES),
-    **dict.fromkeys(["rh_max", "rh_min", "rh"], _PERCENT),
-    **dict.fromkeys(["bottom_head", "water_table", "depth"], _LENGTH),
-    "wind": {"m/s": (1, 0), "meters/second": (1, 0), "km/h": (1 / 3.6, 0), "mph": (0.44704, 0)},
-    "radiation": {"mj/m2": (1, 0), "mj/m2/day": (1, 0), "w/m2": (1, 0), "kw/m2": (1000, 0)},
-    "sunshine": {"h": (1, 0), "hours": (1, 0)},
-}
-POSSIBLE = {
-    **dict.fromkeys(["rain", "irrigation"], (0, 2000)),
-    "et0": (-2, 30),
-    **dict.fromkeys(["tmax", "tmin", "tmean"], (-90, 60)),
-    **dict.fromkeys(["rh_max", "rh_min", "rh"], (0, 110)),
-    "soil_temperature": (-60, 80),
-    "wind": (0, 80),
-    "radiation": (-30, 1600),
-    "sunshine": (0, 24),
+# What an unread column seems to hold.
+LIKE_MOISTURE = re.compile(r"(^|[\s_])(vwc?|swc|theta)(\b|_|\d)|water[\s_]content|moisture", re.I)
+LIKE_THERMOMETER = re.compile(r"soil[\s_]?te?mp|t[\s_]?soil|^ts_|^t10[789]", re.I)
+LIKE_FLAG = re.compile(r"[\s_](qc|flag)$", re.I)
+LIKE_WEATHER = {
+    "irrigation": re.compile(r"irrig", re.I),
+    "radiation": re.compile(r"solar|^srad|shortwave|global[\s_]?rad", re.I),
+    "wind": re.compile(r"wind[\s_]?sp|^wspd|^ws(_|$)", re.I),
+    "rh": re.compile(r"rel\w*[\s_.]*hum|^relh", re.I),
 }
 
+_DEPTH = r"[\s_@(\[-]*(\d+(?:\.\d+)?)(?:[\s_]*(cm|mm|m|in(?! [^(\[]))(?![^\W_]))?[)\]]?"
+_BESIDE_UNIT = re.compile(r"[(\[].*[)\]]|^ in |[\s_](?:avg|mean|smp)(?![^\W_])", re.I)
 
-def plain_unit(unit: str) -> str:
-    return re.sub(r"°|º|deg(rees)?|[\s^]", "", unit.lower()).replace("²", "2").replace("³", "3")
+
+class Depth(NamedTuple):
+    number: float
+    unit: str  # empty where the heading has none
+
+    @property
+    def cm(self) -> float:
+        return round(float(convert(self.number, self.unit or "cm", "cm")), 6)
+
+
+def depth_in(heading: str, name: str) -> Depth | None:
+    """As in theta_5cm, "VWC 0.1 m (%)" or ts_4in_degF, whose start is the pattern ``name``."""
+    text = normalised(ascii_digits(heading))
+    if not (found := re.match(f"(?:{name}){_DEPTH}", text, re.I)):
+        return None
+    if rest := _BESIDE_UNIT.sub("", text[found.end() :]).strip(" _"):
+        unit = parse_unit(rest, any_of_pint=False)
+        # theta_5cm_min is no mean, and theta_0_10cm has no one depth.
+        if not unit or unit.qualifier or unit.is_time or rest[0].isdigit() or rest[0] == "-":
+            return None
+    return Depth(float(found[1]), (found[2] or "").lower())

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
+from geokalman.errors import InputError
+from geokalman.io.account import account_of
 from geokalman.soil.flow import hydraulics
 from geokalman.soil.flow.column import NO_LIMIT, Column
 from geokalman.soil.inputs.hydrus_selector import Selector, read_selector
-from geokalman.soil.inputs.hydrus_text import HydrusFile, project_folder
+from geokalman.soil.inputs.hydrus_text import HydrusFile, project_place
 
 _RECORD = [
     "end",
@@ -26,9 +28,11 @@ _RECORD = [
 
 def read_hydrus(path: Path, notes: list[str]) -> tuple[Column, Floats]:
     """The column, and the days of its start and its print times."""
-    folder = project_folder(path)
-    selector = read_selector(folder, notes)
-    depths, soil, heads, density, optimal, solutes = _profile(folder, selector)
+    project = project_place(path)
+    # First, so that a project of another kind is refused by what its SELECTOR.IN says.
+    selector = read_selector(project, _solute_count(project), notes)
+    profile = HydrusFile(project, "PROFILE.DAT", notes, selector.units)
+    depths, soil, heads, density, optimal, solutes = _profile(profile, selector)
     up_at_top, up_at_bottom, by_roots = selector.constant_rates
     constant = dict(
         zip(
@@ -49,10 +53,11 @@ def read_hydrus(path: Path, notes: list[str]) -> tuple[Column, Floats]:
     constant |= {"is_head": selector.top_code > 0, "highest_head": NO_LIMIT, "root_depth": np.nan}
     records = pd.DataFrame([constant])
     if selector.top_varies or selector.bottom_varies or selector.roots_in_weather:
-        records = _weather(folder, selector, solutes, notes)
+        records = _weather(project, selector, solutes, notes)
         records = records.assign(
             **{name: value for name, value in constant.items() if name not in records}
         )
+    _name_other_inputs(project, notes)
     forcing = records.assign(
         lowest_head=records["top_head"].where(records["is_head"], -records["driest"].abs()),
         highest_head=records["top_head"].where(records["is_head"], records["highest_head"]),
@@ -68,13 +73,39 @@ def read_hydrus(path: Path, notes: list[str]) -> tuple[Column, Floats]:
     return replace(column, forcing=_with_growth(forcing, selector)), selector.print_days
 
 
-def _profile(
-    folder: Path, selector: Selector
-) -> tuple[Floats, Floats, Floats, Floats, Floats, int]:
-    file = HydrusFile(folder, "PROFILE.DAT")
+def _name_other_inputs(project: Path, notes: list[str]) -> None:
+    for path in sorted(project.iterdir()) if project.is_dir() else []:
+        if path.suffix.lower() == ".in":
+            account = account_of(notes, path)
+            if not account.entries:
+                account.format = "HYDRUS-1D"
+                account.leave("the whole file")
+
+
+def _counts(file: HydrusFile) -> tuple[float, int]:
+    """Of nodes and of solutes, which follow the editor's fixed points."""
     for _ in range(file.count(file.row(1)[0], 0)):
         file.words()
-    count, _, solutes = file.row(3)
+    nodes, _, solutes = file.row(3)
+    return nodes, file.count(solutes, 0)
+
+
+def _solute_count(project: Path) -> int:
+    """0 if the file is unreadable, which is said when its nodes are read."""
+    try:
+        return _counts(HydrusFile(project, "PROFILE.DAT", []))[1]
+    except InputError:
+        return 0
+
+
+def _profile(
+    file: HydrusFile, selector: Selector
+) -> tuple[Floats, Floats, Floats, Floats, Floats, int]:
+    count, solutes = _counts(file)
+    others = file.last_line.partition("Dxz")[2]
+    file.columns(
+        f"x {'theta' if selector.starts_from_theta else 'h'} Mat Lay Beta Axz Bxz Dxz {others}"
+    )
     count, rows = file.count(count, 3), list[list[float]]()
     while not rows or rows[-1][0] < count:
         node, height, _, material, _, density, *scaling = row = file.row(9)
@@ -106,20 +137,22 @@ def _profile(
         heads,
         density,
         selector.optimal_heads[materials],
-        int(solutes),
+        solutes,
     )
 
 
-def _weather(folder: Path, selector: Selector, solutes: int, notes: list[str]) -> pd.DataFrame:
+def _weather(project: Path, selector: Selector, solutes: int, notes: list[str]) -> pd.DataFrame:
     """Only the columns that vary in this project."""
     file, length, rate = (
-        HydrusFile(folder, "ATMOSPH.IN"),
+        HydrusFile(project, "ATMOSPH.IN", notes, selector.units),
         selector.length,
         selector.length / selector.time,
     )
-    file.below("MaxAL").row(1)
+    file.below("MaxAL").options("MaxAL")
     daily, sinusoidal, by_leaves, cycles, intercepts = (
-        file.below("DailyVar").row(3, 2) if file.version > 3 else [0.0] * 5
+        file.below("DailyVar").options("lDailyVar lSinusVar lLAI", "lBCCycles lInterc")
+        if file.version > 3
+        else [0.0] * 5
     )
     for what, is_on in {
         "a daily cycle of evaporation": daily,
@@ -128,15 +161,17 @@ def _weather(folder: Path, selector: Selector, solutes: int, notes: list[str]) -
     }.items():
         if is_on:
             raise file.refuse(what, "Turn it off, and write the variation into the records.")
-    extinction = file.below("Extinc").row(1)[0] if by_leaves else 0.0
-    leaf_store = file.below("Interc").row(1)[0] / 10 if by_leaves and intercepts else 0.0
-    pond = file.below("hCritS").row(1)[0] * length
+    extinction = file.below("Extinc").options("Extinction")[0] if by_leaves else 0.0
+    leaf_store = (
+        file.below("Interc").options("aInterc")[0] / 10 if by_leaves and intercepts else 0.0
+    )
+    pond = file.below("hCritS").options("hCritS")[0] * length
     extra = (
         (3 + 2 * solutes if selector.has_solutes else 3 * selector.has_heat) + 1
         if selector.roots_in_weather
         else 0
     )
-    file.below("tAtm")
+    _enter_records(file.below("tAtm"), selector, bool(by_leaves))
     rows: list[list[float]] = []
     while not rows or rows[-1][0] * selector.time < selector.print_days[-1] - 1e-9:
         if file.is_at("end"):
@@ -186,6 +221,26 @@ def _weather(folder: Path, selector: Selector, solutes: int, notes: list[str]) -
     return records.drop(
         columns=unused + ([] if selector.bottom_varies else _RECORD[5:7]), errors="ignore"
     )
+
+
+def _enter_records(file: HydrusFile, selector: Selector, by_leaves: bool) -> None:
+    has_flux = selector.top_varies and selector.top_code <= 0
+    are_used = {
+        "tAtm": True,
+        "Prec": has_flux,
+        "rSoil": has_flux,
+        "LAI" if by_leaves else "rRoot": selector.top_varies and (selector.has_uptake or by_leaves),
+        "hCritA": has_flux and selector.is_atmospheric and selector.top_code < 0,
+        "rB": selector.bottom_varies and selector.options.bottom == "flux",
+        "hB": selector.bottom_varies and selector.options.bottom == "head",
+        "ht": selector.top_varies and selector.top_code >= 0,
+    }
+    if selector.roots_in_weather:
+        are_used["RootDepth"] = True
+    for name in (name for name, is_used in are_used.items() if is_used):
+        file.enter(name)
+    for name in [*are_used, *file.last_line.split()[len(_RECORD) :]]:
+        file.account.leave(name, key=name)
 
 
 def _split_by_leaves(

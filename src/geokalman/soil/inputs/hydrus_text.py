@@ -1,24 +1,60 @@
 """The text of a HYDRUS-1D input file: a line of names, then a line of values, and so on."""
 
 import re
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from geokalman.errors import InputError
-from geokalman.io.text import decode, read_bytes
+from geokalman.errors import InputError, listing
+from geokalman.io.account import account_of
+from geokalman.io.archives import read_unzipped, unpacked
+from geokalman.io.text import decode
+from geokalman.soil.inputs.hydrus_options import UNUSED, USED
 
 _RESAVE = "Open the project in HYDRUS-1D and save it again."
+_FILES = ("SELECTOR.IN", "PROFILE.DAT", "ATMOSPH.IN")
 
 
 class HydrusFile:
-    def __init__(self, folder: Path, name: str) -> None:
-        self.path = find_file(folder, name)
+    def __init__(
+        self, project: Path, name: str, notes: list[str], units: dict[str, str] | None = None
+    ) -> None:
+        """``units`` are the project's words for L and T."""
+        self.path, data = _content(project, name)
+        self.notes, self.units = notes, units or {}
         # The heading may be in any code page; all that is read is ASCII.
-        self._lines = decode(self.path, read_bytes(self.path), "latin-1", []).split("\n")
+        self._lines = decode(self.path, data, "latin-1", []).split("\n")
         self.line = 0  # the last one read, from 1
         stated = re.match(r"\s*Pcp_File_Version=(\d+)", self._lines[0])
-        self.version, self.line = (int(stated[1]), 1) if stated else (0, 0)
+        self.version, self.line = (int(stated[1]), 1) if stated else (2, 0)
+        self.account = account_of(notes, self.path, f"HYDRUS-1D, file version {self.version}")
+
+    @property
+    def last_line(self) -> str:
+        return self._lines[self.line - 1]
+
+    def enter(self, name: str, value: str = "") -> None:
+        """Put an option, or a column, in the account."""
+        heading = f"{name} = {value}" if value else name
+        if name not in USED:
+            self.account.leave(heading, UNUSED.get(name, ""), name)
+            return
+        meaning, _, unit = USED[name].removesuffix("]").partition(" [")
+        own = re.sub("[LT]", lambda found: self.units[found[0]], unit)
+        origin = "" if not unit else "the format" if own == unit else "LUnit and TUnit"
+        self.account.use(heading, meaning, own, origin, name)
+
+    def options(self, names: str, optional: str = "") -> list[float]:
+        """The next line's values, entered in the account under these names."""
+        values = self.row(len(names.split()), len(optional.split()))
+        written = self.last_line.replace(",", " ").split()
+        for name, word in zip(f"{names} {optional}".split(), written, strict=False):
+            self.enter(name, word)
+        return values
+
+    def columns(self, names: str) -> None:
+        for name in names.split():
+            self.enter(name)
 
     def error(self, problem: str, cure: str = _RESAVE) -> InputError:
         return InputError(self.path, f"line {max(self.line, 1)}", problem, cure)
@@ -42,8 +78,9 @@ class HydrusFile:
         raise self.error("the file ends too soon")
 
     def is_at(self, start: str) -> bool:
-        """Whether the next line begins so."""
-        return "".join(self._lines[self.line : self.line + 1]).lower().startswith(start)
+        """Whether the next line that is not blank begins so."""
+        ahead = (self._lines[index].strip() for index in range(self.line, len(self._lines)))
+        return next(filter(None, ahead), "").lower().startswith(start)
 
     def has(self, heading: str) -> bool:
         """Move past the next line that holds this pattern, if there is one."""
@@ -90,25 +127,32 @@ class HydrusFile:
         return values[:count]
 
 
-def find_file(folder: Path, name: str) -> Path:
+def _content(project: Path, name: str) -> tuple[Path, bytes]:
+    if project.is_dir():
+        path = _find_file(project, name)
+        return path, read_unzipped(path)
+    members = unpacked(project)
+    found = [own for own in members if PurePosixPath(own).name.upper() == name]
+    if len(found) != 1:
+        problem = f"it holds several projects: {listing(found)}" if found else f"it has no {name}"
+        raise InputError(project, None, problem, "Unpack it, and name one project's folder.")
+    return project / found[0], members[found[0]]
+
+
+def _find_file(folder: Path, name: str) -> Path:
     """In any case, as on Windows."""
-    return next(
-        (path for path in sorted(folder.iterdir()) if path.name.upper() == name), folder / name
-    )
+    found = (path for path in sorted(folder.iterdir()) if path.name.upper() in (name, f"{name}.GZ"))
+    return next(found, folder / name)
 
 
-def project_folder(path: Path) -> Path:
-    """From the folder itself, a file in it, or the .h1d file beside it."""
+def project_place(path: Path) -> Path:
+    """A zip archive, or the folder: from itself, a file in it, or the .h1d file beside it."""
     if path.suffix.lower() == ".h1d" and path.with_suffix("").is_dir():
         return path.with_suffix("")
-    return path if path.is_dir() else path.parent
+    return path if path.is_dir() or path.suffix.lower() == ".zip" else path.parent
 
 
 def project_files(path: Path) -> list[Path]:
-    folder = project_folder(path)
-    named = (
-        find_file(folder, name)
-        for name in ("SELECTOR.IN", "PROFILE.DAT", "ATMOSPH.IN")
-        if folder.is_dir()
-    )
+    place = project_place(path)
+    named = [_find_file(place, name) for name in _FILES] if place.is_dir() else [place]
     return [file for file in named if file.is_file()]

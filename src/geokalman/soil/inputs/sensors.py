@@ -93,4 +93,6 @@ def readings_from(
             f"no usable reading is within the run's {edges[-1] - edges[0]:g} days",
             "Check its times and `start_date`; frozen and impossible readings do not count.",
         )
+    if most > 1:
+        notes.append(f"{name}: up to {most} readings are averaged over each cycle.")
     return Readings(np.array(depths), np.transpose(observed), np.transpose(frozen), most == 1)

@@ -55,11 +55,20 @@ _LAYER_KEYS = (
 
 
 class StationFile(TableSource):
-    """USCRN daily01, ISMN .stm, Campbell TOA5, a METER export or a plain table."""
+    """A plain table, or a file of USCRN, ISMN, FLUXNET, SCAN, Campbell or METER."""
 
     columns: dict[Column, str] = Field({}, description="Headings that are not the usual ones.")
     depths_cm: dict[str, Annotated[float, Field(ge=0)]] = Field(
         {}, description="The depth of each moisture column or METER port."
+    )
+    thermometers_cm: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        {}, description="The depth of each column of soil temperature."
+    )
+    stamped_at: Literal["start", "end"] | None = Field(
+        None, description="Of a row's period. By default a date is that day, and a time an end."
+    )
+    running_total: bool | None = Field(
+        None, description="Whether the rain accumulates from row to row. By default, as it looks."
     )
     unit: Literal["fraction", "percent"] | None = Field(
         None, description="Of the moisture. By default from the heading, or else the values."

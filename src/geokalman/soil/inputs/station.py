@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,31 @@ from geokalman.arrays import Floats
 UNDATED = pd.Timestamp("2000-01-01")  # day 0 of a table whose times are elapsed days
 DAY = pd.Timedelta(days=1)
 
+Sensors = list[tuple[float, pd.Series]]  # by the depth in cm; a series has its probe's name
+
+
+class Wanted(NamedTuple):
+    """What a study takes from a file."""
+
+    weather: bool
+    moisture: bool
+
 
 @dataclass(frozen=True)
 class Station:
     """Each series is indexed by the end of the time that a value stands for.
 
-    Weather is in mm, °C, %, m/s, W/m2, hours and cm. The others are keyed by the depth in cm.
+    Weather is in mm, °C, %, m/s, W/m2, hours and cm.
     """
 
     path: Path
     weather: dict[str, pd.Series] = field(default_factory=dict)
-    moisture: list[tuple[float, pd.Series]] = field(default_factory=list)
-    temperature: list[tuple[float, pd.Series]] = field(default_factory=list)
+    moisture: Sensors = field(default_factory=list)
+    temperature: Sensors = field(default_factory=list)
     latitude: float | None = None
     elevation: float | None = None
     is_dated: bool = True
+    site: str | None = None  # its name in a network
 
 
 def record_days(times: pd.Index) -> Floats:
@@ -36,9 +47,3 @@ def record_days(times: pd.Index) -> Floats:
         gaps.rolling(7, min_periods=1, center=True).median().to_numpy(), gaps.to_numpy()
     )
     return np.minimum(np.append(usual[0] if len(usual) else 1.0, usual), 1.0)[rows]
-
-
-def as_ends(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """A date without a time stands for that whole day, unless it is a midnight among hours."""
-    is_date = times == times.normalize()
-    return times.where(~is_date, times + DAY) if is_date.sum() > 0.6 * len(times) else times

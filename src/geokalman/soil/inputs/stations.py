@@ -1,97 +1,103 @@
 """Read a station's files, in whichever formats, and join them."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import re
 from pathlib import Path
 
-import pandas as pd
-
-from geokalman.errors import InputError
+from geokalman.errors import InputError, listing
+from geokalman.io.account import Notes, account_of, caution
+from geokalman.io.archives import unpacked
+from geokalman.io.names import plain_name
 from geokalman.io.settings import TableFormat
 from geokalman.io.sources import locate_all
-from geokalman.io.text import decode, read_bytes
-from geokalman.soil.inputs.networks import USCRN_ROW, read_ismn, read_uscrn
+from geokalman.io.text import decode
+from geokalman.soil.inputs.joining import joined_sensors, joined_weather
+from geokalman.soil.inputs.networks import read_ismn, uscrn_form
 from geokalman.soil.inputs.settings import StationFile
-from geokalman.soil.inputs.station import Station
+from geokalman.soil.inputs.station import Station, Wanted
 from geokalman.soil.inputs.station_tables import read_station_tables
 
 _SAME_SITE_DEGREES = 0.02
+_ONLY_FOR_TABLES = (
+    *("columns", "depths_cm", "thermometers_cm", "unit", "units", "header", "stamped_at"),
+    "running_total",
+)
 
 
 def read_station(
-    sources: list[StationFile], study: TableFormat, notes: list[str], with_weather: bool = True
+    sources: list[StationFile],
+    study: TableFormat,
+    notes: list[str],
+    with_weather: bool = True,
+    with_moisture: bool = True,
 ) -> Station:
-    parts = [
-        part
-        for source in sources
-        for path in locate_all(source)
-        for part in _read_file(path, source, study, notes, with_weather)
-    ]
-    if odd := next((part for part in parts if part.is_dated != parts[0].is_dated), None):
-        raise InputError(
-            odd.path,
-            None,
-            f"it and {parts[0].path.name} mix dates and elapsed days",
-            "Use one of the two.",
-        )
-    placed = [(part.latitude, part.path) for part in parts if part.latitude is not None]
-    if placed and max(placed)[0] - min(placed)[0] > _SAME_SITE_DEGREES:
-        problem = f"it and {min(placed)[1].name} are of different stations"
-        raise InputError(max(placed)[1], None, problem, "Give one station's files in a study.")
-    weather = _joined((part.path, *item) for part in parts for item in part.weather.items())
-    moisture, temperature = (
-        _joined((part.path, *item) for part in parts for item in getattr(part, name))
-        for name in ("moisture", "temperature")
+    # The readers look up in the account what is still unread.
+    told, wanted = (
+        notes if isinstance(notes, Notes) else Notes(),
+        Wanted(with_weather, with_moisture),
     )
-    latitude, elevation = (
-        next((value for part in parts if (value := getattr(part, name)) is not None), None)
-        for name in ("latitude", "elevation")
-    )
-    rainy = next((part for part in parts if with_weather and "rain" in part.weather), parts[0])
-    return Station(
+    files = [(path, source) for source in sources for path in locate_all(source)]
+    parts = [part for file in files for part in _read_file(*file, study, told, wanted)]
+    parts = parts or [Station(files[0][0])]
+    _require_one_station(parts)
+    rainy = next((part for part in parts if "rain" in part.weather), parts[0])
+    station = Station(
         rainy.path,
-        weather,
-        sorted(moisture.items()),
-        sorted(temperature.items()),
-        latitude,
-        elevation,
+        joined_weather(parts, told),
+        joined_sensors([(part.path, part.moisture) for part in parts], told, "sensor"),
+        joined_sensors([(part.path, part.temperature) for part in parts], told, "thermometer"),
+        next((part.latitude for part in parts if part.latitude is not None), None),
+        next((part.elevation for part in parts if part.elevation is not None), None),
         parts[0].is_dated,
     )
+    if told is not notes:
+        notes += told
+    return station
+
+
+def _require_one_station(parts: list[Station]) -> None:
+    if odd := next((part for part in parts if part.is_dated != parts[0].is_dated), None):
+        problem = f"it and {parts[0].path.name} mix dates and elapsed days"
+        raise InputError(odd.path, None, problem, "Use one of the two.")
+    placed = sorted((part.latitude, part.path) for part in parts if part.latitude is not None)
+    # Another network, whose files have another suffix, has another name for the station.
+    named = {plain_name(part.site): part.path for part in parts if part.site}
+    if placed and placed[-1][0] - placed[0][0] > _SAME_SITE_DEGREES:
+        strangers = [placed[0][1], placed[-1][1]]
+    else:
+        strangers = list(named.values())
+        strangers = [path for path in strangers if path.suffix == strangers[0].suffix]
+    if len(strangers) > 1:
+        problem = f"it and {strangers[0].name} are of different stations"
+        cure = "Give one station's files; in an archive, name its folder with `sheet`."
+        raise InputError(strangers[1], None, problem, cure)
+
+
+def _first_line(members: dict[str, bytes]) -> str:
+    """Its ASCII alone, which is much the same in any encoding."""
+    start = re.sub(rb"[^ -~\t\r\n]", b"", next(iter(members.values()))[:4000]).decode()
+    return next((line for line in start.splitlines() if line.strip() and line[0] != "#"), "")
 
 
 def _read_file(
-    path: Path, source: StationFile, study: TableFormat, notes: list[str], with_weather: bool
+    path: Path, source: StationFile, study: TableFormat, notes: list[str], wanted: Wanted
 ) -> list[Station]:
-    form, data = source.format_within(study), read_bytes(path)
-    text = (
-        ""
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf", b"\x1f\x8b"))
-        else decode(path, data, form.encoding, [])
-    )
-    if path.suffix.lower() == ".stm":
-        return [read_ismn(path, text, notes)]
-    if USCRN_ROW.match(text) and not form.header:
-        return [read_uscrn(path, notes)]
-    return read_station_tables(path, source, form, notes, with_weather)
-
-
-def _joined(pieces: Iterable[tuple[Path, object, pd.Series]]) -> dict:
-    """Files may overlap, as long as they agree."""
-    joined: dict[object, pd.Series] = defaultdict(
-        lambda: pd.Series(dtype=float, index=pd.DatetimeIndex([]))
-    )
-    for path, key, piece in pieces:
-        if not len(piece := piece.dropna()):
-            continue
-        whole = pd.concat([joined[key], piece.set_axis(pd.DatetimeIndex(piece.index).as_unit("s"))])
-        ranges = whole.groupby(level=0).agg(["min", "max"])
-        if len(clashes := ranges.index[ranges["max"] - ranges["min"] > 1e-9]):
-            what = f"'{key}'" if isinstance(key, str) else f"the sensor at {key:g} cm"
-            raise InputError(
-                path,
-                f"the time ending {clashes[0]}",
-                f"{what} has two different values",
-                "Keep one; give twin sensors slightly different depths.",
-            )
-        joined[key] = ranges["min"]
-    return dict(joined)
+    form, members = source.format_within(study), unpacked(path)
+    files = {path / name if name else path: data for name, data in members.items()}
+    series = {own: data for own, data in files.items() if ".stm" in own.name.lower()}
+    if not series:
+        form = uscrn_form(path, _first_line(members), form)
+        return read_station_tables(path, source, form, notes, wanted)
+    if idle := [f"`{key}`" for key in _ONLY_FOR_TABLES if getattr(source, key)]:
+        caution(notes, path, f"an ISMN file does not use {listing(idle)}")
+    if source.sheet:
+        series = {own: data for own, data in series.items() if source.sheet in own.parts}
+    if not series:
+        problem = f"it has no folder or file '{source.sheet}'"
+        raise InputError(path, None, problem, "Correct `sheet`, or remove it.")
+    if others := [own.name for own in files if own not in series]:
+        account_of(notes, path, "ISMN archive").leave(listing(others))
+    return [
+        part
+        for own, data in series.items()
+        for part in read_ismn(own, decode(own, data, form.encoding, notes), form, notes, wanted)
+    ]

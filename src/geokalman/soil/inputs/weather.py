@@ -7,11 +7,13 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted, listing
+from geokalman.io.account import note
 from geokalman.soil.inputs.evaporation import FORMULAS, mean_temperature
 from geokalman.soil.inputs.settings import InputSettings
 from geokalman.soil.inputs.station import DAY, UNDATED, Station, record_days
 
 _AMOUNTS = ("rain", "irrigation", "et0", "sunshine")
+_FOR_PENMAN = ("radiation", "sunshine", "wind", "rh", "rh_max", "rh_min")
 _ENOUGH_OF_A_DAY = 0.8
 _MELT = 3.0  # mm a degree-day
 
@@ -56,6 +58,13 @@ def weather_from(station: Station, settings: InputSettings, notes: list[str]) ->
             "Set it to head, or rename that column.",
         )
     _note_gaps(station, days["rain"], "rain", "what is missing is taken as none", notes)
+    if averaged := [name for name, own in station.weather.items() if own.index.diff().min() < DAY]:
+        hourly = ", but rain keeps its hours" * ("rain" in averaged)
+        note(
+            notes,
+            station.path,
+            f"the records of {listing(averaged, 20)} are gathered into days{hourly}",
+        )
     days["et0"] = _reference(station, days, settings, notes)
     for name in days.columns.intersection(["et0", "bottom_head", "water_table"]):
         _note_gaps(station, days[name], name, "it is interpolated", notes)
@@ -135,6 +144,7 @@ def _reference(
     station: Station, days: pd.DataFrame, settings: InputSettings, notes: list[str]
 ) -> pd.Series:
     if "et0" in days and not settings.et0:
+        _note_idle(station, days, "et0 is given", notes)
         return days["et0"].clip(lower=0)
     latitude = station.latitude if settings.latitude is None else settings.latitude
     elevation = station.elevation if settings.elevation_m is None else settings.elevation_m
@@ -165,12 +175,23 @@ def _reference(
         )
         used += [f"{name} on {counted(et0.count() - before, 'day')}"] * bool(et0.count() > before)
     assumed = ["a wind of 2 m/s"] * ("wind" not in days) + ["sea level"] * (elevation is None)
+    assumed += ["a dew point at tmin"] * ("rh" not in days and "rh_max" not in days)
     notes.append(
         f"The reference evaporation is by {listing(used)}"
         + f", assuming {' and '.join(assumed)}" * bool(assumed and "penman" in "".join(used))
         + "."
     )
+    if "penman" not in "".join(used):
+        need = "Penman-Monteith needs radiation or sunshine, and humidity or tmin"
+        _note_idle(station, days, "`et0` names another formula" if settings.et0 else need, notes)
+    if "et0" in days:
+        note(notes, station.path, "its own et0 is not used, since `et0` names a formula")
     return et0
+
+
+def _note_idle(station: Station, days: pd.DataFrame, reason: str, notes: list[str]) -> None:
+    if idle := [name for name in _FOR_PENMAN if name in days and name in station.weather]:
+        note(notes, station.path, f"the evaporation does not use its {listing(idle)}: {reason}")
 
 
 def _hourly(amounts: pd.Series, dates: pd.Index) -> Floats:

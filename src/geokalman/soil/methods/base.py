@@ -15,16 +15,14 @@ from geokalman.soil.flow.ensemble import MEMBER_TOLERANCE, Ensemble
 _MOST_FAILED, _MOST_VALUES = 0.5, 2e7
 
 
+def require_room(members: int, nodes: int) -> None:
+    what = "values (members x nodes)"
+    require_within("members", what, members * nodes, _MOST_VALUES, 500, "Use fewer of either.")
+
+
 class EnsembleMethod(ABC):
     def __init__(self, model: xr.Dataset, generator: np.random.Generator, members: int) -> None:
-        require_within(
-            "members",
-            "values (members x nodes)",
-            members * model.sizes["depth"],
-            _MOST_VALUES,
-            500,
-            "Use fewer of either.",
-        )
+        require_room(members, model.sizes["depth"])
         self.column, self.generator, self.count = Column.from_dataset(model), generator, members
         self.run, self.sensors = (
             Ensemble(self.column, members, MEMBER_TOLERANCE),
