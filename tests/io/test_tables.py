@@ -277,3 +277,7 @@ def test_results_with_accents_carry_the_mark_that_excel_needs(tmp_path, name, st
 def test_names_that_hardly_differ_are_pointed_out(tmp_path, names, are_alike):
     note_lookalikes(notes := [], tmp_path / "a.csv", names, "points")
     assert notes == [f"a.csv: these count as different points: {' and '.join(names)}."] * are_alike
+
+
+def test_rows_below_a_stated_header_may_end_in_a_separator(tmp_path):
+    assert list(read(tmp_path, "1;2;\n3;4;\n", ["b"], header=["a", "b"]).numbers("b")) == [2, 4]

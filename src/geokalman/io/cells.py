@@ -121,10 +121,11 @@ def _open_without_header(
         others = [other for other in sheets if other != name]
         return Sheet((0, header), iter(sheets[name]), None, name=name, others=others)
     text = decode(path, data, form.encoding, notes)
+    width = len(header)
 
     def fitting_rows(delimiter: str) -> int:
         rows = islice(_split(path, text, delimiter, False), _ROWS_SEARCHED_FOR_HEADER)
-        return sum(len(cells) == len(header) for _, cells in rows)
+        return sum(len(cells) >= width and not "".join(cells[width:]).strip() for _, cells in rows)
 
     # A comma comes last, since it may be a decimal mark.
     delimiter = max(("\t", ";", "|", WHITESPACE, "،", ","), key=fitting_rows)

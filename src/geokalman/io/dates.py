@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r"(?:[t_,\s]\s*)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*"
     rf"(?P<half>[ap]m)?\s*(?P<zone>{OFFSET}|[a-z]{{2,3}}t)?$"
 )
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 _PARTS = re.compile(r"(\d+|[a-z]+)[-/.,\s年]+(\d+|[a-z]+)[-/.,\s月]+(\d+)[.日]?")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CURE = "Write dates as 2020-12-31, or state `date_format` in the study."
@@ -37,6 +38,8 @@ class DateError(ValueError):
 
 def parse_stamps(cells: Sequence[str], form: TableFormat) -> tuple[Stamps, str | None]:
     """The time in each cell as written, and a remark on the reading if that was not plain."""
+    if not form.date_format and form.calendar != "solar_hijri" and (plain := _plain_iso(cells)):
+        return plain, None
     remark = None
     moments: list[tuple[datetime, timedelta | None, bool]]
     if form.date_format == "excel":
@@ -56,6 +59,18 @@ def parse_stamps(cells: Sequence[str], form: TableFormat) -> tuple[Stamps, str |
     local, offsets, clocks = zip(*moments, strict=True) if moments else ((), (), ())
     times = np.array(local, "datetime64[us]").astype("datetime64[ns]")
     return Stamps(times, np.array(offsets, "timedelta64[ns]"), np.array(clocks, bool)), remark
+
+
+def _plain_iso(cells: Sequence[str]) -> Stamps | None:
+    """All at once, if no cell needs a closer look."""
+    if not all(map(_ISO.fullmatch, cells)):
+        return None
+    try:
+        local = np.array(cells, "datetime64[ns]")
+    except ValueError:
+        return None
+    has_clock = np.array([len(cell) > 10 for cell in cells], bool)
+    return Stamps(local, np.full(len(cells), "NaT", "timedelta64[ns]"), has_clock)
 
 
 def parse_dates(cells: Sequence[str], form: TableFormat) -> tuple[list[datetime], str | None]:
