@@ -13,7 +13,7 @@ time: date
 # Optional: station, latitude, longitude. The table may have these columns instead.
 stations: ../../resources/forecast/simulated_stations.csv
 
-variables:                # in °C or K
+variables:                # in °C or K, unless a heading or `units` says otherwise
   tmax:
     forecast: tmax_forecast       # or a list of ensemble members' columns
     observed: tmax_observed
@@ -29,7 +29,7 @@ train_until: 2005-12-31   # tuning sees nothing later; scores start after it
 methods: [published, decaying_average, local_level, regression, network, blend]
 issue: regression         # the method of corrected.csv
 
-# For WRF, CF NetCDF or GRIB2 output, let `table` hold only the observations, write
+# For WRF, CF NetCDF or GRIB output, let `table` hold only the observations, write
 # `forecast: max` or `forecast: min`, remove the predictors, and add:
 # grid:
 #   files: wrfout_d01_*

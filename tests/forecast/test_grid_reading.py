@@ -88,6 +88,16 @@ def test_grib_levels(tmp_path, edition):
         read(tmp_path, level=500)
 
 
+@pytest.mark.parametrize("edition", [1, 2])
+@pytest.mark.parametrize(
+    ("scanning", "stored"),
+    [({}, [0, 1, 2, 10, 11, 12]), ({"jPointsAreConsecutive": 1}, [0, 10, 1, 11, 2, 12])],
+)
+def test_grib_points_in_either_order(tmp_path, edition, scanning, stored):
+    write_grib(tmp_path, edition, [(stored, {"shortName": "2t", "step": 24} | scanning)])
+    assert_allclose(present(read(tmp_path)), [5.5], atol=1e-3)
+
+
 def test_grib_analyses_members_and_compression(tmp_path):
     member = {"productDefinitionTemplateNumber": 1, "shortName": "2t", "step": 24}
     fields = [

@@ -99,6 +99,13 @@ def test_training_needs_data(tmp_path, table):
         model_of(tmp_path, table, train_until="2001-01-01")
 
 
+def test_without_any_pair_the_stations_of_each_side_are_named(tmp_path, table):
+    forecasts = table.assign(tmax_observed=np.nan)
+    observed = table.assign(tmax_forecast=np.nan, station=table["station"].str.lower())
+    with pytest.raises(SettingError, match=r"forecasts for SIM001.* for sim001.*as different"):
+        model_of(tmp_path, pd.concat([forecasts, observed]))
+
+
 def test_the_example_is_what_the_simulator_writes(tmp_path):
     write_example(tmp_path)
     for name in ("simulated_pairs.csv", "simulated_stations.csv"):

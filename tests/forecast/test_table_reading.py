@@ -125,6 +125,20 @@ def test_leads_and_positions_take_units(tmp_path):
     assert_allclose(found, [1.5, np.degrees(0.5), -105])
 
 
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "signs"),
+    [
+        ("lat (degrees_north)", "lon [degrees_east]", [1, 1]),
+        ("Latitude (°N)", "Longitude (deg E)", [1, 1]),
+        ("lat (°S)", "lon (degrees_west)", [-1, -1]),
+        ("lat (WGS84)", "lon (decimal degrees)", [1, 1]),
+    ],
+)
+def test_hemispheres_in_headings(tmp_path, latitude, longitude, signs):
+    inputs = read(tmp_path, {"fc": WEATHER, "obs": WEATHER, latitude: 30, longitude: 30})
+    assert [inputs[name].item() / 30 for name in ("latitude", "longitude")] == signs
+
+
 def test_the_parts_of_a_predictor_are_added_in_one_unit(tmp_path):
     columns = {"fc": WEATHER, "obs": WEATHER, "a (mm)": 2.0, "b": 1.0}
     variable = {"predictors": [{"columns": ["a", "b"]}, {"columns": "b", "log": True}]}

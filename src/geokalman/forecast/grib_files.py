@@ -53,6 +53,8 @@ class GribFile:
         grids = []
         for handle in self._at(sorted(examples.values())):
             shape = self._shape(handle, layer)
+            if not eccodes.codes_is_defined(handle, "latitudes"):
+                raise self._unread_grid(handle, layer, "has no positions that ecCodes knows")
             arrays = [eccodes.codes_get_array(handle, key) for key in ("latitudes", "longitudes")]
             grids.append(np.reshape(arrays, (2, *shape)))
         if not all(np.array_equal(grids[0], grid) for grid in grids[1:]):
@@ -77,10 +79,13 @@ class GribFile:
     def _shape(self, handle: int, layer: Layer) -> tuple[int, int]:
         columns, rows = _key(handle, "Ni", 0), _key(handle, "Nj", 0)
         if min(rows, columns) < 2 or rows * columns != _key(handle, "numberOfDataPoints"):
-            problem = f"its grid ({_key(handle, 'gridType')}) is not one of rows and columns"
-            cure = "Put it on a regular grid, as with cdo remapbil, or give station values."
-            raise InputError(self.path, f"variable '{layer.name}'", problem, cure)
+            raise self._unread_grid(handle, layer, "is not one of rows and columns")
         return (columns, rows) if _key(handle, "jPointsAreConsecutive") else (rows, columns)
+
+    def _unread_grid(self, handle: int, layer: Layer, fault: str) -> InputError:
+        problem = f"its grid ({_key(handle, 'gridType')}) {fault}"
+        cure = "Put it on a regular grid, as with cdo remapbil, or give station values."
+        return InputError(self.path, f"variable '{layer.name}'", problem, cure)
 
     def _at(self, ordinals: Sequence[int]) -> Iterator[int]:
         wanted = set(ordinals)

@@ -117,7 +117,7 @@ class Sampler:
             where = f"is at {layer.level}, not 2 m" if layer.level else "states no level"
             self._remark(path, (Caution if layer.level else str)(f"'{layer.name}' {where}"))
         labels = self._labels(file, layer, as_periods)
-        ages = (labels["begin"] - labels["start"]) / pd.Timedelta(hours=1)
+        ages = pd.to_timedelta(labels["begin"] - labels["start"]).dt.total_seconds() / 3600
         self.longest_run_hours = max(self.longest_run_hours, ages.max())
         labels = labels[ages >= self.grid.spin_up_hours]
         grids = file.grids(layer, labels.index.tolist())

@@ -45,7 +45,7 @@ def with_periods(
         problem = f"each value is a {statistic} over a period that the file does not state"
         cure = "Give its time coordinate `bounds`, or pair by its stamps with `forecast: instant`."
         raise InputError(file.path, f"variable '{layer.name}'", problem, cure)
-    length = f"{step / pd.Timedelta(hours=1):g} h"
+    length = f"{pd.Timedelta(step) / pd.Timedelta(hours=1):g} h"
     remark = f"'{layer.name}' has no bounds, and is taken as the {statistic} of the past {length}"
     filled = labels.assign(begin=labels["begin"].fillna(labels["valid"] - step))
     return filled, [remark if is_convention else Caution(remark)]

@@ -22,6 +22,7 @@ from geokalman.forecast.layout import (
 from geokalman.forecast.model_settings import ModelSettings
 from geokalman.forecast.predictors import standardised_predictors
 from geokalman.forecast.screening import screen
+from geokalman.io.account import Caution, stored_notes
 from geokalman.io.netcdf import described
 
 _FEWEST_TRAINING_PAIRS = 2
@@ -34,6 +35,7 @@ def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
     impossible = units.is_impossible(inputs["observed"].values, unit)
     observed = np.where(impossible, np.nan, inputs["observed"].values)
     errors = observed - inputs["forecast"].values
+    _require_pairs(inputs)
     train_until = settings.train_until or _middle_date(times, errors)
     first_scored = np.datetime64(train_until) + np.timedelta64(1, "D")
     # A forecast two days ahead cannot know yesterday's error of that lead.
@@ -85,6 +87,28 @@ def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
         train_until=train_until.isoformat(),
         notes=json.dumps(notes, ensure_ascii=False),
     )
+
+
+def _require_pairs(inputs: xr.Dataset) -> None:
+    """Without any pair, no `train_until` would help."""
+    for name in inputs["variable"].values:
+        one = inputs.sel(variable=name)
+        if (one["forecast"] + one["observed"]).notnull().any():
+            continue
+        forecast, observed = (
+            listing(one["station"].values[one[key].notnull().any("time")]) or "no station"
+            for key in ("forecast", "observed")
+        )
+        raise SettingError(
+            "variables",
+            f"no forecast of {name} has an observation of the same station and time; there are "
+            f"forecasts for {forecast}, and observations to go with them for {observed}",
+            " ".join(["Check the stations' names and the times.", *_cautions(inputs)]),
+        )
+
+
+def _cautions(inputs: xr.Dataset) -> list[str]:
+    return [text for text in stored_notes(inputs.attrs) if isinstance(text, Caution)]
 
 
 def _middle_date(times: Times, errors: Floats) -> date:

@@ -123,7 +123,7 @@ def _levels(dataset: xr.Dataset, values: xr.DataArray) -> dict[str, dict[Hashabl
         if values.ndim > 2 and _is_vertical(dataset[axis]):
             return {label: {axis: at} for at, label in enumerate(_level_labels(dataset[axis]))}
     # xarray offers every scalar coordinate of the file, but CF's attribute names the own ones.
-    own = str(values.encoding.get("coordinates", "")).split() or list(values.coords)
+    own = str(values.encoding.get("coordinates", "")).split() or map(str, values.coords)
     scalars = [dataset[name] for name in own if name in dataset.variables]
     labels = [_level_labels(each)[0] for each in scalars if each.size == 1 and _is_vertical(each)]
     # wgrib2 and cfgrib leave the level in an attribute.

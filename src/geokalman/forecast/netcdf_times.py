@@ -103,7 +103,7 @@ def _cf_times(
         bounds = start + lead_bounds
     if is_period and bounds is not None and bounds.dtype.kind == "M":
         # The coordinate itself may lie anywhere within its bounds.
-        ends = bounds.dims[-1]
+        ends = bounds.dims[-1:]
         return {"start": start, "begin": bounds.min(ends), "valid": bounds.max(ends)}
     return {"start": start, "begin": _UNSTATED, "valid": valid}
 

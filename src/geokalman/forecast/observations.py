@@ -98,8 +98,8 @@ def _from_readings(
     days = rows.groupby(keys).agg(
         first=("time", "min"), last=("time", "max"), gap=("gap", "max"), step=("step", "first")
     )
-    midnights = days.index.get_level_values("day")
-    allowed = days["step"].clip(_TOLERATED_GAP, LONGEST_STEP)
+    midnights = pd.DatetimeIndex(days.index.get_level_values("day"))
+    allowed = pd.to_timedelta([min(max(own, _TOLERATED_GAP), LONGEST_STEP) for own in days["step"]])
     is_covered = (
         (days["first"] - (midnights + opens) < allowed)
         & (midnights + closes - days["last"] <= allowed + _SLACK)

@@ -20,7 +20,7 @@ from geokalman.forecast.temperatures import (
     unit_of_results,
 )
 from geokalman.io.account import note
-from geokalman.io.columns import measured
+from geokalman.io.columns import measured, unit_of
 from geokalman.io.quantities import Quantity, stated
 from geokalman.io.tables import Table, read_table
 from geokalman.io.time_columns import with_whole_times
@@ -148,7 +148,11 @@ def _times(
 
 def _lead_hours(table: Table, column: str, settings: InputSettings) -> Floats:
     unit, key = ("day", "lead_days") if settings.lead_days else ("hour", "lead_hours")
-    return np.round(measured(table, column, _LEAD, stated(unit, f"the key `{key}`")), 9)
+    default = stated(unit, f"the key `{key}`")
+    if (given := unit_of(table, column, _LEAD, default)).unit != default.unit:
+        remark = f"'{table.labels[column]}' is read in {given.unit}, as {given.origin} says"
+        note(table.notes, table.path, remark)
+    return np.round(measured(table, column, _LEAD, default), 9)
 
 
 def _forecasts(

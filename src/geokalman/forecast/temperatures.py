@@ -44,7 +44,7 @@ class Reading:
 
     @property
     def is_assumed(self) -> bool:
-        return self.given.origin in (DEFAULT, SIZE, COMPARISON)
+        return self.given.origin in (DEFAULT, SIZE, COMPARISON) or self.given.unit.is_loose
 
 
 def refuse_other_weather(table: Table, settings: InputSettings) -> None:
@@ -119,14 +119,15 @@ def _meaning_of_f(table: Table, column: str, observed: Floats, unit: str) -> lis
     """In t_f the letter is Fahrenheit or the forecast, whichever agrees with the observations."""
     found = statements(table, column, air_temperature(unit))
     is_letter = [each.unit.is_loose and str(each.unit) == "°F" for each in found]
-    values = table.numbers(column)
-    if not found or not all(is_letter) or np.isnan(values).all() or np.isnan(observed).all():
+    if not found or not all(is_letter) or column in table.unit_columns:
         return []
-    if column in table.unit_columns:
+    values = table.numbers(column)
+    # Codes for no value may fill most of a column, and would be its median.
+    values = values[(values > -99) & (values < 400)]
+    if not len(values) or np.isnan(observed).all():
         return []
     readings = [stated("degF", HEADING), stated(CELSIUS, COMPARISON), stated(KELVIN, COMPARISON)]
-    # Codes for no value may fill most of a column, and would be its median.
-    typical = float(np.nanmedian(values[(values > -99) & (values < 400)]))
+    typical = float(np.median(values))
     misses = [abs(convert(typical, each.unit, unit) - np.nanmedian(observed)) for each in readings]
     return [readings[int(np.argmin(misses))]]
 
@@ -134,7 +135,7 @@ def _meaning_of_f(table: Table, column: str, observed: Floats, unit: str) -> lis
 def doubt_assumed_unit(values: Floats, unit: str, reading: Reading, notes: list[str]) -> None:
     """Forecasts and observations that share a wrong unit agree, so only their size can tell."""
     present = values[~np.isnan(values)]
-    if not reading.is_assumed or len(present) < 10:
+    if reading.given.origin not in (DEFAULT, SIZE) or len(present) < 10:
         return
     written = convert(present, unit, reading.given.unit)
     if reading.given.origin == SIZE:
