@@ -46,7 +46,7 @@ def icgem(rows, keys=""):
 @pytest.fixture
 def read(tmp_path):
     def from_text(text, **arguments):
-        (tmp_path / "field").write_text(text)
+        (tmp_path / "field").write_text(text, encoding="utf-8")
         return read_field(tmp_path / "field", **arguments)
 
     return from_text
@@ -56,7 +56,7 @@ def read(tmp_path):
     ("head", "expected"),
     [
         (SHM.format("fully normalized exclusive permanent tide"), "tide_free"),
-        (SHM.format("fully normalized inclusive permanent tide"), "zero_tide"),
+        (SHM.format("fully normalized inclusive\xa0permanent tide"), "zero_tide"),
         (SHM.format("fully normalized") + "CMMNT degrees 2 to 60 inclusive\n", "unknown"),
         (YAML.format(order=2, tides="exclusive"), "tide_free"),
         (YAML.format(order=2, tides="inclusive permanent tide"), "zero_tide"),

@@ -114,6 +114,7 @@ def test_groops_orbits_of_several_arcs_with_and_without_velocities(simulated, tm
     [
         ("groops instrument version=20200123\n# STARCAMERA\n -7 1\n", "the type STARCAMERA"),
         ("CCSDS_OEM_VERS = 2.0\n", "a CCSDS orbit message"),
+        ("header:\n  dimensions:\n", "ends within its header"),
         ("H1 CPF  2 SGF 2023\n", "an ILRS prediction"),
         ("GEORB format file\nReference Frame : Kepler\nend_of_header\n", "Kepler elements"),
         ("#cP2003  9 14\n%c L  cc GLO\n*  2003 9 14 0 0 0\n", "time system is 'GLO'"),

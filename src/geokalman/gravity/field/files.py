@@ -37,7 +37,7 @@ def read_field(
     path, notes = Path(path), [] if notes is None else notes
     if name := foreign_format(data := read_unzipped(path)):
         raise InputError(path, None, f"this is {name}", _CURE)
-    text = decode(path, data, "latin-1", [])
+    text = decode(path, data, "latin-1", []).replace("\xa0", " ")
     if not (end := _END.search(text)):
         names = [name for sign, name in _OTHER_FORMATS.items() if re.search(sign, text[:5000])]
         problem = f"this is {names[0]}" if names else "it has no end_of_head, and is no GSM file"

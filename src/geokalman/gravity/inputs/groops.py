@@ -30,7 +30,7 @@ def read_orbit(product: Product) -> Track:
             name, rows[name].to_numpy(), products.POSITION, rows.index
         )
     # A kinematic orbit has zeros for velocities.
-    if (moving := rows[_VELOCITY].to_numpy().any(axis=1)).any():
+    if len(moving := np.flatnonzero(rows[_VELOCITY].any(axis=1))):
         for place, name in enumerate(_VELOCITY, 3):
             states[moving, place] = product.measured(
                 name, rows[name].to_numpy()[moving], products.VELOCITY, rows.index[moving]

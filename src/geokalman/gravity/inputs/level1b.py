@@ -112,7 +112,7 @@ def _flags(product: Product, words: pd.Series) -> Integers:
     if len(words) > 1 and not product.text[-1].isspace():
         wrong[-1] |= len(words.iloc[-1]) < len(words.iloc[-2])
     if wrong.any():
-        place, problem = f"line {words.index[wrong.argmax()]}", "its flags are not eight bits"
+        place, problem = f"line {words.index[int(wrong.argmax())]}", "its flags are not eight bits"
         raise InputError(product.path, place, problem, "Download the file again.")
     return np.array([int(word, 2) for word in words], int)
 

@@ -94,7 +94,7 @@ def texts_of(path: Path, member: str | None = None) -> list[str]:
             raise InputError(path, None, "this is a binary GROOPS file", cure)
         is_binary_companion = len(members) > 1 and b"\0" in data
         if not (foreign_format(data) or data.startswith(ZIP) or is_binary_companion):
-            texts.append(decode(path, data, "latin-1", []))
+            texts.append(decode(path, data, "latin-1", []).replace("\xa0", " "))
     return texts
 
 
@@ -117,13 +117,13 @@ def records(
     }
     types = {place: str if name in texts else float for place, name in enumerate(names)}
     if not lines:
-        return pd.DataFrame(columns=list(types)).astype(types).set_axis(names, axis=1)
+        return pd.DataFrame(columns=list(types)).astype(types).set_axis(list(names), axis=1)
     try:
         text = io.StringIO("\n".join(lines.values()))
         rows = pd.read_csv(text, sep=r"\s+", header=None, dtype=types, quoting=3)
         if rows.isna().any(axis=None) or np.isinf(rows.select_dtypes(float)).any(axis=None):
             raise ValueError(path)
-        return rows.set_axis(names, axis=1).set_axis(list(lines))
+        return rows.set_axis(list(names), axis=1).set_axis(list(lines))
     except ValueError:
         broken = (f"line {at}" for at, line in lines.items() if not _is_whole(line, names, texts))
         problem = f"a record of {len(names)} values is expected"

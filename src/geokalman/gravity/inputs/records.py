@@ -24,6 +24,7 @@ _OTHER_FORMATS = {
     r"\A\s*CCSDS_O\w+_VERS": "a CCSDS orbit message",
     r"(?i)\AH1 +CPF": "an ILRS prediction (CPF)",
     r"RINEX VERSION / TYPE": "RINEX",
+    r"\A(header:|PRODUCER AGENCY)": "a Level-1B file that ends within its header",
     r"\Astk\.v": "an STK ephemeris",
     r"\ADSIDP": "an orbit in GFZ's CHORB format",
     r"(?m)^1 [ \d]{5}[UCS] .{60}\s*\n2 [ \d]{5} ": "a set of two-line elements",

@@ -123,8 +123,8 @@ def _vectors(product: Product, lines: _Lines) -> Floats:
             problem = f"'{line.strip()[:60]}' has no x, y and z"
             raise InputError(product.path, f"line {number}", problem, _AGAIN) from None
         vectors[row] = x, y, z
-    is_absent = ~vectors.any(axis=1) | (vectors > 999_999).any(axis=1)
-    return np.where(is_absent[:, None], np.nan, vectors)
+    vectors[~vectors.any(axis=1) | (vectors > 999_999).any(axis=1)] = np.nan
+    return vectors
 
 
 def _caution_flags(product: Product, positions: _Lines, orbit_type: str) -> None:
