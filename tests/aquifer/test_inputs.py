@@ -223,13 +223,18 @@ def test_recharge_is_read_below_a_title_and_refused_when_empty_or_off_the_run(tm
     (tmp_path / "rain.csv").write_text("Recharge of the plain\n\ndate,recharge\n2020-01-15,1\n")
     model = model_of(tmp_path, **PLAIN, piezometers=LONG, recharge="rain.csv")
     assert_allclose(model["budget_in"].sel(term="recharge"), 1800)
-    for rates, expected in ((np.nan, "no rate"), (1, "date_format: excel")):
+    serials = [43845, 43876]
+    for table, expected in (
+        ({"date": ["2020-01-15", "2020-02-15"], "recharge": np.nan}, "no rate"),
+        ({"date": serials, "recharge": 1}, "date_format: excel"),
+        ({"time": serials, "recharge": 1}, "far outside the run.*date_format: excel"),
+    ):
         with pytest.raises(InputError, match=expected):
             model_of(
                 tmp_path,
                 **PLAIN,
                 piezometers=LONG,
-                recharge=pd.DataFrame({"date": [43845, 43876], "recharge": rates}),
+                recharge=pd.DataFrame(table),
             )
 
 

@@ -1,27 +1,34 @@
 """What ``geokalman check`` says about an aquifer study."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import xarray as xr
 
 from geokalman.aquifer import layout
 from geokalman.aquifer.defaults import default_methods
+from geokalman.aquifer.estimate import fold_of_wells
 from geokalman.aquifer.flow.aquifer import Aquifer
 from geokalman.aquifer.inputs.settings import SiteTable
+from geokalman.aquifer.methods import dense, enkf, paper, tuning
 from geokalman.aquifer.model import build_model
 from geokalman.aquifer.prepare import read_inputs
+from geokalman.aquifer.problem import Problem
 from geokalman.aquifer.settings import AquiferStudy
 from geokalman.aquifer.truth import read_truth
 from geokalman.errors import counted, listing
-from geokalman.io.account import with_account
+from geokalman.io.account import Notes, with_account
+from geokalman.io.sources import locate, provenance
 
 
 def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
     """What was understood of the inputs, and the notes on what was skipped or inferred."""
     model = build_model(read_inputs(study))
-    if study.truth_table:
-        read_truth(SiteTable(**study.truth_table), model)
+    of_truth, on_truth = _truth_account(study, model)
     aquifer = Aquifer.from_dataset(model)
     grid, periods = aquifer.grid, aquifer.periods[: model.sizes["time"]]
     methods = default_methods(model) if study.methods is None else study.methods
+    _require_feasible(study, methods, model)
     terms = model["term"].values[(model["budget_in"] + model["budget_out"]).values.any(axis=0)]
     lines = [
         f"grid: {grid.count:,} active cells of {len(grid.heights)} x {len(grid.widths)}, "
@@ -52,4 +59,35 @@ def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
             "tuning: on the readings up to day "
             f"{model['stop_days'].values[max(training - 1, 0)]:g}",
         ]
-    return with_account([*lines, f"methods: {listing(methods) or 'none'}"], model.attrs)
+    lines.append(f"methods: {listing(methods) or 'none'}")
+    told, notes = with_account(of_truth + lines, model.attrs)
+    return told, notes + on_truth
+
+
+def _truth_account(study: AquiferStudy, model: xr.Dataset) -> tuple[list[str], list[str]]:
+    if not study.truth_table:
+        return [], []
+    source, notes = SiteTable(**study.truth_table), Notes()
+    read_truth(source, model, notes)
+    for key in study.units or {}:  # the other tables have these
+        notes.unit_keys.pop(key, None)
+    return with_account([], provenance([locate(source)], notes, simulated=True))
+
+
+def _require_feasible(study: AquiferStudy, methods: Sequence[str], model: xr.Dataset) -> None:
+    """Refuse what the methods would, without running them."""
+    if not methods:
+        return
+    problem = Problem.of(model)
+    cells = problem.aquifer.grid.count
+    for method in methods:
+        if method == "enkf":
+            enkf.require_room(study.enkf.members, cells)
+        else:
+            dense.require_room(cells)
+        if method in ("kf", "published"):
+            paper.require_stable(problem, is_linear=method == "kf")
+        else:
+            training = layout.training_stops(model, study.training_end)
+            folds = None if study.folds == 0 else fold_of_wells(problem, study.folds)
+            tuning.require_readings(problem, training, folds)

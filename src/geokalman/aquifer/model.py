@@ -1,6 +1,7 @@
 """The model stage: the aquifer run on its own, with its water budget."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -8,12 +9,12 @@ import xarray as xr
 from geokalman.aquifer import layout
 from geokalman.aquifer.flow.solver import BUDGET_TERMS, NotConverged
 from geokalman.aquifer.problem import Problem
-from geokalman.arrays import Floats
-from geokalman.errors import SettingError, counted
-from geokalman.io.netcdf import described, json_attribute
+from geokalman.arrays import Flags, Floats
+from geokalman.errors import SettingError, counted, listing
+from geokalman.io.account import Caution, stored_notes
+from geokalman.io.netcdf import described
+from geokalman.io.units import convert
 from geokalman.progress import tracked
-
-_FOOT = 0.3048
 
 
 def build_model(inputs: xr.Dataset) -> xr.Dataset:
@@ -21,7 +22,11 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
     problem = Problem.of(inputs)
     solver, own = problem.solver, problem.own_periods
     heads = before = problem.aquifer.start
-    maps, series = [], np.empty((2, *problem.observed.shape))
+    grid, maps = problem.aquifer.grid, []
+    # Which cells may stand for a well is known only after the run, so keep all around the wells.
+    around = np.unique(problem.to_wells.indices)
+    near = np.empty((2, len(problem.days), len(around)))
+    drained, filmed = np.zeros((2, grid.count), bool)
     budget = np.zeros((len(problem.aquifer.periods), len(BUDGET_TERMS), 2))
     for stop in tracked(range(len(problem.days)), "running the model"):
         for step in problem.steps(stop):
@@ -33,26 +38,31 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
                     "drains in a steady period."
                 )
                 raise SettingError(inputs.attrs["made_from"], str(error), cure) from None
+            drained |= (is_drained := problem.aquifer.is_drained(heads))
+            filmed |= is_drained & (heads > problem.aquifer.bottom)
             period = problem.aquifer.periods[step.period]
             budget[step.period] += solver.budget(step, before, heads) * (
                 step.days / period.days if period.days else 1 / period.steps
             )
-        series[0, stop] = problem.to_wells @ heads
-        series[1, stop] = problem.at_readings(stop, problem.to_wells @ before, series[0, stop])
+        near[:, stop] = before[around], heads[around]
         if stop in problem.period_ends:
-            maps.append(problem.aquifer.grid.spread(solver.shown(heads)))
-    notes = json_attribute(inputs, "notes")
-    if dry := int((np.isnan(maps).any(axis=0) & problem.aquifer.grid.active).sum()):
+            maps.append(grid.spread(solver.shown(heads)))
+    to_wells = replace(problem, drained=drained).to_wells[:, around]
+    earlier, at_stops = (each @ to_wells.T for each in near)
+    at_readings = earlier + problem.shares * (at_stops - earlier)
+    notes = stored_notes(inputs.attrs)
+    if dry := int((np.isnan(maps).any(axis=0) & grid.active).sum()):
         notes.append(
             f"{counted(dry, 'cell')} fell dry, and are NaN while they are; they lose their "
             "wells and recharge."
         )
+    notes += _cautions_on_drained(problem, inputs["well"].values, drained, filmed)
     if (kept := np.count_nonzero(~np.isnan(problem.observed))) < inputs.sizes["reading"]:
         notes.append(
             f"A well's readings within one time step are averaged, which leaves {kept:,} of "
             f"{inputs.sizes['reading']:,}. Shorter steps (`step_days`, for an outline) keep more."
         )
-    _check_fit(problem.observed, series[1])
+    _check_fit(problem.observed, at_readings, inputs.get("well_other_shift"))
     ends = problem.days[problem.period_ends]
     variables = {
         "head": (layout.MAP, maps[:own], described("hydraulic head", "m")),
@@ -62,8 +72,13 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
             described("hydraulic head past the model's end", "m"),
         ),
         "observed": layout.on_series(problem.observed, "reading"),
-        "well_head": layout.on_series(series[0], "head at the stop"),
-        "open_loop": layout.on_series(series[1], "head at the reading's time"),
+        "well_head": layout.on_series(at_stops, "head at the stop"),
+        "open_loop": layout.on_series(at_readings, "head at the reading's time"),
+        "drained": (
+            ("row", "col"),
+            grid.spread(drained.astype(float)),
+            described("1 where the cell is dry, or nearly so, at some time", "1"),
+        ),
         "budget_in": (
             ("time", "term"),
             budget[:own, :, 0],
@@ -87,22 +102,53 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
         "stop_days": ("stop", problem.days, described("time of the stop since the start", "day")),
         "term": ("term", np.array(BUDGET_TERMS), {"long_name": "term of the water budget"}),
     }
+    cautions = [note for note in notes if isinstance(note, Caution)]
     return (
         inputs.assign(variables)
         .assign_coords(coordinates)
         .assign_attrs(
-            title="The aquifer without a filter", notes=json.dumps(notes, ensure_ascii=False)
+            title="The aquifer without a filter",
+            notes=json.dumps(notes, ensure_ascii=False),
+            cautions=json.dumps(cautions, ensure_ascii=False),
         )
     )
 
 
-def _check_fit(observed: Floats, simulated: Floats) -> None:
+def _cautions_on_drained(
+    problem: Problem, wells: np.ndarray, drained: Flags, filmed: Flags
+) -> list[Caution]:
+    grid, remarks = problem.aquifer.grid, []
+    if problem.aquifer.options.formulation == "standard" and filmed.any():
+        row, column = np.argwhere(grid.active)[filmed.argmax()] + 1
+        remarks.append(
+            f"A mere film of water stays in {counted(filmed.sum(), 'cell')}, first in row {row}, "
+            f"column {column}. MODFLOW's standard formulation may dry them and lose their "
+            "recharge, and so give other heads nearby; its Newton formulation does not."
+        )
+    if len(stranded := wells[drained[grid.cell_of(problem.places)]]):
+        remarks.append(
+            f"The model's cell runs dry at {listing(stranded, 20)}, where it then cannot follow "
+            "the readings. Check the bottom there, or list them under `ignore_wells`."
+        )
+    return [Caution(remark) for remark in remarks]
+
+
+def _check_fit(observed: Floats, simulated: Floats, other_shift: xr.DataArray | None) -> None:
     """Readings in another unit, or depths taken for heads, would be assimilated all the same."""
     if not (read := ~np.isnan(observed)).any():
         return
     misfit = np.median(np.abs(observed - simulated)[read])
-    for factor, unit in ((_FOOT, "ft"), (1 / _FOOT, "m")):
-        if misfit > max(5 * np.median(np.abs(observed * factor - simulated)[read]), 10):
+    if other_shift is not None:
+        shifted = observed + np.nan_to_num(other_shift.values)
+        if misfit > max(3 * np.median(np.abs(shifted - simulated)[read]), 1):
+            doubt, _, cure = other_shift.attrs["comment"].rpartition(". To ")
+            problem = f"the readings are {misfit:,.1f} m from the model, and fit it if {doubt}"
+            raise SettingError("piezometers", problem, f"To {cure}.")
+    if misfit <= 10:
+        return
+    foot = convert(1.0, "ft", "m")
+    for factor, unit in ((foot, "ft"), (1 / foot, "m")):
+        if misfit > 5 * np.median(np.abs(observed * factor - simulated)[read]):
             problem = (
                 f"the readings are {misfit:,.0f} m from the model, and fit it when read in {unit}"
             )

@@ -15,18 +15,19 @@ from geokalman.aquifer.inputs.modflow import read_modflow
 from geokalman.aquifer.inputs.outline import grid_from, layer_from
 from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
 from geokalman.aquifer.inputs.settings import InputSettings
-from geokalman.aquifer.inputs.site_tables import elapsed_days
+from geokalman.aquifer.inputs.site_times import EXCEL_CURE, elapsed_days
 from geokalman.aquifer.inputs.stresses import YEAR
 from geokalman.aquifer.start import FIRST_DAYS, StartRule, started
 from geokalman.aquifer.timeline import (
     outlook,
     period_edges,
     require_room,
+    require_time_unit,
     require_times,
     within_the_run,
 )
-from geokalman.errors import SettingError
-from geokalman.io.account import Notes
+from geokalman.errors import InputError, SettingError
+from geokalman.io.account import Notes, note
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import Source
@@ -62,14 +63,11 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         rows[rows["day"] <= FIRST_DAYS].sort_values("day").groupby("well")["head"].agg(_first_sound)
     )
     wells["first_head"] = early.reindex(range(len(wells))).to_numpy() if rule else np.nan
-    if rule:
+    if rule and readings:
         known = wells.dropna(subset="first_head")
         if known.empty:
-            raise SettingError(
-                "start_date",
-                "no piezometer is read in the first year",
-                "Give the times as dates, or as days since the start.",
-            )
+            cure = f"Give the times as dates, or as days since `start_date`. {EXCEL_CURE}"
+            raise InputError(readings.path, None, "no well is read in the run's first year", cure)
         aquifer, sigma = started(
             aquifer, rule, known[["x", "y"]].to_numpy(), known["first_head"].to_numpy()
         )
@@ -86,6 +84,14 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
             "well",
             wells[name].to_numpy(float),
             described(f"{name.replace('_', ' ')} of the well", "m"),
+        )
+    if readings and readings.other_reading:
+        shifts = (rows["other_head"] - rows["head"]).groupby(rows["well"]).median()
+        dataset["well_other_shift"] = (
+            "well",
+            shifts.to_numpy(float),
+            described("change of the readings if the table means something else", "m")
+            | {"comment": f"{readings.path.name}'s {readings.other_reading}"},
         )
     return with_table(
         dataset, "reading", rows[["well", "day", "head"]], {"head": "m"}
@@ -120,19 +126,18 @@ def _check_above_bottom(
 def _from_modflow(
     name_file: Path, settings: InputSettings, start: np.datetime64 | None, notes: list[str]
 ) -> tuple[Aquifer, Readings | None, np.datetime64 | None]:
-    imported = read_modflow(name_file, Units(settings.time_unit, settings.length_unit), notes)
-    aquifer, readings = imported.aquifer, None
+    stated = Units(settings.time_unit, settings.length_unit, settings.coordinate_unit)
+    imported = read_modflow(name_file, stated, notes)
+    aquifer, units, readings = imported.aquifer, imported.units, None
     if settings.piezometers:
-        readings = placed(
-            read_piezometers(settings.piezometers, settings, imported.units.metres, notes),
-            aquifer.grid,
-            notes,
+        readings = read_piezometers(
+            settings.piezometers, settings, notes, units.of_levels, units.of_coordinates
         )
-        if imported.units.metres != 1:
-            notes.append(
-                f"{readings.path.name}: lengths are in {imported.units.length}, like the "
-                "model's, unless a heading says otherwise."
-            )
+        readings = placed(readings, aquifer.grid, notes)
+        require_time_unit(readings, aquifer, units, notes)
+    if start is not None and imported.start_date is not None and start != imported.start_date:
+        own = np.datetime_as_string(imported.start_date, "D")
+        note(notes, name_file, f"`start_date` replaces the model's own start, {own}")
     return aquifer, readings, imported.start_date if start is None else start
 
 
@@ -140,9 +145,7 @@ def _from_outline(
     settings: InputSettings, start: np.datetime64 | None, notes: list[str]
 ) -> tuple[Aquifer, Readings | None, np.datetime64 | None, StartRule | None]:
     readings = (
-        read_piezometers(settings.piezometers, settings, 1.0, notes)
-        if settings.piezometers
-        else None
+        read_piezometers(settings.piezometers, settings, notes) if settings.piezometers else None
     )
     if readings:
         require_times(readings)

@@ -34,6 +34,7 @@ class Problem:
     start_rule: StartRule | None
     start_sigma: Floats  # (cells,) of an interpolated start; no reading changes it
     own_periods: int
+    drained: Flags | None = None  # (cells,) at some time, so that no well is interpolated from them
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> "Problem":
@@ -76,6 +77,9 @@ class Problem:
             rule and StartRule(**rule),
             dataset["start_sigma"].values[solver.aquifer.grid.active],
             int(dataset.attrs["own_periods"]),
+            dataset["drained"].values[solver.aquifer.grid.active] > 0
+            if "drained" in dataset
+            else None,
         )
 
     @property
@@ -84,7 +88,7 @@ class Problem:
 
     @cached_property
     def to_wells(self) -> sparse.csr_array:
-        return self.aquifer.grid.interpolation(self.places)
+        return self.aquifer.grid.interpolation(self.places, self.drained)
 
     @cached_property
     def days(self) -> Floats:

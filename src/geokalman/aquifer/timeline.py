@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from geokalman.aquifer.flow.aquifer import Aquifer, Period
+from geokalman.aquifer.inputs.imported import Units
 from geokalman.aquifer.inputs.piezometers import Readings
-from geokalman.aquifer.inputs.site_tables import elapsed_days
+from geokalman.aquifer.inputs.site_times import EXCEL_CURE, elapsed_days
 from geokalman.aquifer.inputs.stresses import MONTH, YEAR
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted
+from geokalman.io.account import caution, note
 from geokalman.limits import require_within
 
 _MOST_PERIODS, _MOST_HEADS = 100_000, 5e8
@@ -47,6 +49,19 @@ def require_times(readings: Readings) -> None:
         )
 
 
+def require_time_unit(readings: Readings, aquifer: Aquifer, units: Units, notes: list[str]) -> None:
+    """Elapsed times are days, unless they would make as much sense in the model's own unit."""
+    first, *later = aquifer.periods
+    if not readings.is_time_unit_assumed or units.days == 1 or (first.is_steady and not later):
+        return
+    last = readings.rows["time"].max() * units.days
+    if first.step_days[0] <= last * (1 + 1e-6) and last < 2 * sum(p.days for p in aquifer.periods):
+        problem = f"its times state no unit, and may be days or {units.time} like the model's"
+        cure = f"Write `units: {{time: {units.time}}}` or `units: {{time: days}}`."
+        raise InputError(readings.path, None, problem, cure)
+    note(notes, readings.path, f"its times are read as days; as {units.time} they would not fit")
+
+
 def within_the_run(
     readings: Readings | None, aquifer: Aquifer, start: np.datetime64 | None, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -77,15 +92,14 @@ def within_the_run(
             readings.path,
             None,
             problem,
-            "Give times as dates or elapsed days, and check `start_date`.",
+            f"Give times as dates or elapsed days, and check `start_date`. {EXCEL_CURE}",
         )
     if not aquifer.periods[-1].is_steady and not inside.all():
         end += _LONGEST_OUTLOOK
         inside = rows["day"].between(0, end)
     if not inside.all():
-        notes.append(
-            f"{readings.path.name}: {counted((~inside).sum(), 'reading')} outside {span}, left out."
-        )
+        remark = f"{counted((~inside).sum(), 'reading')} outside {span}, left out"
+        caution(notes, readings.path, remark)
     wells = readings.wells[readings.wells.index.isin(rows["well"][inside])].copy()
     rows = rows[inside]
     return wells, rows.assign(

@@ -7,7 +7,7 @@ from geokalman.aquifer import layout, tables
 from geokalman.aquifer.evaluate import PERSISTENCE
 from geokalman.aquifer.outcome import Outcome
 from geokalman.errors import counted, listing
-from geokalman.io.netcdf import json_attribute
+from geokalman.io.account import Caution, stored_notes
 from geokalman.quality.honesty import whiteness
 from geokalman.quality.scorecard import MODEL
 from geokalman.report.page import Finding
@@ -151,7 +151,9 @@ def _what_looks_wrong(outcome: Outcome, estimate: xr.Dataset) -> Finding:
                 f"The other wells and the model cannot explain {listing(suspects)}: check "
                 "the datum, and which aquifer is screened."
             )
-    left_out = [note for note in json_attribute(outcome.model, "notes") if "left out" in note]
+    # The verdict repeats the cautions by itself.
+    notes = [note for note in stored_notes(outcome.model.attrs) if not isinstance(note, Caution)]
+    left_out = [note for note in notes if "left out" in note]
     return Finding(
         "What looks wrong",
         " ".join(parts + left_out) or "No reading was flagged.",

@@ -29,6 +29,7 @@ LEAKS = (
 FIXED = "fixed_heads"  # head at the start of the period, and at its end
 TERMS = (*SOURCES, WELLS, *LEAKS, FIXED)
 
+_FILM, _FILM_SHARE = 0.1, 0.01  # in metres, and of the thickness
 _ARRAYS = {
     "top": "m",
     "bottom": "m",
@@ -101,6 +102,11 @@ class Aquifer:
     start: Floats
     periods: tuple[Period, ...]
     options: Options = field(default_factory=Options)
+
+    def is_drained(self, heads: Floats) -> Flags:
+        """Dry, or with a mere film of water, whose head is that of the bottom."""
+        film = np.minimum(_FILM, _FILM_SHARE * (self.top - self.bottom))
+        return self.is_unconfined & (heads - self.bottom < film)
 
     def floor_under(self, heads: Floats) -> Floats:
         """How low a correction may put these heads: it may thin a cell, but not dry it."""

@@ -83,8 +83,11 @@ class Grid:
         )
         return np.where(inside, self.numbers[rows * inside, columns * inside], -1)
 
-    def interpolation(self, places: Floats) -> sparse.csr_array:
-        """(places, cells): bilinear between the centres of the active cells around each place."""
+    def interpolation(self, places: Floats, avoided: Flags | None = None) -> sparse.csr_array:
+        """(places, cells): bilinear between the centres of the active cells around each place.
+
+        An ``avoided`` cell counts only for the places within it.
+        """
         across, down = self._local(places)
         rows, columns = (
             np.interp(along, np.cumsum(sizes) - sizes / 2, np.arange(len(sizes)))
@@ -92,6 +95,8 @@ class Grid:
         )
         numbers, weights = bilinear(rows, columns, np.pad(self.numbers, (0, 1), constant_values=-1))
         weights *= numbers >= 0
+        if avoided is not None:
+            weights *= ~avoided[numbers] | (numbers == self.cell_of(places)[:, None])
         weights /= weights.sum(axis=1, keepdims=True)
         return by_rows(np.maximum(numbers, 0), weights, self.count)
 

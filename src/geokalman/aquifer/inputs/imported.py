@@ -1,6 +1,6 @@
 """What the two MODFLOW readers share: units, and the conversion of stresses to metres and days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,52 +9,60 @@ import numpy as np
 from geokalman.aquifer.flow.aquifer import FIXED, WELLS, Aquifer, Block
 from geokalman.aquifer.flow.grid import Grid
 from geokalman.arrays import Floats, Integers
-from geokalman.errors import InputError, counted
+from geokalman.errors import InputError
+from geokalman.io.account import account_of, caution, note
+from geokalman.io.quantities import Statement, stated
+from geokalman.io.units import convert
 
-DAYS_PER = {
-    "seconds": 1 / 86400,
-    "minutes": 1 / 1440,
-    "hours": 1 / 24,
-    "days": 1.0,
-    "years": 365.25,
-}
-METRES_PER = {"feet": 0.3048, "meters": 1.0, "centimeters": 0.01}
+TIME_UNITS = ("", "seconds", "minutes", "hours", "days", "years")  # by ITMUNI
+LENGTH_UNITS = ("", "feet", "meters", "centimeters")  # by LENUNI
 
 
 @dataclass(frozen=True)
 class Units:
     time: str | None = None
     length: str | None = None
+    coordinates: str | None = None  # of the origin and of x and y, if not the length's
 
-    def of_model(self, time: str, length: str, file: Path, notes: list[str]) -> "Units":
-        """The model's own; where it states none, these; and else days and metres, with a note."""
+    def of_model(
+        self, time: str, length: str, file: Path, notes: list[str], described: "Units"
+    ) -> "Units":
+        """The model's own; else these; else those ``described`` beside it; else days and metres."""
         chosen = []
-        for key, own, stated, known, usual in (
-            ("time_unit", time, self.time, DAYS_PER, "days"),
-            ("length_unit", length, self.length, METRES_PER, "meters"),
+        for name, own, key, beside, known, usual in (
+            ("time", time, self.time, described.time, TIME_UNITS, "days"),
+            ("length", length, self.length, described.length, LENGTH_UNITS, "meters"),
         ):
-            if own in known and stated not in (None, own):
-                raise InputError(
-                    file,
-                    None,
-                    f"the model is in {own}, but `{key}` says {stated}",
-                    "Remove the key.",
-                )
-            if own not in known and stated is None:
-                notes.append(
-                    f"{file.name}: no unit is stated, so {usual} are assumed; `{key}` gives "
-                    "another."
-                )
-            chosen.append(own if own in known else stated or usual)
-        return Units(*chosen)
+            own, beside = (unit if unit in known else "" for unit in (own, beside or ""))
+            if own and key not in (None, own):
+                problem = f"the model is in {own}, but `{name}_unit` says {key}"
+                raise InputError(file, None, problem, "Remove the key.")
+            sources = {"the model": own, f"`{name}_unit`": key, "its reference": beside}
+            origin = next((origin for origin, unit in sources.items() if unit), "the default")
+            chosen.append(unit := sources.get(origin) or usual)
+            if origin == "the default":
+                remark = f"no unit of {name} is stated, so {usual} are assumed; set `{name}_unit`"
+                caution(notes, file, remark)
+            if beside and beside != unit:
+                caution(notes, file, f"it is read in {unit}, though its reference says {beside}")
+            account_of(notes, file).use(f"unit of {name}", f"every {name}", unit, origin)
+        return replace(self, time=chosen[0], length=chosen[1])
 
     @property
     def days(self) -> float:
-        return DAYS_PER[self.time or "days"]
+        return float(convert(1.0, self.time or "days", "day"))
 
     @property
     def metres(self) -> float:
-        return METRES_PER[self.length or "meters"]
+        return float(convert(1.0, self.length or "meters", "m"))
+
+    @property
+    def of_levels(self) -> Statement:
+        return stated(self.length or "meters", "the model")
+
+    @property
+    def of_coordinates(self) -> Statement:
+        return stated(self.coordinates, "the model's map") if self.coordinates else self.of_levels
 
 
 @dataclass(frozen=True)
@@ -92,11 +100,8 @@ class Converter:
             raise InputError(file, f"stress period {period + 1}", problem, "Correct it.")
         cells = self.grid.numbers[places[:, 1], places[:, 2]]
         if idle := int((cells < 0).sum()):
-            self.notes.append(
-                f"{file.name}: {counted(idle, 'entry')} in inactive cells, without effect.".replace(
-                    "entrys", "entries"
-                )
-            )
+            entries = "1 entry" if idle == 1 else f"{idle:,} entries"
+            note(self.notes, file, f"{entries} in inactive cells, without effect")
         return cells
 
     def block(self, file: Path, package: str, cells: Integers, *given: Any) -> Block:

@@ -5,8 +5,6 @@ dropped.
 import contextlib
 import io
 import re
-import shutil
-import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,8 +16,11 @@ from geokalman.aquifer.flow.aquifer import Aquifer
 from geokalman.aquifer.inputs import modflow6, modflow2005, modflow_files
 from geokalman.aquifer.inputs.fortran_arrays import as_modflow_reads
 from geokalman.aquifer.inputs.imported import Imported, Units
+from geokalman.aquifer.inputs.modflow_copy import tidy_copy
 from geokalman.aquifer.inputs.modflow_files import Entry
 from geokalman.errors import InputError
+from geokalman.io.account import account_of
+from geokalman.io.archives import unpacked
 from geokalman.io.text import read_bytes
 
 _CURES = {
@@ -32,11 +33,35 @@ _CURES = {
     ("ETS",): "Use EVT.",
     ("DRT",): "Use DRN.",
 }
+_MEANINGS = {
+    "GWF": "flow model",
+    "TDIS": "stress periods",
+    "DIS": "grid",
+    "BAS": "active cells and starting heads",
+    "IC": "starting heads",
+    "NPF": "conductivity",
+    "STO": "storage",
+    **dict.fromkeys(["LPF", "UPW", "BCF"], "conductivity and storage"),
+    "NWT": "Newton formulation",
+    "CHD": "fixed heads",
+    "WEL": "wells",
+    "DRN": "drains",
+    "RIV": "rivers",
+    "GHB": "general heads",
+    "RCH": "recharge",
+    "EVT": "evapotranspiration",
+    "ZONE": "zones of parameters",
+    "MULT": "multipliers of parameters",
+    "PVAL": "values of parameters",
+    "DATA": "arrays or lists of a package",
+}
 
 
 def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
     """``units`` stand in for those that the model leaves undefined."""
-    read_bytes(name_file)
+    if unpacked(name_file) != {"": read_bytes(name_file)}:
+        cure = "Unpack it, and name the model's mfsim.nam or .nam file."
+        raise InputError(name_file, None, "a compressed model is not read", cure)
     top = modflow_files.simulation_file(name_file)
     reader = modflow6 if modflow_files.is_modflow6(top) else modflow2005
     entries = modflow_files.entries(top)
@@ -47,11 +72,15 @@ def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
             top, None, "it lists no DIS file", "Name the model's mfsim.nam or .nam file."
         )
     used = [entry for entry in entries if _is_used(entry, reader.SUPPORTED, reader.HARMLESS)]
-    if idle := sorted({e.kind for e in entries if e not in used}):
-        notes.append(
-            f"{top.name}: not read, since they do not change the heads: {', '.join(idle)}."
-        )
-    with _tidy_copy(top) as copy, _quietly(top), as_modflow_reads():
+    account = account_of(notes, top, "MODFLOW 6" if reader is modflow6 else "MODFLOW name file")
+    for entry in entries:
+        name = entry.path.relative_to(top.parent) if entry.path.is_relative_to(top.parent) else ""
+        heading = f"{entry.kind} {name or entry.path.name}"
+        if entry in used:
+            account.use(heading, next(v for k, v in _MEANINGS.items() if entry.kind.startswith(k)))
+        else:
+            account.leave(heading, "readings go in `piezometers`" * (entry.kind == "HOB"))
+    with tidy_copy(top) as copy, _quietly(top), as_modflow_reads():
         imported = reader.read(copy, top, used, units, notes)
     return replace(imported, aquifer=_checked(imported.aquifer, top))
 
@@ -73,46 +102,6 @@ def _is_used(entry: Entry, supported: set[str], harmless: set[str]) -> bool:
         cure = "In GMS, turn on 'Save native text copy', and name that copy's name file."
         raise InputError(entry.path, f"line {line}", "GMS keeps these values in an HDF5 file", cure)
     return True
-
-
-@contextlib.contextmanager
-def _tidy_copy(top: Path) -> Iterator[Path]:
-    """The model in a folder of its own, which flopy can neither write beside nor lose files in.
-
-    Windows finds a file in any case and with either slash, so the names inside are corrected.
-    """
-    files = modflow_files.all_files(top)
-    depth = max(str(path).count("/..") for path in files)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name, *["model"] * (depth + 1))
-        for path in files:
-            inside = path.is_relative_to(top.parent)
-            target = folder / (path.relative_to(top.parent) if inside else path.name)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, target)
-            if b"\0" not in (content := target.read_bytes())[:1000]:
-                text = content.decode("utf-8-sig", "replace")
-                target.write_text(_with_true_names(text, top.parent, files), "utf-8")
-        if modflow_files.is_modflow6(top) and top.name != "mfsim.nam":
-            shutil.copyfile(folder / top.name, folder / "mfsim.nam")
-        yield folder / top.name
-
-
-def _with_true_names(text: str, folder: Path, files: list[Path]) -> str:
-    def true_name(match: re.Match[str]) -> str:
-        path = modflow_files.find(folder, match[0])
-        return (
-            str(path.relative_to(folder))
-            if path in files and path.is_relative_to(folder)
-            else match[0]
-        )
-
-    # flopy does not know Fortran's 1.0D+02.
-    lines = re.sub(r"(?<=[\d.])[dD](?=[+-]\d\d\b)", "E", text).replace("\r\n", "\n").split("\n")
-    has_name = re.compile(r"\w\.[A-Za-z_]{2}|\\").search
-    return "\n".join(
-        re.sub(r"[^\s'\"]+", true_name, line) if has_name(line) else line for line in lines
-    )
 
 
 @contextlib.contextmanager

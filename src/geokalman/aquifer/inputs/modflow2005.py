@@ -5,13 +5,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geokalman.aquifer.flow.aquifer import FIXED, Aquifer, Block, Options, Period
 from geokalman.aquifer.flow.grid import Grid
-from geokalman.aquifer.inputs.imported import Converter, Imported, Units, refusal, too_many_layers
+from geokalman.aquifer.inputs import georeference
+from geokalman.aquifer.inputs.imported import (
+    LENGTH_UNITS,
+    TIME_UNITS,
+    Converter,
+    Imported,
+    Units,
+    refusal,
+    too_many_layers,
+)
 from geokalman.aquifer.inputs.modflow_files import Entry
 from geokalman.errors import InputError
+from geokalman.io.account import account_of
 
 _LISTS = {
     "chd": ("shead", "ehead"),
@@ -38,8 +47,15 @@ HARMLESS |= {
     "DATAGLO(BINARY)",
 }
 
-_TIME_UNITS = ("", "seconds", "minutes", "hours", "days", "years")
-_LENGTH_UNITS = ("", "feet", "meters", "centimeters")
+_USED_OPTIONS = {
+    "FREE": "values are separated, not in fixed columns",
+    "STORAGECOEFFICIENT": "SS is a storage coefficient",
+    "SPECIFY": "pumping fades as a cell dries",
+}
+_IDLE_OPTIONS = (
+    r"\b(CHTOCH|PRINTTIME|SHOWPROGRESS|STOPERROR|CONSTANTCV|NOCVCORRECTION|NOVFC|NOPARCHECK"
+    r"|NOPRINT|AUXILIARY|AUX)\b"
+)
 _USUAL_PHIRAMP, _LEAST_PHIRAMP = 0.1, 1e-5  # as in MODFLOW-NWT 1.3
 _NO_TOP = 1e4  # metres: BCF's unconfined layer has none
 
@@ -52,7 +68,11 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         flow_name := next((n for n in _FLOW_PACKAGES if n in files), "")
     ):
         raise InputError(top, None, "it lists no BAS6, or none of LPF, UPW and BCF6", "Add them.")
-    _check_headers(files)
+    for entry in entries:
+        if not entry.kind.startswith("DATA") and files[entry.kind.lower()] != entry.path:
+            problem = f"{entry.kind} is listed twice, and MODFLOW would read only one"
+            raise InputError(top, f"line {entry.line}", problem, "Join them, or remove one.")
+    _enter_options(files, top, notes)
     wanted = [name for name in files if not name.startswith("data")]
     version = "mfnwt" if flow_name == "upw" else "mf2005"
     model = flopy.modflow.Modflow.load(
@@ -61,16 +81,12 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
     dis, bas = model.dis, model.bas6
     if dis.nlay != 1:
         raise too_many_layers(files["dis"], dis.nlay)
-    units = units.of_model(_TIME_UNITS[dis.itmuni], _LENGTH_UNITS[dis.lenuni], top, notes)
+    references = [georeference.from_modelmuse(files["dis"]), *georeference.references(top)]
+    own = TIME_UNITS[dis.itmuni], LENGTH_UNITS[dis.lenuni]
+    units = units.of_model(*own, top, notes, georeference.described_units(references))
     L, T, ibound = units.metres, units.days, bas.ibound.array[0]
-    x, y, rotation = _placement(model, files["dis"])
-    grid = Grid(
-        _double(dis.delr.array) * L,
-        _double(dis.delc.array) * L,
-        ibound != 0,
-        (x * L, y * L),
-        rotation,
-    )
+    grid = Grid(_double(dis.delr.array) * L, _double(dis.delc.array) * L, ibound != 0)
+    grid, units = georeference.located(grid, units, references, notes)
     convert = Converter(grid, units, notes)
     upper, bottom, start = (
         convert.active(_double(each.array), L) for each in (dis.top, dis.botm, bas.strt)
@@ -98,13 +114,8 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         Period(float(days), int(steps), float(ratio), bool(steady), own)
         for days, steps, ratio, steady, own in timing
     )
-    stated = re.search(r"start_datetime:\s*([\d/-]+)", top.read_text("utf-8", "replace"))
-    # flopy writes 1970 where the modeller gave no date.
-    date = (
-        pd.to_datetime(stated[1], errors="coerce") if stated and "1970" not in stated[1] else pd.NaT
-    )
     aquifer = Aquifer(grid, **layer, start=start, periods=periods)
-    return Imported(aquifer, units, None if pd.isna(date) else date.to_datetime64())
+    return Imported(aquifer, units, georeference.start_date(references, notes))
 
 
 def _double(array: Any) -> Any:
@@ -122,28 +133,21 @@ def _head_of(file: Path) -> str:
     )
 
 
-def _check_headers(files: dict[str, Path]) -> None:
+def _enter_options(files: dict[str, Path], top: Path, notes: list[str]) -> None:
+    account = account_of(notes, top)
     for name, file in files.items():
         head = "" if name.startswith("data") else _head_of(file)
-        if found := re.search(r"\b(XSECTION|THICKSTRT|TABFILES|SFAC)\b", head):
+        if found := re.search(r"\b(XSECTION|THICKSTRT|TABFILES)\b", head):
             raise refusal(file, f"the option {found[1]}")
         if name in _LISTS and (found := re.match(r"\s*PARAMETER\s+(\d+)", head)) and int(found[1]):
             raise refusal(
                 file, "a stress given by parameters", "Export the model with plain values."
             )
-        if name in _LISTS and re.search(rb"(?im)^\s*SFAC\s+(?!1(\.0*)?\s)", file.read_bytes()):
-            raise refusal(file, "the option SFAC", "Multiply the values themselves.")
-
-
-def _placement(model: Any, dis_file: Path) -> tuple[float, float, float]:
-    """From the comments that ModelMuse writes into DIS, or those that flopy writes and reads."""
-    text = dis_file.read_text("utf-8", "replace")[:5000]
-    corner = re.search(r"Lower left corner: \(([-\d.E+]+), ([-\d.E+]+)\)", text)
-    angle = re.search(r"Grid angle \(in degrees counterclockwise\): ([-\d.E+]+)", text)
-    if corner and angle:
-        return float(corner[1]), float(corner[2]), float(angle[1])
-    grid = model.modelgrid
-    return float(grid.xoffset), float(grid.yoffset), float(grid.angrot)
+        for option, meaning in _USED_OPTIONS.items():
+            if re.search(rf"(?<!\S){option}\b", head):
+                account.use(f"{option} in {file.name}", meaning)
+        for option in re.findall(_IDLE_OPTIONS, head):
+            account.leave(option)
 
 
 def _from_properties(
@@ -213,7 +217,10 @@ def _blocks(model: Any, name: str, file: Path, convert: Converter) -> list[Block
                 for each in _ARRAYS[name]
             ]
         else:
-            rows = package.stress_period_data.data.get(period, -1)
+            if period not in package.stress_period_data.data:
+                problem = f"it ends before stress period {period + 1}"
+                raise InputError(file, None, problem, "The file is cut off: copy it again.")
+            rows = package.stress_period_data.data[period]
             if not isinstance(rows, np.ndarray) and rows is not None and rows < 0 and blocks:
                 blocks.append(blocks[-1])
                 continue

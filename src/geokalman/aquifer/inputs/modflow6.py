@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geokalman.aquifer.flow.aquifer import Aquifer, Block, Options, Period
 from geokalman.aquifer.flow.grid import Grid
+from geokalman.aquifer.inputs import georeference
+from geokalman.aquifer.inputs.georeference import Reference
 from geokalman.aquifer.inputs.imported import Converter, Imported, Units, refusal, too_many_layers
-from geokalman.aquifer.inputs.modflow_files import Entry
+from geokalman.aquifer.inputs.modflow_files import Entry, find
 from geokalman.errors import InputError
+from geokalman.io.account import account_of
 
 _COLUMNS = {
     "chd": ("head", "head"),
@@ -41,10 +43,25 @@ HARMLESS = {
 
 # Options are listed by what is known to be safe, so that a new one is refused and not overlooked.
 _USED_OPTIONS = {
-    *("TIME_UNITS", "START_DATE_TIME", "LENGTH_UNITS", "XORIGIN", "YORIGIN", "ANGROT", "NEWTON"),
-    *("K22OVERK", "REWET", "STORAGECOEFFICIENT", "SS_CONFINED_ONLY", "READASARRAYS"),
-    *("AUTO_FLOW_REDUCE", "FLOW_REDUCTION_LENGTH", "AUXMULTNAME"),
+    "NEWTON": "Newton formulation",
+    "K22OVERK": "K22 is a ratio",
+    "REWET": "dry cells may rewet",
+    "STORAGECOEFFICIENT": "SS is a storage coefficient",
+    "SS_CONFINED_ONLY": "SS acts in full cells alone",
+    "READASARRAYS": "a value for every cell",
+    "AUTO_FLOW_REDUCE": "pumping fades as a cell dries",
+    "FLOW_REDUCTION_LENGTH": "it fades over a length",
+    "AUXMULTNAME": "multiplier of the values",
 }
+_REFERENCE_OPTIONS = {"XORIGIN": "xll", "YORIGIN": "yll", "ANGROT": "rotation", "CRS": "crs"}
+_ENTERED_ELSEWHERE = (
+    "TIME_UNITS",
+    "LENGTH_UNITS",
+    "START_DATE_TIME",
+    "XORIGIN",
+    "YORIGIN",
+    "ANGROT",
+)
 _IDLE_OPTIONS = re.compile(
     r"(PRINT|SAVE|EXPORT|NETCDF)_\w+|LIST|NOGRB|GRB6|CRS|NCF6|AUX(ILIARY)?|BOUNDNAMES|OBS6|MOVER|FIXED_CELL"
     r"|K33OVERK|VARIABLECV|PERCHED|AUTO_FLOW_REDUCE_CSV"
@@ -63,8 +80,7 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         raise refusal(top, "a simulation without exactly one flow model", "Keep one.")
     for entry in entries:
         _check_whole(entry)
-        _check_options(entry.path)
-    files = {entry.path.name: entry.path for entry in entries}
+        _enter_options(entry.path, top, notes)
     wanted = [entry.kind[:-1].lower() for entry in entries]
     simulation = flopy.mf6.MFSimulation.load(
         sim_ws=copy.parent, verbosity_level=0, load_only=wanted, use_pandas=False
@@ -82,24 +98,24 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         raise InputError(top, None, "the model has no NPF or no IC package", "Add it.")
 
     def file_of(package: Any) -> Path:
-        return files.get(Path(package.filename).name, top)
+        return find(top.parent, str(package.filename).strip("'\""))
 
     if dis.nlay.data != 1:
         raise too_many_layers(file_of(dis), dis.nlay.data)
+    references = _references(top, file_of(dis), file_of(tdis))
     units = units.of_model(
         str(tdis.time_units.data).lower(),
         str(dis.length_units.data).lower().replace("metres", "meters"),
         top,
         notes,
+        georeference.described_units(references),
     )
     L, T, shape = units.metres, units.days, (dis.nrow.data, dis.ncol.data)
     active = (
         np.ones(shape, bool) if dis.idomain.array is None else dis.idomain.array.reshape(shape) > 0
     )
-    origin = ((dis.xorigin.data or 0.0) * L, (dis.yorigin.data or 0.0) * L)
-    grid = Grid(
-        dis.delr.array * L, dis.delc.array * L, active, origin, float(dis.angrot.data or 0.0)
-    )
+    grid = Grid(dis.delr.array * L, dis.delc.array * L, active)
+    grid, units = georeference.located(grid, units, references, notes)
     convert = Converter(grid, units, notes)
 
     def values(package: Any, name: str, factor: float = 1.0, absent: Any = 0.0) -> Any:
@@ -167,14 +183,18 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         periods,
         options,
     )
-    start = pd.to_datetime(
-        _options(file_of(tdis)).get("START_DATE_TIME", "").strip("'\""),
-        errors="coerce",
-        format="ISO8601",
-    )
-    return Imported(
-        aquifer, units, None if pd.isna(start) else start.tz_localize(None).to_datetime64()
-    )
+    return Imported(aquifer, units, georeference.start_date(references, notes))
+
+
+def _references(top: Path, dis_file: Path, tdis_file: Path) -> list[Reference]:
+    """The model's own options go first."""
+    options = _options(dis_file)
+    place = {key: options[name] for name, key in _REFERENCE_OPTIONS.items() if name in options}
+    if place.keys() - {"crs"}:
+        place = {"xll": "0", "yll": "0"} | place
+    start = _options(tdis_file).get("START_DATE_TIME")
+    own = [Reference(dis_file, place), Reference(tdis_file, {"start_date": start} if start else {})]
+    return [*own, *georeference.references(top)]
 
 
 def _sections(file: Path, name: str) -> list[tuple[str, str]]:
@@ -193,6 +213,14 @@ def _check_whole(entry: Entry) -> None:
     has_grid = entry.kind not in ("DIS6", "IC6", "NPF6", "STO6") or _sections(
         entry.path, "GRIDDATA"
     )
+    arrays = [
+        name.upper()
+        for _, body in _sections(entry.path, "GRIDDATA")
+        for name in re.findall(r"(?im)^[ \t]*([A-Z]\w*)(?:[ \t]+LAYERED)?[ \t]*$", body)
+        if name.upper() != "INTERNAL"
+    ]
+    for name in (name for name in arrays if arrays.count(name) > 1):
+        raise InputError(entry.path, None, f"the array {name} is given twice", "Keep one.")
     faults = {
         "it holds no block": not marks,
         "a block has no END, or no BEGIN": marks != "BE" * (len(marks) // 2),
@@ -207,15 +235,23 @@ def _check_whole(entry: Entry) -> None:
 
 def _options(file: Path) -> dict[str, str]:
     lines = [line.split() for _, body in _sections(file, "OPTIONS") for line in body.splitlines()]
-    return {words[0].upper(): " ".join(words[1:2]) for words in lines if words}
+    return {words[0].upper(): " ".join(words[1:2]).strip("'\"") for words in lines if words}
 
 
-def _check_options(file: Path) -> None:
+def _enter_options(file: Path, top: Path, notes: list[str]) -> None:
+    account = account_of(notes, top)
     for option in _options(file):
         if option in _OPTION_CURES:
             raise refusal(file, f"the option {option}", _OPTION_CURES[option])
-        if option not in _USED_OPTIONS and not _IDLE_OPTIONS.fullmatch(option):
+        if option in _USED_OPTIONS:
+            account.use(f"{option} in {file.name}", _USED_OPTIONS[option])
+        elif _IDLE_OPTIONS.fullmatch(option):
+            account.leave(option)
+        elif option not in _ENTERED_ELSEWHERE:
             raise refusal(file, f"the option {option}")
+    for _, body in _sections(file, "GRIDDATA"):
+        for array in re.findall(r"(?im)^\s*(K33|ANGLE3)\b", body):
+            account.leave(array.upper(), "one layer has no vertical flow")
 
 
 def _period_bodies(file: Path) -> dict[int, str]:
@@ -261,20 +297,25 @@ def _blocks(
                 [convert.active(arrays[name]) for name in _COLUMNS[kind]],
             )
         else:
+            if "\n" in bodies[period] and "OPEN/CLOSE" in bodies[period].upper():
+                what = f"OPEN/CLOSE beside other lines, in period {period + 1},"
+                raise refusal(file, what, "Put the period's whole list in one file.")
             if (rows := package.stress_period_data.get_data(period)) is None:
                 blocks.append(None)  # an external file without lines
                 continue
             cells = convert.cells(file, period, *np.array(rows["cellid"].tolist()).T)
             scaled = {"head", "q", "cond", "recharge", "rate"} if multiplier else set()
-            auxiliary = next(
-                (rows[name] for name in rows.dtype.names if name.lower() == multiplier), 1.0
-            )
+            named = [name for name in rows.dtype.names if name.lower() == multiplier]
+            if multiplier and not named:
+                problem = f"AUXMULTNAME is {multiplier}, which AUXILIARY does not list"
+                raise InputError(file, None, problem, "Correct it.")
+            auxiliary = rows[named[0]].astype(float) if named else 1.0
             given = [
                 rows[name].astype(float) * (auxiliary if name in scaled else 1.0)
                 for name in _COLUMNS[kind]
             ]
         if kind == "wel":
-            ramp = float(options.get("AUTO_FLOW_REDUCE") or 0.0)
+            ramp = float(options.get("AUTO_FLOW_REDUCE", "").upper().replace("D", "E") or 0.0)
             if "FLOW_REDUCTION_LENGTH" in options:
                 given.append(ramp * convert.length / thickness[cells])
             else:

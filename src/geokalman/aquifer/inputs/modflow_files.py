@@ -51,6 +51,11 @@ def simulation_file(name_file: Path) -> Path:
     )
 
 
+def reference_file(name_file: Path) -> Path:
+    """Models that the USGS publishes are placed on the map by this file."""
+    return find(name_file.parent, "usgs.model.reference")
+
+
 def entries(name_file: Path, folder: Path | None = None) -> list[Entry]:
     """The input files that a name file lists; for MODFLOW 6, also those of its models."""
     found, is_new = [], is_modflow6(name_file)
@@ -81,7 +86,11 @@ def all_files(name_file: Path) -> list[Path]:
         if re.search(rb"(?i)OPEN/CLOSE|FILEIN", content := path.read_bytes())
         for match in _NAMED_INSIDE.findall(content)
     ]
-    return [path for path in dict.fromkeys([top, *listed, *inner]) if path.is_file()]
+    return [
+        path
+        for path in dict.fromkeys([top, *listed, *inner, reference_file(top)])
+        if path.is_file()
+    ]
 
 
 def find(folder: Path, name: str) -> Path:
@@ -98,6 +107,7 @@ def find(folder: Path, name: str) -> Path:
 
 def _words(text: str) -> list[str]:
     text = re.sub(r"(^|\s)(#|!|//).*", "", text).replace("\\", "/")
+    text = text.replace(",", " ") if "'" not in text and '"' not in text else text
     try:
         return shlex.split(text)
     except ValueError:

@@ -10,21 +10,25 @@ from scipy.spatial import QhullError
 
 from geokalman.aquifer.flow.aquifer import Aquifer
 from geokalman.aquifer.flow.grid import BYTES_PER_CELL, MOST_CELLS, Grid
-from geokalman.aquifer.inputs.features import looks_like_degrees, read_features
+from geokalman.aquifer.inputs import quantities
+from geokalman.aquifer.inputs.features import (
+    Feature,
+    caution_unread,
+    looks_like_degrees,
+    read_features,
+)
+from geokalman.aquifer.inputs.positions import places_of, refuse_degrees
 from geokalman.aquifer.inputs.settings import InputSettings
-from geokalman.aquifer.inputs.site_tables import places_of, read_sites
+from geokalman.aquifer.inputs.site_tables import caution_unused, read_rows
 from geokalman.arrays import Flags, Floats
-from geokalman.errors import InputError, SettingError, listing
-from geokalman.io.columns import lengths
+from geokalman.errors import InputError, SettingError
+from geokalman.io.account import Caution, note
+from geokalman.io.columns import measured
+from geokalman.io.names import note_lookalikes
 from geokalman.io.sources import locate
 from geokalman.limits import require_within
 
 NO_TOP = 1000.0  # metres above the bottom: an unconfined aquifer's cells never fill
-_ZONE_KEYS = {
-    "conductivity": ("conductivity_m_per_day", "conductivity", "k", "hk"),
-    "storage": ("specific_yield", "sy", "storativity"),
-    "bottom": ("bottom_m", "bottom"),
-}
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def grid_from(settings: InputSettings, wells: pd.DataFrame | None, notes: list[s
     if settings.outline:
         path = locate(settings.outline)
         shape = shapely.union_all(
-            [f.geometry for f in read_features(path, settings.encoding, notes, polygons=True)]
+            [f.geometry for f in read_features(path, settings, notes, polygons=True)]
         )
     elif wells is not None and "x" in wells:
         shape = shapely.MultiPoint(wells[["x", "y"]].to_numpy()).convex_hull
@@ -78,35 +82,26 @@ def layer_from(settings: InputSettings, grid: Grid, notes: list[str]) -> Layer:
         "bottom": _bottom(settings, grid, notes),
     }
     arrays = {name: np.full(grid.count, value) for name, value in values.items()}
+    idle = "specific_yield" if settings.confined else "storativity"
+    if getattr(settings, idle) != InputSettings.model_fields[idle].default:
+        notes.append(Caution(f"`{idle}` is not used, since `confined` is {settings.confined}."))
     zones: dict[str, Flags] = {}
-    features = (
-        read_features(locate(settings.zones), settings.encoding, notes, polygons=True)
-        if settings.zones
-        else []
-    )
-    for feature in features:
-        if not (inside := shapely.intersects_xy(feature.geometry, *grid.centres.T)).any():
-            raise feature.error(
-                "it holds no cell's centre", "Check its coordinates, or choose smaller cells."
-            )
-        label = feature.properties.get("name") or feature.properties.get("zone") or feature.position
-        zones[str(label)] = inside | zones.get(str(label), False)
-        for name, keys in _ZONE_KEYS.items():
-            if not np.isnan(value := feature.number(*keys, usual=np.nan)):
-                if (name != "bottom" and value <= 0) or (name == "storage" and value > 1):
-                    raise feature.error(
-                        f"its {keys[0]} is {value:g}",
-                        "Give a positive value; a yield is a fraction.",
-                    )
-                if name == "bottom" and settings.thickness_m and not settings.confined:
-                    raise feature.error(
-                        "it has a bottom, but the study has `thickness_m`",
-                        "Use `bottom_m` instead.",
-                    )
+    if settings.zones:
+        features = read_features(path := locate(settings.zones), settings, notes, polygons=True)
+        taken = np.zeros(grid.count, bool)
+        for feature in features:
+            if not (inside := shapely.intersects_xy(feature.geometry, *grid.centres.T)).any():
+                cure = "Check its coordinates, or choose smaller cells."
+                raise feature.error("it holds no cell's centre", cure)
+            if (inside & taken).any():
+                note(notes, path, "where zones overlap, the later one's values hold")
+            taken |= inside
+            label = feature.text("name of the zone", "name", "zone") or str(feature.position)
+            zones[label] = inside | zones.get(label, False)
+            for name, value in _zone_values(feature, settings).items():
                 arrays[name][inside] = value
-    known = {"name", "zone", *(key for keys in _ZONE_KEYS.values() for key in keys)}
-    if unread := sorted({key for feature in features for key in feature.properties} - known):
-        notes.append(f"{features[0].path.name}: properties that are not read: {listing(unread)}.")
+        note_lookalikes(notes, path, zones, "zones")
+        caution_unread(features)
     thickness = float(settings.thickness_m or 0) if settings.confined else NO_TOP
     unconfined = np.full(grid.count, not settings.confined)
     aquifer = Aquifer(
@@ -126,13 +121,40 @@ def layer_from(settings: InputSettings, grid: Grid, notes: list[str]) -> Layer:
     return Layer(aquifer, zones)
 
 
+def _zone_values(feature: Feature, settings: InputSettings) -> dict[str, float]:
+    """A shapefile cuts the names to ten letters, and they stay so when it is exported."""
+    wanted = {
+        "conductivity": (
+            quantities.CONDUCTIVITY,
+            ("conductivity", "hydraulic_conductivity", "k", "hk", "conductivi"),
+        ),
+        "storage": (quantities.STORATIVITY, ("storativity", "storativit"))
+        if settings.confined
+        else (quantities.SPECIFIC_YIELD, ("specific_yield", "sy", "specific_y")),
+        "bottom": (quantities.BOTTOM, ("bottom",)),
+    }
+    values = {}
+    for name, (quantity, keys) in wanted.items():
+        if not np.isnan(value := feature.number(quantity, *keys, usual=np.nan)):
+            if name != "bottom" and value == 0:
+                raise feature.error(f"its {keys[0]} is 0", "Give a positive value.")
+            values[name] = value
+    if "bottom" in values and settings.thickness_m and not settings.confined:
+        problem = "it has a bottom, but the study has `thickness_m`"
+        raise feature.error(problem, "Use `bottom_m` instead.")
+    return values
+
+
 def _bottom(settings: InputSettings, grid: Grid, notes: list[str]) -> Floats | float:
     """Linear between the table's points, and the nearest one's beyond them."""
     if settings.bottom is None:
         return settings.bottom_m or 0.0
-    table = read_sites(settings.bottom, settings, ["x", "y", "bottom"], [], ["bottom"], notes).table
-    table.note_rows(lacking := np.isnan(lengths(table, "bottom")), "without a bottom, skipped")
-    places, values = places_of(table)[~lacking], lengths(table, "bottom")[~lacking]
+    table = read_rows(settings.bottom, settings, ["x", "y", "bottom"], [], notes)
+    levels = measured(table, "bottom", quantities.BOTTOM)
+    table.note_rows(lacking := np.isnan(levels), "without a bottom, skipped")
+    places, values = places_of(table)[~lacking], levels[~lacking]
+    refuse_degrees(table, grid)
+    caution_unused(table)
     if (
         not len(places)
         or np.linalg.norm(places - grid.centres.mean(axis=0), axis=1).min()

@@ -1,6 +1,5 @@
 """Read piezometers: heads, or depths below ground, at wells and times."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,161 +7,128 @@ import numpy as np
 import pandas as pd
 
 from geokalman.aquifer.flow.grid import Grid
+from geokalman.aquifer.inputs import nwis
+from geokalman.aquifer.inputs.levels import read_levels
+from geokalman.aquifer.inputs.positions import position_columns, refuse_degrees, well_positions
 from geokalman.aquifer.inputs.settings import InputSettings, Piezometers
-from geokalman.aquifer.inputs.site_tables import MISSING_CODES, read_sites
-from geokalman.arrays import Floats
+from geokalman.aquifer.inputs.site_tables import (
+    Sites,
+    caution_unused,
+    read_rows,
+    require_one_layer,
+    sites_of,
+)
 from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.io.columns import METRES_PER, lengths, names, stated_unit
+from geokalman.io.account import caution
+from geokalman.io.columns import names
+from geokalman.io.names import note_lookalikes
+from geokalman.io.quantities import DEFAULT, Statement, stated
 from geokalman.io.tables import Table
 
-_PLAUSIBLE_ZERO = 2.0  # metres: a well that is usually this near 0 may really read 0
-_SAME_PLACE = 1.0
+METRES = stated("m", DEFAULT)
+
+_OF_A_WELL = ("x", "y", "row", "col", "ground", "layer")
+_NESTED_APART = 0.5  # metres between the heads of two wells in one place
 
 
 @dataclass(frozen=True)
 class Readings:
-    """In metres. ``wells`` has x and y, or row and col; ``rows`` has well, time, head and line."""
+    """In metres. ``wells`` has x and y, or row and col; ``rows`` has well, time, head and line.
+
+    With an ``other_reading`` of the table, ``rows`` also has its ``other_head``.
+    """
 
     path: Path
     wells: pd.DataFrame
     rows: pd.DataFrame
+    positions: Table  # that placed the wells
+    is_time_unit_assumed: bool
+    other_reading: str
 
     def keeping(self, wells: pd.DataFrame) -> "Readings":
         return replace(self, wells=wells, rows=self.rows[self.rows["well"].isin(wells.index)])
 
 
 def read_piezometers(
-    source: Piezometers, settings: InputSettings, metres: float, notes: list[str]
+    source: Piezometers,
+    settings: InputSettings,
+    notes: list[str],
+    length_unit: Statement = METRES,
+    map_unit: Statement = METRES,
 ) -> Readings:
-    """``metres`` is the length of the model's unit, which holds where a heading states none."""
-    optional, wanted = (
-        ["x", "y", "row", "col", "ground"],
-        [source.values] if source.values else ["head", "depth"],
-    )
-    sites = read_sites(source, settings, ["well"], optional, wanted, notes, day_of_month=15)
+    """The two units hold for levels and for coordinates, where the table states none."""
+    if settings.positions:
+        listed = read_rows(settings.positions, settings, ["well"], _OF_A_WELL, notes)
+    else:
+        listed = None
+    sites = _read_sites(source, settings, listed, notes)
     table = sites.table
-
-    usual = METRES_PER[source.unit] if source.unit else metres
-    own_unit = source.unit or (not sites.is_wide and stated_unit(table, sites.columns[0]))
-    if (
-        "ground" in table
-        and not own_unit
-        and METRES_PER.get(stated_unit(table, "ground").replace("feet", "ft"), usual) != usual
-    ):
-        cure = "Set the table's key `unit` to that of the readings."
-        raise table.error(0, "ground", "it states a unit, and the readings do not", cure)
-
-    def in_metres(table: Table, column: str) -> Floats:
-        if column.startswith("#"):
-            return table.numbers(column, MISSING_CODES) * usual
-        values = np.where(
-            np.isnan(table.numbers(column, MISSING_CODES)), np.nan, lengths(table, column)
-        )
-        return values * (1 if stated_unit(table, column) else usual)
-
+    listed = listed and _of_these_wells(listed, table)
+    with_ground, with_places = (
+        listed if listed and is_listed else table
+        for is_listed in (listed and "ground" in listed, listed and position_columns(listed))
+    )
+    default = stated(source.unit, "the key `unit`") if source.unit else length_unit
+    levels = read_levels(sites, source, with_ground, default)
     rows = pd.DataFrame(
         {
-            "well": names(table, "well")[sites.rows],
+            "well": table.texts("well")[sites.rows],
             "time": sites.times,
-            "head": sites.values(in_metres),
+            "head": levels.heads,
+            "other_head": np.nan if levels.other_heads is None else levels.other_heads,
             "line": table.lines[sites.rows],
         }
     )
-    rows["head"] = _without_dead_zeros(rows, table.path, notes)
-    if (source.values or sites.columns[0]) == "depth":
-        rows["head"] = _grounds(table, in_metres, notes)[sites.rows] - _positive_down(
-            rows["head"], table
-        )
-    elif sites.is_wide and "ground" in table and not source.values:
-        cure = "Set the table's key `values` to head or depth."
-        raise InputError(
-            table.path, None, "it has ground levels, so its values may be heads or depths", cure
-        )
-    if unknown := set(settings.ignore_wells) - set(rows["well"]):
-        raise SettingError(
-            "ignore_wells",
-            f"no well is named {listing(sorted(unknown))}",
-            "Write the names as in the table.",
-        )
-    wells = _wells(table, metres).drop(index=settings.ignore_wells)
+    wells = well_positions(with_places, map_unit)
+    for each in filter(None, (table, listed)):
+        require_one_layer(each)
+        caution_unused(each)
+    if unplaced := [name for name in rows["well"].unique() if name not in wells.index]:
+        remark = f"not in {with_places.path.name}, and left out: {listing(unplaced, 20)}"
+        caution(notes, table.path, remark)
     rows = _once_each(rows.dropna(subset="head"), table.path)
-    if silent := [name for name in wells.index if name not in set(rows["well"])]:
-        notes.append(
-            f"{table.path.name}: without a usable reading, and left out: {listing(silent, 20)}."
-        )
+    read = set(rows["well"])
+    if silent := [name for name in wells.index if name not in read]:
+        caution(notes, table.path, f"without a usable reading, and left out: {listing(silent, 20)}")
     if len(silent) == len(wells):
-        raise InputError(
-            table.path, None, "it holds no usable reading", "Check its values, and `ignore_wells`."
-        )
-    return Readings(table.path, wells, rows).keeping(wells.drop(index=silent))
-
-
-def _without_dead_zeros(rows: pd.DataFrame, path: Path, notes: list[str]) -> pd.Series:
-    """Archives write 0 for a well that was dry, blocked or not visited."""
-    is_zero = rows["head"] == 0
-    usual = rows["head"].mask(is_zero).abs().groupby(rows["well"]).transform("median")
-    dead = is_zero & ~(usual.fillna(rows["head"].mask(is_zero).abs().median()) < _PLAUSIBLE_ZERO)
-    if dead.any():
-        counts = rows["well"][dead].value_counts()
-        notes.append(
-            f"{path.name}: zeros that are no readings, left out: "
-            f"{listing((f'{n} at {well}' for well, n in counts.items()), 20)}."
-        )
-    return rows["head"].mask(dead)
-
-
-def _positive_down(depths: pd.Series, table: Table) -> pd.Series:
-    if (depths < 0).sum() > 0.9 * depths.count() > 0:
-        cure = "Give depths below ground as positive numbers; for artesian wells give heads."
-        raise InputError(table.path, None, "its depths are negative", cure)
-    return depths
-
-
-def _grounds(table: Table, in_metres: Callable[[Table, str], Floats], notes: list[str]) -> Floats:
-    if "ground" not in table:
-        cure = "Add the column ground, or name yours under `columns`."
-        raise InputError(table.path, None, "depths need each well's ground level", cure)
-    grounds = pd.Series(in_metres(table, "ground"))
-    grounds = grounds.mask((grounds == 0) & (grounds.abs().median() > 50))
-    grounds = grounds.fillna(grounds.groupby(table.texts("well")).transform("first"))
-    if lacking := list(dict.fromkeys(table.texts("well")[grounds.isna()])):
-        notes.append(
-            f"{table.path.name}: the ground level is missing or 0 at {listing(lacking, 20)}."
-        )
-    return np.asarray(grounds, float)
-
-
-def _wells(table: Table, metres: float) -> pd.DataFrame:
-    keys = next(
-        (pair for pair in (["x", "y"], ["row", "col"]) if all(key in table for key in pair)), None
+        cure = "Check its values, and `ignore_wells`."
+        raise InputError(table.path, None, "it holds no usable reading", cure)
+    readings = Readings(
+        table.path, wells, rows, with_places, sites.when.is_unit_assumed, levels.other_reading
     )
-    if keys is None:
-        raise InputError(
-            table.path,
-            None,
-            "it has neither x and y, nor row and col",
-            "Add them, or name yours under `columns`.",
-        )
-    if keys[0] == "x":
-        values = np.column_stack(
-            [lengths(table, key) * (1 if stated_unit(table, key) else metres) for key in keys]
-        )
-    else:
-        values = np.column_stack([table.numbers(key) for key in keys])
-    places = pd.DataFrame(values, index=table.texts("well"), columns=keys)
-    first = places.groupby(level=0, sort=False).transform("first")
-    faults = {
-        "has no position": first.isna().any(axis=1),
-        "has another position on an earlier line": (places - first).abs().max(axis=1)
-        >= _SAME_PLACE,
-        "has a row or col that is no whole number": (first % 1 != 0).any(axis=1)
-        & (keys[0] == "row"),
-    }
-    for problem, rows in faults.items():
-        if rows.any():
-            row = int(rows.to_numpy().argmax())
-            raise table.error(row, None, f"'{places.index[row]}' {problem}", "Correct it.")
-    return first[~first.index.duplicated()]
+    return readings.keeping(wells.drop(index=silent))
+
+
+def _read_sites(
+    source: Piezometers, settings: InputSettings, listed: Table | None, notes: list[str]
+) -> Sites:
+    mapped = [name for name in ("head", "depth") if name in source.columns]
+    values = mapped or ([source.values] if source.values else ["head", "depth"])
+    # With `values: depth`, a water level is one.
+    headings = {"depth": ["water_level", "level", "wl", "gwl"]} if values == ["depth"] else {}
+    optional = [*_OF_A_WELL, "time", *values, *nwis.COLUMNS]
+    table = read_rows(source, settings, ["well"], optional, notes, headings)
+    wells = names(table, "well")
+    if unknown := set(settings.ignore_wells) - set(wells):
+        problem = f"no well is named {listing(sorted(unknown))}"
+        raise SettingError("ignore_wells", problem, "Write the names as in the table.")
+    if not (kept := ~np.isin(wells, settings.ignore_wells)).any():
+        raise SettingError("ignore_wells", "it names every well", "Keep some.")
+    table = table.select(kept)
+    note_lookalikes(notes, table.path, wells[kept], "wells")
+    if nwis.is_nwis(table) and any(name in table for name in values):
+        table = nwis.one_kind_of_level(table, "ground" in table or "ground" in (listed or ()))
+    return sites_of(table, values, day_of_month=15)
+
+
+def _of_these_wells(listed: Table, table: Table) -> Table:
+    if not (is_read := np.isin(names(listed, "well"), list(set(table.texts("well"))))).any():
+        problem = f"it lists none of the wells of {table.path.name}"
+        cure = f"Write the names as there: {listing(dict.fromkeys(table.texts('well')), 3)}."
+        raise InputError(listed.path, None, problem, cure)
+    if "ground" not in listed and not position_columns(listed):
+        well_positions(listed, METRES)  # says what is lacking
+    return listed.select(is_read)
 
 
 def _once_each(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -180,6 +146,7 @@ def _once_each(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 def placed(readings: Readings, grid: Grid, notes: list[str]) -> Readings:
     """With x, y and the cell of each well; those outside the active grid are named and left out."""
+    refuse_degrees(readings.positions, grid)
     wells = readings.wells
     if "row" in wells:
         places = wells[["row", "col"]].to_numpy(int) - 1
@@ -194,15 +161,32 @@ def placed(readings: Readings, grid: Grid, notes: list[str]) -> Readings:
         low, high = grid.centres.min(axis=0), grid.centres.max(axis=0)
         extent = f"x {low[0]:,.0f} to {high[0]:,.0f} m, y {low[1]:,.0f} to {high[1]:,.0f} m"
         problem = f"no well is in the active grid ({extent}): {listing(outside)}"
-        raise InputError(
-            readings.path,
-            None,
-            problem,
-            "Give x and y in the model's coordinates, or row and col from 1.",
+        cure = (
+            "Give x and y in the model's coordinates, or row and col from 1. If its origin is "
+            "not in the model's unit of length, set `coordinate_unit`."
         )
+        raise InputError(readings.positions.path, None, problem, cure)
     if len(outside):
-        notes.append(
-            f"{readings.path.name}: {counted(len(outside), 'well')} outside the active grid, "
-            f"left out: {listing(outside, 20)}."
+        remark = f"{counted(len(outside), 'well')} outside the active grid, left out"
+        caution(notes, readings.path, f"{remark}: {listing(outside, 20)}")
+    readings = readings.keeping(wells.drop(index=outside))
+    _caution_nested(readings, notes)
+    return readings
+
+
+def _caution_nested(readings: Readings, notes: list[str]) -> None:
+    if "x" not in position_columns(readings.positions):
+        return
+    wells = readings.wells.assign(head=readings.rows.groupby("well")["head"].median())
+    places = [wells["x"].round(), wells["y"].round()]
+    nests = [
+        " and ".join(nest.index)
+        for _, nest in wells["head"].groupby(places)
+        if nest.max() - nest.min() > _NESTED_APART
+    ]
+    if nests:
+        remark = (
+            f"in one place, but with different heads: {listing(nests)}; list any that is "
+            "screened in another aquifer under `ignore_wells`"
         )
-    return readings.keeping(wells.drop(index=outside))
+        caution(notes, readings.path, remark)

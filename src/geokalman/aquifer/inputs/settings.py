@@ -12,6 +12,7 @@ Column = Literal[
     "y",
     "row",
     "col",
+    "layer",
     "time",
     "head",
     "depth",
@@ -47,7 +48,7 @@ class SiteTable(TableSource):
 
 class Piezometers(SiteTable):
     values: Literal["head", "depth"] | None = Field(
-        None, description="What a column per time holds; heads by default."
+        None, description="What the levels are, where no heading says."
     )
 
     unit: Literal["m", "cm", "ft"] | None = Field(
@@ -79,6 +80,9 @@ class InputSettings(TableFormat):
     length_unit: Literal["meters", "feet", "centimeters"] | None = Field(
         None, description="If the model states none."
     )
+    coordinate_unit: Literal["meters", "feet", "us_survey_feet"] | None = Field(
+        None, description="Of the model's origin and of x and y, if not its unit of length."
+    )
     start_date: IsoDate | None = Field(None, description="When the model's time begins.")
     outline: Source | None = Field(
         None, description="GeoJSON in metres, or `hull` for the piezometers'."
@@ -107,6 +111,9 @@ class InputSettings(TableFormat):
     piezometers: Piezometers | None = Field(
         None, description="well; x, y or row, col; time; head or depth."
     )
+    positions: SiteTable | None = Field(
+        None, description="well; x, y or row, col; ground: if the piezometers' table lacks them."
+    )
     ignore_wells: Annotated[list[str], ONE_OR_MORE] = Field(
         [], description="Piezometers to leave out."
     )
@@ -123,6 +130,10 @@ class InputSettings(TableFormat):
     @model_validator(mode="after")
     def _one_model(self) -> Self:
         fields = type(self).model_fields
+        if not self.piezometers and (self.positions or self.ignore_wells):
+            raise ValueError(
+                "`positions` and `ignore_wells` are for piezometers. Add `piezometers`"
+            )
         if self.modflow:
             for key in (key for key in _OUTLINE_KEYS if getattr(self, key) != fields[key].default):
                 raise ValueError(
@@ -131,9 +142,10 @@ class InputSettings(TableFormat):
             return self
         if self.cell_size_m is None or not (self.outline or self.piezometers):
             raise ValueError("there is no model. Give `modflow`, or `outline` with `cell_size_m`")
-        if self.time_unit or self.length_unit:
+        if self.time_unit or self.length_unit or self.coordinate_unit:
             raise ValueError(
-                "an outline is in metres and days. Remove `time_unit` and `length_unit`"
+                "an outline is in metres and days. Remove `time_unit`, `length_unit` and "
+                "`coordinate_unit`"
             )
         bottoms = (self.bottom is not None) + (self.bottom_m is not None)
         if self.confined and not self.thickness_m:

@@ -1,48 +1,59 @@
 """Read values at sites and times, from a long table or one with a column per time."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from geokalman.aquifer.inputs import nwis
 from geokalman.aquifer.inputs.settings import SiteTable
+from geokalman.aquifer.inputs.site_times import SiteTimes, column_times, heading_times, time_in
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.io.columns import lengths, stated_unit
-from geokalman.io.dates import DateError, parse_dates
+from geokalman.io.account import account_of, caution, shared_by_readers
+from geokalman.io.archives import unpacked
+from geokalman.io.columns import measured, statements
+from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.settings import TableFormat
 from geokalman.io.sources import locate
 from geokalman.io.tables import Table, read_table
-from geokalman.io.text import ascii_digits
-from geokalman.io.time_columns import days_per_unit, with_whole_times
+from geokalman.io.time_columns import with_whole_times
 
 _HEADINGS = {
-    "well": "well piezometer well_id name id site station",
-    "x": "x x_m x_ft easting east x_utm utm_x",
-    "y": "y y_m y_ft northing north y_utm utm_y",
+    "well": "well piezometer well_id name id site station site_no well_name site_id station_id",
+    "x": "x easting east x_utm utm_x",
+    "y": "y northing north y_utm utm_y",
     "row": "row",
     "col": "col column",
-    "time": "time date datetime month day days elapsed_days",
-    "head": "head head_m head_ft level water_level",
-    "depth": "depth depth_m depth_ft depth_to_water dtw",
-    "ground": "ground ground_m ground_ft ground_level elevation surface",
+    "layer": "layer lay model_layer filternummer",
+    "time": "time date datetime month day days elapsed_days timestamp lev_dt",
+    "head": "head level water_level hydraulic_head groundwater_level wl gwl water_elevation "
+    "water_level_elevation groundwater_elevation sl_lev_va",
+    "depth": "depth depth_to_water dtw depth_below_ground water_depth lev_va",
+    "ground": "ground ground_level ground_elevation land_surface surface_elevation surface "
+    "alt_va elevation",
     "pumping": "pumping rate q discharge extraction",
     "recharge": "recharge rate",
-    "bottom": "bottom bottom_m base z",
+    "bottom": "bottom base z",
     "zone": "zone",
 }
-MISSING_CODES = (-9999, -999, -999.9, -999.99, -99999, 9999, 1e30, -1e30)
-
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?")
-_COMPACT_DATE = re.compile(r"(1[3-9]|2[01])\d\d(0[1-9]|1[0-2])[0-3]\d")
-_MONTH = re.compile(
-    r"\d{4}[-/]\d\d?|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*[-. ]+\d{4}", re.I
-)
-_DAY = re.compile(r"\d+[-/. ]\w+[-/. ]\d+([t ][\d:.]+)?", re.I)
+_OTHER_FORMATS = {
+    rb"(?is)Titel:.*Filternummer": "a DINOloket export",
+    rb"(?i)Data file for DataLogger": "a Diver logger's file, of pressures",
+    rb"(?i)broId|BRO-ID": "a BRO export",
+    rb"(?i)\A#[^\n]*\bHOB\b": "MODFLOW's head observations (HOB)",
+}
+# Unused columns that would change the answer, if their rows differ.
+_WEIGHTY = {
+    r"screen|perforat": "the screens are taken to be in the model's one layer",
+    r"^(model.?)?lay(er)?$|^aquifer": "all rows count for the model's one layer; `where` picks",
+    r"status|flag|qualif|quality|^qc": "no row is left out for it; `where` picks rows",
+    r"datum(_cd)?$": "all levels are taken to have the model's datum; `where` picks rows",
+    r"^(end|stop|until)([\s_]?(date|time))?$": "each value holds until the next",
+}
 
 
 @dataclass(frozen=True)
@@ -51,142 +62,137 @@ class Sites:
 
     table: Table
     rows: np.ndarray
-    times: np.ndarray  # datetime64, or elapsed days; NaN if the table has no times
+    when: SiteTimes
     columns: list[str]  # that hold the values
     is_wide: bool
 
-    def values(self, read: Callable[[Table, str], Floats]) -> Floats:
-        return np.concatenate([read(self.table, column) for column in self.columns])
+    @property
+    def times(self) -> np.ndarray:
+        return self.when.values
+
+    def values(
+        self, quantity: Quantity, default: Statement | None = None, also: Sequence[Statement] = ()
+    ) -> Floats:
+        """A unit over one column of times holds for those that state none."""
+        said = [own for key in self.columns for own in statements(self.table, key, quantity, True)]
+        if said and all(own.unit == said[0].unit for own in said):
+            default = said[0]
+        return np.concatenate(
+            [measured(self.table, key, quantity, default, also) for key in self.columns]
+        )
 
 
-def read_sites(
+def read_rows(
     source: SiteTable,
     study: TableFormat,
     required: Sequence[str],
     optional: Sequence[str],
-    values: Sequence[str],
     notes: list[str],
-    day_of_month: int = 1,
-) -> Sites:
-    """``values`` are the names that the value's column may have, in a long table."""
+    headings: Mapping[str, Sequence[str]] | None = None,
+) -> Table:
+    """The rows that `where` picks. ``headings`` are further ones for some of the columns."""
     path, form = locate(source), source.format_within(study)
-    aliases = {name: usual.split() for name, usual in _HEADINGS.items()}
+    known = [*required, *optional]
+    if foreign := [name for name in source.columns if name not in known]:
+        problem = f"`columns` names {listing(foreign)}, which this table does not take"
+        raise InputError(path, None, problem, f"Use {listing(known, 12)}.")
+    aliases = {
+        name: [*usual.split(), *(headings or {}).get(name, ())] for name, usual in _HEADINGS.items()
+    }
     aliases |= {name: [heading] for name, heading in source.columns.items()}
-    wanted = [*required, *source.columns, *source.where]
     read = partial(
-        read_table,
-        path,
-        optional=[*optional, "time", *values],
-        aliases=aliases,
-        others=True,
-        form=form,
-        notes=notes,
+        read_table, path, optional=optional, aliases=aliases, others=True, form=form, notes=notes
     )
     try:
-        # Some column must be wanted, to find the header below a title.
-        table = read(wanted or values[:1])
+        table = read([*required, *source.columns, *source.where])
     except InputError:
-        if wanted:
-            raise
-        table = read([])
+        _refuse_other_format(path)
+        raise
     for column, value in source.where.items():
         if not (kept := table.texts(column) == value).any():
-            raise table.error(
-                0,
-                column,
-                f"no row has '{value}'",
-                f"Use one of {listing(dict.fromkeys(table.texts(column)))}.",
-            )
+            cure = f"Use one of {listing(dict.fromkeys(table.texts(column)))}."
+            raise table.error(0, column, f"no row has '{value}'", cure)
+        table.use(column, f"picks the rows with '{value}'")
         table = table.select(kept)
-    table = with_whole_times(table)
-    dated = [
-        key
-        for key, label in table.labels.items()
-        if key.startswith("#") and _looks_like_time(label)
-    ]
+    return table
+
+
+def sites_of(table: Table, values: Sequence[str], day_of_month: int = 1) -> Sites:
+    """``values`` are the names that the value's column may have, in a long table."""
+    table = nwis.with_whole_times(table) if nwis.is_nwis(table) else with_whole_times(table)
+    dated = [key for key, label in table.labels.items() if key.startswith("#") and time_in(label)]
     rows, named = np.arange(len(table)), [name for name in values if name in table]
     if "time" in table and named:
-        if (empty := table.texts("time") == "").any():
-            raise table.error(int(empty.argmax()), "time", "the time is missing", "Add it.")
-        index, cells = pd.factorize(table.texts("time"))
-        try:
-            times = _times(list(cells), form, day_of_month, path, notes)[index]
-            times = times if times.dtype.kind == "M" else times * days_per_unit(table)
-            return Sites(table, rows, times, named[:1], False)
-        except DateError as error:
-            row = int(
-                np.argmax(
-                    [
-                        error.cell.startswith(cell) or error.cell.endswith(cell)
-                        for cell in cells[index]
-                    ]
-                )
-            )
-            raise table.error(row, "time", str(error), error.cure) from None
+        return Sites(table, rows, column_times(table, day_of_month), named[:1], False)
     if dated:
-        try:
-            times = _times([table.labels[key] for key in dated], form, day_of_month, path, notes)
-        except DateError as error:
-            raise InputError(path, "the header", str(error), error.cure) from None
-        later = list(table.labels)[list(table.labels).index(dated[0]) :]
-        if unread := [table.labels[key] for key in later if key not in dated]:
-            notes.append(
-                f"{path.name}: columns among the times that are no time, skipped: "
-                f"{listing(unread)}."
-            )
-        return Sites(table, np.tile(rows, len(dated)), np.repeat(times, len(rows)), dated, True)
+        times, is_unit_assumed = heading_times(table, dated, day_of_month)
+        when = SiteTimes(np.repeat(times, len(rows)), is_unit_assumed)
+        _caution_undated(table, dated)
+        return Sites(
+            _with_units(table, dated, values), np.tile(rows, len(dated)), when, dated, True
+        )
     if not named:
         cure = "Add it, name yours under `columns`, or give a column per date."
-        raise InputError(path, None, f"no column is named {' or '.join(values)}", cure)
-    return Sites(table, rows, np.full(len(rows), np.nan), named[:1], False)
+        raise InputError(table.path, None, f"no column is named {' or '.join(values)}", cure)
+    return Sites(table, rows, SiteTimes(np.full(len(rows), np.nan)), named[:1], False)
 
 
-def _looks_like_time(label: str) -> bool:
-    return any(form.fullmatch(ascii_digits(label)) for form in (_NUMBER, _MONTH, _DAY))
+def caution_unused(table: Table) -> None:
+    """Once the table is read."""
+    entries = account_of(table.notes, table.path).entries
+    for column, cells in table.cells.items():
+        label = table.labels[column]
+        if entries[table.account_key(column)].is_used or len(set(cells)) < 2:
+            continue
+        for pattern, effect in _WEIGHTY.items():
+            if re.search(pattern, label, re.I):
+                caution(table.notes, table.path, f"'{label}' is not used: {effect}")
 
 
-def _times(
-    cells: list[str], form: TableFormat, day_of_month: int, path: Path, notes: list[str]
-) -> np.ndarray:
-    texts = [ascii_digits(cell) for cell in cells]
-    are_numbers = all(_NUMBER.fullmatch(text) for text in texts) and not all(
-        map(_COMPACT_DATE.fullmatch, texts)
-    )
-    if are_numbers and form.date_format is None:
-        days = np.array([float(text.replace(",", ".")) for text in texts])
-        if 20_000 < days.min() < 60_000:
-            notes.append(
-                f"{path.name}: times are read as elapsed days; if they are a spreadsheet's "
-                "dates, set `date_format: excel`."
-            )
-        return days
-    if "%" not in (form.date_format or "") and all(map(_MONTH.fullmatch, texts)):
-        notes.append(f"{path.name}: each month stands for its day {day_of_month}.")
-        texts = [
-            f"{text}-{day_of_month}" if text[0].isdigit() else f"{day_of_month} {text}"
-            for text in texts
-        ]
-    moments, remark = parse_dates(texts, form)
-    notes += [f"{path.name}: {remark}."] if remark else []
-    return np.array(moments, dtype="datetime64[ns]")
-
-
-def elapsed_days(times: np.ndarray, start: np.datetime64 | None, path: Path) -> Floats:
-    if times.dtype.kind != "M":
-        return times
-    if start is None:
-        cure = "Set `start_date` in the study, or give all times as elapsed days."
-        raise InputError(path, None, "its times are dates, but the model has no start date", cure)
-    return (times - start) / np.timedelta64(1, "D")
-
-
-def places_of(table: Table, metres: float = 1.0) -> Floats:
-    """(rows, 2), in metres. ``metres`` is the length of a unit that the heading does not state."""
-    places = np.column_stack(
-        [lengths(table, name) * (1 if stated_unit(table, name) else metres) for name in "xy"]
-    )
-    if (lacking := np.isnan(places).any(axis=1)).any():
-        raise table.error(
-            int(lacking.argmax()), None, "x or y is missing", "Give both in every row."
+def require_one_layer(table: Table) -> None:
+    if "layer" not in table:
+        return
+    layers = [layer for layer in dict.fromkeys(table.cells["layer"]) if layer]
+    if len(layers) > 1:
+        heading = table.labels["layer"]
+        problem = f"its rows are in the layers {listing(layers)}, but the model has one"
+        cure = (
+            f"Pick the model's, as with `where: {{{heading}: '{layers[0]}'}}`; or remove the "
+            "column, if the model merges them."
         )
-    return places
+        raise table.error(int(np.argmax(table.cells["layer"] == layers[1])), "layer", problem, cure)
+    table.use("layer", "layer, the same in all rows")
+
+
+def _with_units(table: Table, dated: list[str], values: Sequence[str]) -> Table:
+    """The columns of times take `units: {head: ft}`, or a column `unit`, all together."""
+    keys, found = table.form.units or {}, shared_by_readers(table.notes).unit_keys
+    found |= dict.fromkeys(keys.keys() & {"time", *values}, True)
+    own = {key: keys[name] for name in values if name in keys for key in dated}
+    bare = [key for key, label in table.labels.items() if label.lower() in ("unit", "units")]
+    beside = {owner: key for owner, key in table.unit_columns.items() if key not in bare}
+    beside |= {key: unit for unit in bare for key in dated}
+    return replace(table, unit_keys=own | table.unit_keys, unit_columns=beside)
+
+
+def _caution_undated(table: Table, dated: list[str]) -> None:
+    """A mistyped date would otherwise lose its readings."""
+    first = table.places[dated[0]]
+    if unread := [
+        label
+        for key, label in table.labels.items()
+        if key.startswith("#")
+        and key not in dated
+        and table.places[key] > first
+        and re.search(r"\d\d", label)
+    ]:
+        remark = f"columns among the times that are no time, left out: {listing(unread)}"
+        caution(table.notes, table.path, remark)
+
+
+def _refuse_other_format(path: Path) -> None:
+    start = next(iter(unpacked(path).values()))[:3000]
+    for pattern, name in _OTHER_FORMATS.items():
+        if re.search(pattern, start):
+            cure = "Make a table of well, x, y, date and head from it."
+            raise InputError(path, None, f"this is {name}, which is not read", cure) from None

@@ -1,5 +1,6 @@
 """An outline's boundaries, wells and recharge, as stress periods."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,25 +12,24 @@ from scipy.spatial import KDTree
 
 from geokalman.aquifer.flow.aquifer import FIXED, WELLS, Block, Period
 from geokalman.aquifer.flow.grid import Grid
-from geokalman.aquifer.inputs.features import Feature, read_features
+from geokalman.aquifer.inputs import quantities
+from geokalman.aquifer.inputs.features import Feature, caution_unread, read_features
 from geokalman.aquifer.inputs.outline import NO_TOP, Layer
-from geokalman.aquifer.inputs.settings import InputSettings, SiteTable
-from geokalman.aquifer.inputs.site_tables import (
-    MISSING_CODES,
-    Sites,
-    elapsed_days,
-    places_of,
-    read_sites,
-)
+from geokalman.aquifer.inputs.positions import places_of, refuse_degrees
+from geokalman.aquifer.inputs.settings import InputSettings, Recharge, Wells
+from geokalman.aquifer.inputs.site_tables import Sites, caution_unused, read_rows, sites_of
+from geokalman.aquifer.inputs.site_times import elapsed_days
 from geokalman.arrays import Floats, Integers
 from geokalman.errors import InputError, counted, listing
+from geokalman.io.account import caution, note
+from geokalman.io.names import note_lookalikes
+from geokalman.io.quantities import DEFAULT, Quantity, stated
 from geokalman.io.sources import locate
+from geokalman.io.tables import Table
 
 YEAR = 365.25
 MONTH = YEAR / 12
 
-_PER_DAY = {"m3/day": 1.0, "m3/month": 1 / MONTH, "m3/year": 1 / YEAR, "l/s": 86.4}
-_PER_DAY |= {"m/day": 1.0, "mm/day": 1e-3, "mm/month": 1e-3 / MONTH, "mm/year": 1e-3 / YEAR}
 _LAST_METRE = 1 / NO_TOP  # over which a well's pumping fades out
 
 
@@ -56,10 +56,10 @@ class Rates:
             columns=range(self.series.max() + 1)
         )
         if gaps := int(wide.isna().to_numpy().sum()):
-            notes.append(
-                f"{self.path.name}: {counted(gaps, 'rate')} not given; each keeps the one "
-                "before, or is 0 at first."
+            remark = (
+                f"{counted(gaps, 'rate')} not given; each keeps the one before, or is 0 at first"
             )
+            note(notes, self.path, remark)
         days, rates = wide.index.to_numpy(float), wide.ffill().fillna(0.0).to_numpy()
         if len(days) > 1 and (days[0] >= edges[-1] + YEAR or days[-1] < edges[0] - YEAR):
             problem = f"its times, days {days[0]:g} to {days[-1]:g}, are far outside the run"
@@ -71,10 +71,8 @@ class Rates:
             )
         ends_early = len(days) > 1 and days[-1] < edges[-1] - 2 * np.diff(days).max()
         if ends_early or days[0] > edges[0] + MONTH:
-            notes.append(
-                f"{self.path.name}: it does not cover the whole run; its first and last "
-                "rates hold beyond it."
-            )
+            remark = "it does not cover the whole run; its first and last rates hold beyond it"
+            caution(notes, self.path, remark)
         starts, ends = np.append(-np.inf, days[1:]), np.append(days[1:], np.inf)
         overlaps = np.maximum(
             np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None]), 0
@@ -85,35 +83,43 @@ class Rates:
 def read_rates(settings: InputSettings, layer: Layer, notes: list[str]) -> list[Rates]:
     found, grid = [], layer.aquifer.grid
     if wells := settings.wells:
-        sites = read_sites(wells, settings, ["x", "y"], ["well"], ["pumping"], notes)
-        found.append(_pumping(sites, _values(sites, wells, wells.unit), grid, notes))
+        table = read_rows(wells, settings, ["x", "y"], ["well", "time", "pumping"], notes)
+        sites = sites_of(table, ["pumping"])
+        found.append(_pumping(sites, _values(sites, wells, quantities.PUMPING), grid, notes))
+        caution_unused(table)
     if recharge := settings.recharge:
-        sites = read_sites(recharge, settings, [], ["zone"], ["recharge"], notes)
-        found.append(_recharge(sites, _values(sites, recharge, recharge.unit), layer))
+        sites = sites_of(table := _recharge_rows(recharge, settings, notes), ["recharge"])
+        found.append(_recharge(sites, _values(sites, recharge, quantities.RECHARGE), layer))
+        caution_unused(table)
     return found
 
 
-def _values(sites: Sites, source: SiteTable, unit: str) -> Floats:
-    label = "" if sites.is_wide else sites.table.labels[sites.columns[0]].lower().replace("³", "3")
-    if "(" in label or "[" in label:
-        stated = label.replace("[", "(").partition("(")[2].strip(")] ")
-        stated = {"m3/d": "m3/day", "mm/d": "mm/day", "m/d": "m/day", "mm/yr": "mm/year"}.get(
-            stated, stated
-        )
-        if stated not in _PER_DAY or stated.startswith(("m3", "l")) != unit.startswith(("m3", "l")):
-            raise sites.table.error(
-                0,
-                sites.columns[0],
-                f"'{stated}' is no unit that is read here",
-                "Remove it, and set the table's key `unit`.",
-            )
-        unit = stated
-    values = sites.values(lambda table, column: table.numbers(column, MISSING_CODES))
+def _recharge_rows(source: Recharge, settings: InputSettings, notes: list[str]) -> Table:
+    """Some column must be required, to find the header below a title; a wide table has none."""
+    optional, errors = ["zone", "time", "recharge"], []
+    for required in (["recharge"], ["zone"], []):
+        try:
+            return read_rows(source, settings, required, optional, notes)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _values(sites: Sites, source: Wells | Recharge, quantity: Quantity) -> Floats:
+    is_stated = source.unit != type(source).model_fields["unit"].default
+    given = stated(source.unit, "the key `unit`" if is_stated else DEFAULT)
+    values = sites.values(quantity, given, [given] * is_stated)
     if np.isnan(values).all():
-        raise InputError(
-            sites.table.path, None, "it holds no rate", "Fill them in, or remove the key."
-        )
-    return values * _PER_DAY[unit]
+        cure = "Fill them in, or remove the key."
+        raise InputError(sites.table.path, None, "it holds no rate", cure)
+    if not sites.is_wide and "time" not in sites.table:
+        for column, label in sites.table.labels.items():
+            if column.startswith("#") and re.search(r"(?i)date|year|month|period|start", label):
+                remark = (
+                    f"the rates are constant, since '{label}' is not named as time in `columns`"
+                )
+                caution(sites.table.notes, sites.table.path, remark)
+    return values
 
 
 def _pumping(sites: Sites, values: Floats, grid: Grid, notes: list[str]) -> Rates:
@@ -126,10 +132,13 @@ def _pumping(sites: Sites, values: Floats, grid: Grid, notes: list[str]) -> Rate
             "Write what is pumped out as positive, unlike in MODFLOW.",
         )
     places = places_of(table)
+    refuse_degrees(table, grid)
+    if "well" in table:
+        note_lookalikes(notes, table.path, table.texts("well"), "wells")
     labels = (
         table.texts("well")
         if "well" in table
-        else np.array([f"{x:g}, {y:g}" for x, y in places], dtype=object)
+        else np.array([f"{x:.0f}, {y:.0f}" for x, y in places], dtype=object)
     )
     # In a long table, a name and a place make one well; elsewhere every row is its own.
     keys = pd.DataFrame({"label": labels, "x": places[:, 0], "y": places[:, 1]})
@@ -173,10 +182,8 @@ def _pumping(sites: Sites, values: Floats, grid: Grid, notes: list[str]) -> Rate
         share = np.nansum(np.abs(values[outside[sites.rows]])) / max(
             np.nansum(np.abs(values)), 1e-30
         )
-        notes.append(
-            f"{table.path.name}: outside the active grid, and left out with {share:.1%} of "
-            f"the pumping: {listing(dict.fromkeys(labels[outside]), 20)}."
-        )
+        remark = f"outside the active grid, and left out with {share:.1%} of the pumping"
+        caution(notes, table.path, f"{remark}: {listing(dict.fromkeys(labels[outside]), 20)}")
     inside = cells >= 0
     return Rates(
         table.path,
@@ -224,48 +231,47 @@ def _recharge(sites: Sites, values: Floats, layer: Layer) -> Rates:
 
 def lasting_blocks(settings: InputSettings, grid: Grid, notes: list[str]) -> list[Block]:
     """The boundaries, and a constant recharge."""
-    path = settings.boundaries and locate(settings.boundaries)
-    blocks = [
-        _boundary(each, grid)
-        for each in (read_features(path, settings.encoding, notes, polygons=False) if path else [])
-    ]
+    blocks = []
+    if settings.boundaries:
+        features = read_features(locate(settings.boundaries), settings, notes, polygons=False)
+        blocks = [_boundary(feature, grid) for feature in features]
+        caution_unread(features)
     if settings.recharge_mm_per_year:
         blocks.append(
             Block.of(
                 "recharge",
                 np.arange(grid.count),
-                settings.recharge_mm_per_year * _PER_DAY["mm/year"] * grid.areas,
+                settings.recharge_mm_per_year * (1e-3 / YEAR) * grid.areas,
             )
         )
     return blocks
 
 
 def _boundary(feature: Feature, grid: Grid) -> Block:
-    kind, cells = (
-        str(feature.properties.get("type", "")).lower().replace(" ", "_"),
-        _cells_along(feature, grid),
-    )
+    kind = re.sub(r"[\s-]+", "_", feature.text("kind of boundary", "type").lower())
+    cells = _cells_along(feature, grid)
     if kind == "inflow":
-        return Block.of(WELLS, cells, feature.number("rate") / len(cells))
+        return Block.of(WELLS, cells, feature.number(quantities.INFLOW, "rate") / len(cells))
     if kind not in ("fixed_head", "general_head", "drain", "river"):
         raise feature.error(
             f"its type is '{kind}'", "Set it to fixed_head, general_head, drain, river or inflow."
         )
-    head = np.full(len(cells), feature.number("head"))
+    head = np.full(len(cells), feature.number(quantities.HEAD, "head"))
+    end = feature.number(quantities.HEAD.named("head at the line's end"), "end_head", usual=head[0])
     if feature.geometry.geom_type == "LineString":
         along = shapely.line_locate_point(
             feature.geometry, shapely.points(grid.centres[cells]), normalized=True
         )
-        head += along * (feature.number("end_head", usual=head[0]) - head[0])
+        head += along * (end - head[0])
+    elif end != head[0]:
+        raise feature.error("it has an end_head, but is not one line", "Join or split its parts.")
     if kind == "fixed_head":
         return Block.of(FIXED, cells, head, head)
-    if (conductance := feature.number("conductance")) < 0:
-        raise feature.error("its conductance is negative", "Give the whole feature's, in m2/day.")
-    lowest = {
-        "general_head": -1e30,
-        "drain": head,
-        "river": head - feature.number("depth", usual=1.0),
-    }[kind]
+    conductance = feature.number(quantities.CONDUCTANCE, "conductance", "conductanc")
+    if kind == "river":
+        lowest = head - feature.number(quantities.RIVER_DEPTH, "depth", usual=1.0)
+    else:
+        lowest = head if kind == "drain" else np.full(len(cells), -1e30)
     return Block.of(f"{kind}s", cells, conductance / len(cells), head, lowest, 1e30)
 
 

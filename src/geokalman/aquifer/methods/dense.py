@@ -15,17 +15,20 @@ from geokalman.filters.large import LargeFilter
 _MOST_CELLS = 12_000
 
 
+def require_room(cells: int) -> None:
+    if cells > _MOST_CELLS:
+        size = f"{8e-9 * cells**2:.1f} GB"
+        problem = f"a full covariance of {cells:,} cells takes {size}, several times over"
+        raise SettingError("methods", problem, "Use enkf alone, or larger cells.")
+
+
 class DenseFilter:
     def __init__(
         self, problem: Problem, to_wells: sparse.csr_array, noise: float, extra: int = 0
     ) -> None:
         self.problem, self.to_wells = problem, to_wells
         self.wells, self.cells = m, n = to_wells.shape
-        if n > _MOST_CELLS:
-            problem_text = (
-                f"a full covariance of {n:,} cells takes {8e-9 * n * n:.1f} GB, several times over"
-            )
-            raise SettingError("methods", problem_text, "Use enkf alone, or larger cells.")
+        require_room(n)
         self.head_rows, self.earlier_rows = slice(n), slice(n, n + m)
         size = n + m + extra
         self.state = LargeFilter(

@@ -19,6 +19,12 @@ _RADIUS_IN_RANGES, _RADIUS_IN_SPACINGS = 6.0, 10.0
 _MOST_FAILED = 0.2
 
 
+def require_room(members: int, cells: int) -> None:
+    cure = "Use fewer members, or larger cells."
+    what = "values (members x cells)"
+    require_within("enkf.members", what, members * cells, _MOST_VALUES, 48, cure)
+
+
 def prepare(
     problem: Problem,
     training: int,
@@ -29,14 +35,7 @@ def prepare(
     radius_m: float | None = None,
     seed: int = 0,
 ) -> Callable[[Problem], "EnsembleFilter"]:
-    require_within(
-        "enkf.members",
-        "values (members x cells)",
-        members * problem.aquifer.grid.count,
-        _MOST_VALUES,
-        48,
-        "Use fewer members, or larger cells.",
-    )
+    require_room(members, problem.aquifer.grid.count)
     priors = Priors(problem, training, reading_sigma_m, range_m, pilot_points)
     return lambda own: EnsembleFilter(priors(own), members, radius_m, np.random.default_rng(seed))
 

@@ -66,14 +66,7 @@ class PaperFilter(DenseFilter):
         cells, loads = solver.problem(step)
         np.copyto(heads, loads.fixed, where=is_free == 0)
         found = explicit.rates(cells, loads, heads, self._frozen, self.is_linear)
-        if not step.days * found.stiffness.max() * len(heads) < _MOST_CELL_STEPS:
-            problem = (
-                "the explicit scheme is stable only for steps of "
-                f"{1 / found.stiffness.max():.1g} days here"
-            )
-            raise SettingError(
-                "methods", problem, "Remove kf and published; they suit unconfined aquifers."
-            )
+        _require_few_steps(step, found.stiffness)
         count = explicit.stable_steps(found, step.days)
         one = solver.five_point(
             found.by_heads * step.days / count + np.outer(is_free, np.eye(5)[4])
@@ -83,6 +76,27 @@ class PaperFilter(DenseFilter):
         self.state.add_noise(
             self.head_rows, self.sigmas.model_sigma_m**2 * step.days / _MONTH * is_free
         )
+
+
+def require_stable(problem: Problem, is_linear: bool) -> None:
+    """What the filter would find in its run, judged by the heads that it starts from."""
+    heads, solver = problem.aquifer.start, problem.solver
+    for stop in range(len(problem.days)):
+        for step in map(merged, problem.windows(stop)):
+            if step.is_steady:
+                heads = solver.advance(heads, step)
+                continue
+            cells, loads = solver.problem(step)
+            held = np.where(np.isnan(loads.fixed), heads, loads.fixed)
+            _require_few_steps(step, explicit.rates(cells, loads, held, heads, is_linear).stiffness)
+
+
+def _require_few_steps(step: Step, stiffness: Floats) -> None:
+    if not step.days * stiffness.max() * len(stiffness) < _MOST_CELL_STEPS:
+        longest = f"{1 / stiffness.max():.1g} days"
+        problem = f"the explicit scheme is stable only for steps of {longest} here"
+        cure = "Remove kf and published; they suit unconfined aquifers."
+        raise SettingError("methods", problem, cure)
 
 
 def _power(one: sparse.csr_array, count: int) -> Operator:

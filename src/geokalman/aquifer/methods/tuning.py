@@ -13,7 +13,7 @@ from scipy import sparse
 from geokalman.aquifer.flow.solver import Step
 from geokalman.aquifer.methods.errors import FACTORS, SEASONS, ErrorModel
 from geokalman.aquifer.problem import Problem, merged
-from geokalman.arrays import Flags, Floats
+from geokalman.arrays import Flags, Floats, Integers
 from geokalman.errors import SettingError
 from geokalman.filters.large import sparse_operator
 from geokalman.filters.variance_tuning import tune_variances
@@ -44,12 +44,23 @@ class Tuned:
         return self.variances["season" if name in SEASONS else name]
 
 
+def require_readings(problem: Problem, training: int, folds: Integers | None = None) -> None:
+    """To tune on; also without each fold, if ``folds`` gives each well's."""
+    if not (is_sampled := _sample(problem, training).any(axis=0)).any():
+        raise SettingError("train_until", "no reading comes before it", "Set a later time.")
+    if folds is not None and len(sampled := set(folds[is_sampled])) == 1 and min(sampled) >= 0:
+        raise _empty_fold()
+
+
+def _empty_fold() -> SettingError:
+    return SettingError("folds", "a fold leaves no reading to tune on", "Use more folds, or 0.")
+
+
 class Tuner:
     def __init__(self, problem: Problem, errors: ErrorModel, training: int) -> None:
         self._errors, self._training = errors, training
         self._stops, self._wells = np.nonzero(_sample(problem, training))
-        if not len(self._stops):
-            raise SettingError("train_until", "no reading comes before it", "Set a later time.")
+        require_readings(problem, training)
         self._kernels = _kernels(problem, errors, self._stops, self._wells)
 
     def tune(self, problem: Problem, given: dict[str, float], length: float | None) -> Tuned:
@@ -58,9 +69,7 @@ class Tuner:
         jumps_last = _jumps_last(residuals)
         residuals = np.where(_is_wild(residuals), np.nan, residuals)[self._stops, self._wells]
         if not (kept := ~np.isnan(residuals)).any():
-            raise SettingError(
-                "folds", "a fold leaves no reading to tune on", "Use more folds, or 0."
-            )
+            raise _empty_fold()
         fits = []
         for own_length, all_kernels in self._kernels.items():
             kernels = {name: kernel[np.ix_(kept, kept)] for name, kernel in all_kernels.items()}
