@@ -81,7 +81,7 @@ def layer_from(settings: InputSettings, grid: Grid, notes: list[str]) -> Layer:
         "storage": storage,
         "bottom": _bottom(settings, grid, notes),
     }
-    arrays = {name: np.full(grid.count, value) for name, value in values.items()}
+    arrays = {name: np.full(grid.count, value, float) for name, value in values.items()}
     idle = "specific_yield" if settings.confined else "storativity"
     if getattr(settings, idle) != InputSettings.model_fields[idle].default:
         notes.append(Caution(f"`{idle}` is not used, since `confined` is {settings.confined}."))
