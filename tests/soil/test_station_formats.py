@@ -282,3 +282,13 @@ def test_check_accounts_for_the_truth_and_refuses_too_many_members(tmp_path):
 def test_a_minimum_is_no_minute(tmp_path):
     text = described(tmp_path, weather=DAYS.assign(rh_min=30, rh_max=90, T_min=5, T_max=20))
     assert "not used" not in text
+
+
+def test_a_key_that_is_of_no_use_is_pointed_out(tmp_path):
+    path = write(tmp_path, "s.csv", STATION.assign(probe=0.3).to_csv(index=False))
+    inputs = inputs_of(tmp_path, moisture={"path": path, "columns": {"theta": "probe"}})
+    assert "only one of depth and theta" in cautions_of(inputs)
+    file = {"path": stm(tmp_path, "A", range(1, 11), 0.22), "depths_cm": {"sm": 10}}
+    assert "does not use `depths_cm`" in cautions_of(
+        inputs_of(tmp_path, weather=DAYS, moisture=file)
+    )

@@ -24,9 +24,9 @@ WEATHER = {
     "water_table": "water_table",
 }
 TIME = (
-    *("timestamp_end", "timestamp", "timestamps", "tmstamp", "timestamp_utc", "datetime"),
-    *("date_time", "lst_date", "date", "time", "day", "days", "elapsed_days", "timestamp_start"),
-    *("datetime_utc", "date_time_utc", "time_utc"),
+    *("timestamp", "datetime", "date_time", "date", "time", "timestamps", "tmstamp", "lst_date"),
+    *("timestamp_end", "timestamp_start", "timestamp_utc", "datetime_utc", "time_utc"),
+    *("day", "days", "elapsed_days"),
 )
 SENSORS = {
     "depth": "depth",

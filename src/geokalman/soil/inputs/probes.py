@@ -34,6 +34,8 @@ def sensors_in(station: StationTable, with_moisture: bool) -> tuple[Sensors, Sen
     if depth and theta:
         return _long(station, depth, theta if with_moisture else None, flag, warmth)
     depths = _moisture_depths(station)
+    if with_moisture and ("depth" in named or ("theta" in named and theta not in depths)):
+        station.caution("`columns` names only one of depth and theta, which is of no use alone")
     moisture = [
         (
             cm,

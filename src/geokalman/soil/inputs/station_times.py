@@ -79,7 +79,8 @@ def _ends(times: pd.DatetimeIndex, stamped_at: StampedAt) -> pd.DatetimeIndex:
 
 
 def _elapsed(table: Table) -> pd.DatetimeIndex:
-    days = elapsed_days(table)
+    # Campbell's TS says that these were dates, before a spreadsheet saved them.
+    days = table.numbers("time") if table.unit_row.get("time") == "TS" else elapsed_days(table)
     if not np.nanmax(days, initial=0) < _MOST_DAYS:
         cure = "For a spreadsheet's dates, set `date_format: excel`."
         problem = "this is too large for elapsed days"

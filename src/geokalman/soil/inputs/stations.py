@@ -96,8 +96,9 @@ def _read_file(
         raise InputError(path, None, problem, "Correct `sheet`, or remove it.")
     if others := [own.name for own in files if own not in series]:
         account_of(notes, path, "ISMN archive").leave(listing(others))
+    encoding = form.encoding or "latin-1"  # only a station's name may not be ASCII
     return [
         part
         for own, data in series.items()
-        for part in read_ismn(own, decode(own, data, form.encoding, notes), form, notes, wanted)
+        for part in read_ismn(own, decode(own, data, encoding, notes), form, notes, wanted)
     ]
