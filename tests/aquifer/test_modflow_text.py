@@ -103,6 +103,14 @@ def test_what_would_be_misread_is_refused(tmp_path, files, expected):
         small_model(tmp_path, files)
 
 
+def test_utf16_is_read_in_a_reference_and_named_in_a_package(tmp_path):
+    (tmp_path / "usgs.model.reference").write_text("xul 1000\nyul 300\n", "utf-16")
+    assert float(small_model(tmp_path, MODFLOW2005)["x"][0, 0]) == 1050
+    (tmp_path / "m.wel").write_text(MODFLOW2005["m.wel"], "utf-16")
+    with pytest.raises(InputError, match=r"m\.wel.*UTF-16"):
+        small_model(tmp_path, {})
+
+
 def with_header(header):
     return {"m.dis": FEET, "m.nam": f"#{header}\n{MODFLOW2005['m.nam']}"}
 

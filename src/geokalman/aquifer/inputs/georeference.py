@@ -13,6 +13,7 @@ from geokalman.aquifer.inputs.modflow_files import reference_file
 from geokalman.errors import InputError
 from geokalman.io.account import account_of, caution, note, shared_by_readers
 from geokalman.io.numbers import parse_number
+from geokalman.io.text import decode, read_bytes
 from geokalman.io.units import convert
 
 # UTM on WGS 84, NAD27, NAD83 and ETRS89, and the Albers projection of the United States.
@@ -50,13 +51,15 @@ class Reference:
         return next((pair for pair in pairs if all(key in self.items for key in pair)), None)
 
 
-def references(name_file: Path) -> list[Reference]:
+def references(name_file: Path, notes: list[str]) -> list[Reference]:
     """The USGS's file beside the model, and the comment that flopy puts over a name file."""
     found = []
     if (path := reference_file(name_file)).is_file():
-        lines = path.read_text("utf-8-sig", "replace").splitlines()
+        lines = decode(path, read_bytes(path), "latin-1", notes).splitlines()
         pairs = [line.partition("#")[0].split(maxsplit=1) for line in lines]
         found.append(Reference(path, _items(pairs)))
+        if not found[0].corner:
+            note(notes, path, "it has no xul and yul, and so does not place the grid")
     comments = re.findall(r"(?m)^#(.*(?:x[ul]l|start_datetime) *:.*)", _start_of(name_file))
     parts = [part.split(":", 1) for line in comments for part in re.split(r";|, (?=\w+:)", line)]
     return [*found, Reference(name_file, _items(parts))]

@@ -2,6 +2,7 @@
 dropped.
 """
 
+import codecs
 import contextlib
 import io
 import re
@@ -62,6 +63,7 @@ def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
     if unpacked(name_file) != {"": read_bytes(name_file)}:
         cure = "Unpack it, and name the model's mfsim.nam or .nam file."
         raise InputError(name_file, None, "a compressed model is not read", cure)
+    _require_text(name_file)
     top = modflow_files.simulation_file(name_file)
     reader = modflow6 if modflow_files.is_modflow6(top) else modflow2005
     entries = modflow_files.entries(top)
@@ -85,6 +87,14 @@ def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
     return replace(imported, aquifer=_checked(imported.aquifer, top))
 
 
+def _require_text(path: Path) -> None:
+    if not (content := read_bytes(path)).strip():
+        raise InputError(path, None, "the file is empty", "Copy it again.")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        problem = "it is saved as UTF-16, which MODFLOW does not read"
+        raise InputError(path, None, problem, "Save it as UTF-8.")
+
+
 def _is_used(entry: Entry, supported: set[str], harmless: set[str]) -> bool:
     place = f"line {entry.line}"
     if entry.kind in harmless:
@@ -97,6 +107,8 @@ def _is_used(entry: Entry, supported: set[str], harmless: set[str]) -> bool:
         raise InputError(
             entry.name_file, place, f"there is no file {entry.path}", "Copy the whole model."
         )
+    if not entry.kind.startswith("DATA"):
+        _require_text(entry.path)
     if found := re.search(rb"(?im)^\s*(GMS_)?HDF5", content := read_bytes(entry.path)):
         line = content.count(b"\n", 0, found.end()) + 1
         cure = "In GMS, turn on 'Save native text copy', and name that copy's name file."

@@ -81,7 +81,7 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
     dis, bas = model.dis, model.bas6
     if dis.nlay != 1:
         raise too_many_layers(files["dis"], dis.nlay)
-    references = [georeference.from_modelmuse(files["dis"]), *georeference.references(top)]
+    references = [georeference.from_modelmuse(files["dis"]), *georeference.references(top, notes)]
     own = TIME_UNITS[dis.itmuni], LENGTH_UNITS[dis.lenuni]
     units = units.of_model(*own, top, notes, georeference.described_units(references))
     L, T, ibound = units.metres, units.days, bas.ibound.array[0]

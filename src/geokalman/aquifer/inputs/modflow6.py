@@ -102,7 +102,7 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
 
     if dis.nlay.data != 1:
         raise too_many_layers(file_of(dis), dis.nlay.data)
-    references = _references(top, file_of(dis), file_of(tdis))
+    references = _references(top, file_of(dis), file_of(tdis), notes)
     units = units.of_model(
         str(tdis.time_units.data).lower(),
         str(dis.length_units.data).lower().replace("metres", "meters"),
@@ -186,7 +186,7 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
     return Imported(aquifer, units, georeference.start_date(references, notes))
 
 
-def _references(top: Path, dis_file: Path, tdis_file: Path) -> list[Reference]:
+def _references(top: Path, dis_file: Path, tdis_file: Path, notes: list[str]) -> list[Reference]:
     """The model's own options go first."""
     options = _options(dis_file)
     place = {key: options[name] for name, key in _REFERENCE_OPTIONS.items() if name in options}
@@ -194,7 +194,7 @@ def _references(top: Path, dis_file: Path, tdis_file: Path) -> list[Reference]:
         place = {"xll": "0", "yll": "0"} | place
     start = _options(tdis_file).get("START_DATE_TIME")
     own = [Reference(dis_file, place), Reference(tdis_file, {"start_date": start} if start else {})]
-    return [*own, *georeference.references(top)]
+    return [*own, *georeference.references(top, notes)]
 
 
 def _sections(file: Path, name: str) -> list[tuple[str, str]]:
