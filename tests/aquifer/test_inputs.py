@@ -12,9 +12,12 @@ from numpy.testing import assert_allclose
 from geokalman.aquifer.estimate import estimate, hold_out
 from geokalman.aquifer.evaluate import evaluate
 from geokalman.aquifer.inputs.fortran_arrays import read_array
+from geokalman.aquifer.layout import training_stops
+from geokalman.aquifer.outcome import Outcome
 from geokalman.aquifer.prepare import read_inputs
 from geokalman.aquifer.problem import Problem
 from geokalman.aquifer.tables import forecast_table
+from geokalman.aquifer.verdict import findings
 from geokalman.errors import InputError, SettingError
 from geokalman.io.netcdf import json_attribute
 from geokalman.study_file import load_study
@@ -199,8 +202,11 @@ def test_a_steady_model_needs_no_times_and_is_scored_at_held_out_wells(shared, t
     model = model_of(
         tmp_path, modflow=str(shared / "aquifer/freyberg/mfsim.nam"), piezometers=wells
     )
-    scores = evaluate(model, {"ekf": estimate(model, "ekf")}, {"ekf": hold_out(model, "ekf")})
+    estimates, held_out = {"ekf": estimate(model, "ekf")}, {"ekf": hold_out(model, "ekf")}
+    scores = evaluate(model, estimates, held_out)
     assert set(scores["stage"]) == {"open_loop", "analysis", "held_out"}
+    outcome = Outcome(model, estimates, held_out, scores, training_stops(model, None))
+    assert len(findings(outcome)) == 3  # held-out wells, uncertainty, and what looks wrong
 
 
 def test_wells_outside_and_dead_zeros_are_named(tmp_path):

@@ -65,9 +65,8 @@ def findings(outcome: Outcome) -> list[Finding]:
         errors = (
             (estimate["forecast"] - outcome.model["observed"]) / estimate["forecast_sigma"]
         ).values[outcome.training :]
-        found.append(
-            skill.honesty(method, _BANDS, str(whiteness(errors[~np.isnan(errors).all(axis=1)])))
-        )
+        errors = errors[~np.isnan(errors).all(axis=1)]  # a steady model leaves none
+        found.append(skill.honesty(method, _BANDS, str(whiteness(errors)) if len(errors) else ""))
     if skill.has("published", "forecast"):
         found.append(_published(outcome))
     is_transient = (outcome.model["period_is_steady"] == 0).any()

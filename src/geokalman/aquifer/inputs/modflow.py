@@ -54,7 +54,7 @@ _MEANINGS = {
     "ZONE": "zones of parameters",
     "MULT": "multipliers of parameters",
     "PVAL": "values of parameters",
-    "DATA": "arrays or lists of a package",
+    "DATA": "arrays or lists, if a package refers to it",
 }
 
 
