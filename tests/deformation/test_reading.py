@@ -11,7 +11,7 @@ from surveys import adjusted, alarms_of, dam, study_of
 
 from geokalman.deformation.layout import vectors
 from geokalman.deformation.prepare import read_inputs
-from geokalman.errors import InputError, SettingError
+from geokalman.errors import InputError
 from geokalman.io.netcdf import json_attribute
 from geokalman.study_file import load_study
 
@@ -112,6 +112,15 @@ def test_heights_and_sigmas_are_read_under_their_usual_headings(tmp_path):
     assert_allclose(vectors(model, "sigma_"), 0.0002)
 
 
+def test_zeros_are_missing_only_for_a_point_that_lies_elsewhere(tmp_path):
+    rows = SERIES.copy()
+    rows.loc[rows["point"] == "B", ["east", "north"]] -= [200, 70]
+    rows.loc[[0, 1], ["east", "north"]] = 0
+    model = adjusted(tmp_path, coordinates=rows)
+    assert model["east"].count("epoch").to_series().to_dict() == {"A": 5, "B": 6}
+    assert "at 0, 0, read as missing (line 2)" in told(model)
+
+
 def test_a_row_of_units_is_used(tmp_path):
     (tmp_path / "a.csv").write_text("date,point,east,north\n,,mm,mm\n2021-01-01,P,1.2,0.3\n")
     assert_allclose(vectors(adjusted(tmp_path, coordinates="a.csv")), [[[0.0012, 0.0003]]])
@@ -151,6 +160,7 @@ def test_a_gzipped_ngl_series_is_read_and_its_antenna_watched(tmp_path):
         ({"coordinates": SERIES.assign(Cota=5.0)}, "heights are not watched.*'Cota'"),
         ({"coordinates": SERIES.replace("A", "b")}, "different points: b and B"),
         ({"coordinates": SERIES.assign(h=1.0), "units": {"east": "ft"}}, "no unit.*'north', 'h'"),
+        ({"coordinates": SERIES, "columns": {"height": "Kote"}}, "No table has the column 'Kote'"),
         ({"coordinates": SERIES.assign(sigma=1.5)}, "if they are in mm"),
         ({"observations": SIGHTS.assign(temperature=10, ppm=0)}, "'temperature', 'ppm' are not"),
         ({"observations": SIGHTS.rename(columns={"slope_m": "Distanz"})}, "'Distanz' is not read"),
@@ -197,9 +207,14 @@ def test_small_coordinates_that_are_said_to_be_metres_are_read(tmp_path):
     assert_allclose(model["east"].values.ravel(), DEGREES["east"])
 
 
-def test_a_heading_under_columns_must_exist(tmp_path):
-    with pytest.raises(SettingError, match="no table has a column 'Kote'"):
-        adjusted(tmp_path, coordinates=SERIES, columns={"height": "Kote"})
+def test_a_geomos_export_also_gives_its_sightings(tmp_path):
+    headings = {"point": "Point ID", "hz_gon": "Hz [gon]", "v_gon": "V [gon]", "slope_m": "D [m]"}
+    rows = SIGHTS.rename(columns=headings).drop(columns="station").assign(TargetEasting=0)
+    rows.to_csv(tmp_path / "export.csv", index=False)
+    model = adjusted(tmp_path, DAM, observations={"path": "export.csv", "station": "S1"})
+    assert_allclose(vectors(model), vectors(adjusted(tmp_path, DAM)), rtol=0, atol=1e-9)
+    with pytest.raises(InputError, match=r"no column is named 'station'.*station: S1"):
+        adjusted(tmp_path, DAM, observations="export.csv")
 
 
 @pytest.mark.parametrize("key", ["observations", "coordinates"])
@@ -216,3 +231,12 @@ def test_a_format_that_is_not_read_is_refused_by_name(tmp_path, key, text, name)
     (tmp_path / "a.dat").write_text(text)
     with pytest.raises(InputError, match=f"this is {name}"):
         adjusted(tmp_path, **{key: "a.dat"})
+
+
+def test_a_foreign_series_is_read_as_a_table_once_its_columns_are_named(tmp_path):
+    (tmp_path / "a.pos").write_text(
+        "PBO Station Position Time Series.\nDay dN dE\n2020-01-01 0.002 0.001\n"
+    )
+    columns = {"date": "Day", "east": "dE", "north": "dN"}
+    model = adjusted(tmp_path, coordinates="a.pos", columns=columns)
+    assert_allclose(vectors(model), [[[0.001, 0.002]]])

@@ -25,7 +25,7 @@ from geokalman.deformation.inputs.naming import (
 )
 from geokalman.deformation.inputs.points import no_points, read_points
 from geokalman.deformation.inputs.reduction import reduce_readings
-from geokalman.deformation.inputs.series import read_series
+from geokalman.deformation.inputs.series import read_series, without_zeros
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import caution_unread_heights
 from geokalman.deformation.inputs.unit_check import check_angle_units
@@ -113,8 +113,8 @@ def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None
     headings = list({own.heading: 0 for each in accounts for own in each.entries.values()})
     for name, heading in settings.columns.items():
         if not positions((heading,), headings):
-            cure = f"{suggestion(heading, headings)}Write the heading as the table has it."
-            raise SettingError("columns", f"no table has a column '{heading}' for {name}", cure)
+            text = f"No table has the column '{heading}', which `columns` names for {name}."
+            notes.append(Caution(f"{text} {suggestion(heading, headings)}".strip()))
     keys = {"refraction": settings.curvature and is_network, "curvature": is_network}
     keys["angle_unit"] = is_network and any(
         own.meaning in ("direction", "zenith angle", "observation") and each.format == "table"
@@ -234,6 +234,7 @@ def _series(
     settings: InputSettings,
     notes: list[str],
 ) -> xr.Dataset:
+    rows = without_zeros(rows, notes)
     d = settings.dimensions or (3 if rows["height"].notna().any() else 2)
     axes, sigma_names = list(AXES[:d]), SIGMAS[:d]
     if lacking := int(rows[axes].isna().any(axis=1).sum()):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.deformation.inputs.headings import HEADINGS, QUANTITIES
-from geokalman.deformation.inputs.survey_table import has_columns, read_survey_table
+from geokalman.deformation.inputs.survey_table import has_columns, lacks_column, read_survey_table
 from geokalman.deformation.layout import AXES
 from geokalman.errors import InputError
 from geokalman.io.columns import unit_of
@@ -37,7 +37,7 @@ def read_coordinate_table(
         )
     except InputError as error:
         plan = [[renamed.get(axis, axis), *HEADINGS[axis]] for axis in AXES[:2]]
-        if renamed.keys() & AXES[:2] or has_columns(path, form, *plan):
+        if not lacks_column(error) or renamed.keys() & AXES[:2] or has_columns(path, form, *plan):
             raise
         if has_columns(path, form, ["longitude", "lon", "long"], ["latitude", "lat"]):
             problem = "it holds longitudes and latitudes, which are not read"

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geokalman.arrays import Times
 from geokalman.deformation.inputs.formats import stem_of
+from geokalman.deformation.inputs.reduction import group_numbers
 from geokalman.deformation.inputs.rounds import duration_text, round_starts
 from geokalman.deformation.inputs.survey_table import read_survey_table
 from geokalman.errors import InputError, listing, suggestion
@@ -93,11 +94,15 @@ def gsi_epochs(
         return {"epoch": epoch, "time": NO_DATE}
     if form.timezone:
         try:
-            times = read_times(np.datetime_as_string(times, "s").tolist(), form, path, notes)
+            texts = np.datetime_as_string(times, "s").tolist()
+            times = read_times(texts, TableFormat(timezone=form.timezone), path, notes)
         except DateError as error:
             raise InputError(path, None, str(error), error.cure) from None
     faces = records.assign(second_face=records["zenith"] > 200)
-    subjects, told = faces.groupby([*subject, "second_face"]).ngroup().to_numpy(), list[str]()
+    subjects, told = (
+        group_numbers(faces, [*subject, "second_face"]),
+        list[str](),
+    )
     starts = round_starts(times, subjects, True, path, told)
     if pd.Series(starts).groupby(subjects).nunique().median() > 1:
         notes.extend(told)
@@ -118,7 +123,7 @@ def with_cycles(readings: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Give an epoch to the sightings that have only a time: each day's, or each cycle's."""
     if (own := readings[readings["epoch"] == ""]).empty:
         return readings
-    subjects = own.groupby(["station", "target", "kind", "second_face"]).ngroup().to_numpy()
+    subjects = group_numbers(own, ["station", "target", "kind", "second_face"])
     starts = round_starts(own["time"].to_numpy(), subjects, True, Path(own["file"].iloc[0]), notes)
     days = starts.astype("datetime64[D]")
     is_daily = len(np.unique(days)) == len(np.unique(starts))
@@ -155,7 +160,7 @@ def check_spans(rows: pd.DataFrame, notes: list[str]) -> None:
     if timed.empty:
         return
     late = timed["time"] - timed.groupby("epoch")["time"].transform("min")
-    row, span = timed.loc[late.idxmax()], late.max()
+    row, span = timed.iloc[int(late.argmax())], late.max()
     told = f"epoch '{row['epoch']}' spans {duration_text(span.total_seconds())}"
     cure = "Give each survey an epoch of its own, or leave the epochs to the dates."
     if span > _LONGEST_SURVEY:

@@ -16,12 +16,13 @@ from geokalman.deformation.inputs.settings import Fieldbook, InputSettings
 from geokalman.deformation.inputs.survey_table import (
     caution_unread,
     has_columns,
+    lacks_column,
     mark_unread_numbers,
     read_survey_table,
     unread_columns,
 )
 from geokalman.deformation.layout import AXES, KINDS, ZENITH
-from geokalman.errors import InputError, counted, listing
+from geokalman.errors import InputError, counted
 from geokalman.io.account import caution, note
 from geokalman.io.columns import UNIT_COLUMN, field_of, keywords, measured, names, unit_of
 from geokalman.io.headings import positions
@@ -176,21 +177,22 @@ def _from_table(
 def _open_table(path: Path, source: Fieldbook, settings: InputSettings, notes: list[str]) -> Table:
     form, renamed = source.format_within(settings), settings.columns
     optional = [*_OPTIONAL, *_VALUES, *_HEIGHTS, "prism_constant"]
-    table = read_survey_table(path, ["target"], optional, form, renamed, notes)
-    if "station" not in table and not source.station:
-        problem = (
-            f"no column names the station; the header has {listing(table.labels.values(), 30)}"
-        )
-        cure = "Name it under `columns`, or give the file a key, as in {path: ..., station: S1}."
+    required = ["target"] if source.station else ["station", "target"]
+    try:
+        table = read_survey_table(path, required, optional, form, renamed, notes)
+    except InputError as error:
+        if not lacks_column(error) or not has_columns(path, form, HEADINGS["target"]):
+            raise
+        cure = f"{error.cure} One station may be given as in {{path: ..., station: S1}}."
         if has_columns(path, form, HEADINGS["east"], HEADINGS["north"]):
-            cure += " To read its coordinates, name it under `coordinates`."
-        raise InputError(path, None, problem, cure)
+            cure += " To read the file's coordinates, name it under `coordinates`."
+        raise InputError(path, error.place, error.problem, cure) from None
     headings = list(table.labels.values())
     if "slope_distance" not in table and all(
         positions((name,), headings) for name in ("d", "target_easting")
     ):  # only in GeoMoS's exports is D sure to be the slope distance
         renamed = renamed | {"slope_distance": "d"}
-        return read_survey_table(path, ["target"], optional, form, renamed, notes)
+        return read_survey_table(path, required, optional, form, renamed, notes)
     return table
 
 
@@ -225,7 +227,7 @@ def _by_unit(
     """The rows of each unit: all, unless a column of units stands beside the values."""
     key, found = table.unit_columns.get(column), []
     cells = table.cells[key] if key else np.full(len(table), "", dtype=object)
-    for cell in pd.unique(cells):
+    for cell in dict.fromkeys(cells):
         also = [field_of(table, column).statement(cell, UNIT_COLUMN, quantity)] if cell else []
         if quantity.unit == "gon":
             found.append((cells == cell, angle_unit_of(table, column, quantity, usual, also)))

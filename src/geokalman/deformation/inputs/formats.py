@@ -21,12 +21,17 @@ _NOT_READ = {
     rb"<LandXML|<HexagonLandXML": ("LandXML", _AS_SIGHTINGS),
     rb"<JOBFile": ("Trimble's JobXML", _AS_SIGHTINGS),
     rb"\AHEADER\s+VERSION": ("Leica's IDEX", _AS_SIGHTINGS),
-    rb"^For[ _]M5\|": ("Zeiss's or Trimble's M5", _AS_SIGHTINGS),
-    rb"^00..SDR\d\d": ("Sokkia's SDR", _AS_SIGHTINGS),
+    rb"^For[ _](?:M5|R4|R5)\|": ("Zeiss's or Trimble's M5, R4 or R5", _AS_SIGHTINGS),
+    rb"^00..SDR\d\d": (
+        "Sokkia's SDR",
+        _AS_SIGHTINGS,
+    ),
     rb"^00..SC V\d": ("Trimble's DC", _AS_SIGHTINGS),
-    rb"^JB,NM": ("a Carlson or TDS raw file (RW5)", _AS_SIGHTINGS),
-    rb"^CO,Nikon RAW": ("Nikon's RAW", _AS_SIGHTINGS),
-    rb"^GTS-7\d\d": ("Topcon's GTS-7", _AS_SIGHTINGS),
+    rb"^JB,NM|^OC,OP": ("a Carlson or TDS raw file (RW5)", _AS_SIGHTINGS),
+    rb"(?i)^CO,\w+ RAW data": ("a raw file in Nikon's layout", _AS_SIGHTINGS),
+    rb"^GTS-7\d\d|^UNITS +[MF], ?[DG]\s": ("Topcon's GTS-7", _AS_SIGHTINGS),
+    rb"\A.?_'.*_\(.*_\)": ("Topcon's GTS-210", _AS_SIGHTINGS),
+    rb"(?:^\d\d?=.*\s+){4}": ("a Geodimeter job or area file", _AS_SIGHTINGS),
     rb"\APBO Station Position": ("a PBO position series (.pos)", _AS_SERIES),
     rb"^% +(?:program +: RTK|(?:GPST|UTC) +(?:latitude|x-ecef|e-base))": (
         "an RTKLIB solution (.pos)",
@@ -47,7 +52,8 @@ _NOT_READ = {
 }
 
 
-def format_of(path: Path) -> Literal["gsi", "ngl", "table"]:
+def format_of(path: Path, is_described: bool = False) -> Literal["gsi", "ngl", "table"]:
+    """A foreign format passes as a table if it ``is_described`` by the study's own headings."""
     members = unpacked(path)
     suffixes = {_plain(Path(name or path.name)).suffix.lower() for name in members}
     if len(members) > 1 and not suffixes & {".gsi", ".tenv", ".tenv3"}:
@@ -57,7 +63,7 @@ def format_of(path: Path) -> Literal["gsi", "ngl", "table"]:
         return "table"
     start = data[:8000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     for pattern, (name, cure) in _NOT_READ.items():
-        if re.search(pattern, start, re.M):
+        if not is_described and re.search(pattern, start, re.M):
             raise InputError(path, None, f"this is {name}, which is not read", cure)
     if ".gsi" in suffixes or re.match(_GSI_START, start):
         return "gsi"

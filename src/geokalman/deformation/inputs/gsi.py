@@ -26,6 +26,7 @@ from geokalman.deformation.layout import AXES
 from geokalman.errors import InputError, counted
 from geokalman.io.account import account_of, caution, note
 from geokalman.io.archives import read_unzipped
+from geokalman.io.rows import note_lines
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import decode
 
@@ -80,6 +81,10 @@ def read_gsi_coordinates(path: Path, form: TableFormat, notes: list[str]) -> pd.
     leave_words(path, set(MEASURED.values()) - {*AXES, "prism_constant"}, "", notes)
     if lacking := int((records["direction"].notna() & records["east"].isna()).sum()):
         note(notes, path, f"{counted(lacking, 'pointing')} without coordinates, skipped")
+    at_zero = (records[list(AXES)] == 0).all(axis=1)
+    if records["point"][at_zero].nunique() > 1:  # one alone may be the origin
+        note_lines(notes, path, records["line"][at_zero].tolist(), "at 0, 0, 0, read as missing")
+        records = records[~at_zero]
     return records.dropna(subset=["east", "north"])
 
 
@@ -94,24 +99,20 @@ def leave_words(path: Path, names: Iterable[str], reason: str, notes: list[str])
 
 def _are_station_records(blocks: dict[int, Block], values: pd.DataFrame) -> pd.Series:
     """Words 84 and 88 mark a station, unless the instrument repeats them on its pointings."""
-    has_place, has_height = (
-        pd.Series({line: index in block for line, block in blocks.items()}, dtype=bool)
-        for index in ("84", "88")
-    )
+    has_place = pd.Series(["84" in block for block in blocks.values()], values.index, bool)
+    has_height = pd.Series(["88" in block for block in blocks.values()], values.index, bool)
     is_sighted = values[_SIGHTED].notna().any(axis=1)
     has_only_direction = values[_SIGHTED[1:]].isna().all(axis=1)
     places = (values["station_east"] + 1j * values["station_north"])[is_sighted]
-    is_shared = ((places == places.shift()) | (places == places.shift(-1))).reindex(
+    is_shared = (places.eq(places.shift()) | places.eq(places.shift(-1))).reindex(
         values.index, fill_value=False
     )
-    seldom_placed, seldom_raised = (
-        own[is_sighted].mean() <= 0.5 for own in (has_place, has_height)
-    )
-    return (
-        (~is_sighted & (has_place | has_height))
-        | (has_place & ~is_shared & seldom_placed)
-        | (~has_place & has_height & has_only_direction & seldom_raised)
-    )
+    is_station = ~is_sighted & (has_place | has_height)
+    if has_place[is_sighted].mean() <= 0.5:
+        is_station |= has_place & ~is_shared
+    if has_height[is_sighted].mean() <= 0.5:
+        is_station |= ~has_place & has_height & has_only_direction
+    return is_station
 
 
 class _Fieldbook:

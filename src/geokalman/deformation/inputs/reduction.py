@@ -18,8 +18,8 @@ def reduce_readings(
 ) -> pd.DataFrame:
     """``setup`` becomes a number: one per orientation of the circle, in all epochs."""
     rows = readings.reset_index(drop=True)
-    rows["setup"] = _group_numbers(rows, ["epoch", "file", "station", "setup"])
-    rows["sighting"] = _group_numbers(
+    rows["setup"] = group_numbers(rows, ["epoch", "file", "station", "setup"])
+    rows["sighting"] = group_numbers(
         rows, ["setup", "target", "instrument_height", "target_height"]
     )
     rows["series"] = rows["sighting"] * 4 + rows["kind"]
@@ -30,7 +30,7 @@ def reduce_readings(
     return rows.drop(columns=["sighting", "series", "second_face"]).reset_index(drop=True)
 
 
-def _group_numbers(rows: pd.DataFrame, keys: list[str]) -> Integers:
+def group_numbers(rows: pd.DataFrame, keys: list[str]) -> Integers:
     return np.asarray(rows.groupby(keys, sort=False).ngroup(), np.int64)
 
 

@@ -36,7 +36,7 @@ _PRISM_ROW = re.compile(
 _NUMBER = re.compile(r"[;,\t ]\s*\"?[-−]?\d+[.,]\d")
 _PRISM_HEADER = ["point", "east", "north", "height", "date"]
 _STRAY_METRES = 0.02  # from the median of a point's repeats
-_LARGE_SIGMA = 0.2
+_LARGE_SIGMA, _FAR_FROM_ZERO = 0.2, 10.0  # metres
 
 
 def read_series(
@@ -46,7 +46,8 @@ def read_series(
 
     ``epoch`` is that of a file with neither epochs nor dates.
     """
-    form, format = source.format_within(settings), format_of(path)
+    form = source.format_within(settings)
+    format = format_of(path, is_described=bool(form.header) or "east" in settings.columns)
     if format == "gsi":
         note_idle_keys(path, source, ["timezone"], "GSI", notes)
         records = read_gsi_coordinates(path, form, notes)
@@ -66,6 +67,16 @@ def read_series(
         cure = "Correct it, or leave it empty."
         raise InputError(path, f"line {rows['line'][bad].iloc[0]}", "a sigma is not positive", cure)
     return rows.fillna(dict.fromkeys(CORRELATIONS, 0.0)).assign(file=str(path))
+
+
+def without_zeros(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Instruments write 0, 0 for a prism that they missed; displacements also begin there."""
+    distances = pd.Series(np.hypot(rows["east"], rows["north"]), rows.index)
+    nearest = distances.where(distances > 0).groupby(rows["point"]).transform("min")
+    is_missing = (distances == 0) & (nearest > _FAR_FROM_ZERO)
+    for file, own in rows[is_missing].groupby("file"):
+        note_lines(notes, Path(str(file)), own["line"].tolist(), "at 0, 0, read as missing")
+    return rows[~is_missing]
 
 
 def _with_header(path: Path, form: TableFormat, notes: list[str]) -> TableFormat:

@@ -43,6 +43,10 @@ def read_survey_table(
     return table
 
 
+def lacks_column(error: InputError) -> bool:
+    return error.problem.startswith("no column is named")
+
+
 def has_columns(path: Path, form: TableFormat, *columns: list[str]) -> bool:
     """To tell what a table is, once it has proved not to be the one that was expected."""
     aliases = {names[0]: names for names in columns}
