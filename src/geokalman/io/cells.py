@@ -99,18 +99,6 @@ def worksheets(path: Path) -> list[str]:
     return list(_read_workbook(path, members[0])) if is_one else []
 
 
-def first_rows(path: Path, form: TableFormat, count: int) -> dict[str | None, list[list[str]]]:
-    """Of each worksheet, or of a text under None: for formats whose header has several rows."""
-    if is_workbook(data := next(iter(unpacked(path).values()))):
-        return {
-            name: [cells for _, cells in rows[:count]]
-            for name, rows in _read_workbook(path, data).items()
-        }
-    text = "\n".join(decode(path, data, form.encoding, []).split("\n", count)[:count])
-    delimiter = max(_DELIMITERS[:3], key=text.count)
-    return {None: [cells for _, cells in _split(path, text, delimiter, False)]}
-
-
 def _open_without_header(
     path: Path, data: bytes, header: list[str], form: TableFormat, notes: list[str]
 ) -> Sheet:

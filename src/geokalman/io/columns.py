@@ -204,19 +204,3 @@ def keywords(table: Table, column: str, meanings: Mapping[str, str]) -> Texts:
             cure = f"Write one of: {', '.join(dict.fromkeys(meanings.values()))}."
             raise table.error(row, column, f"'{cell}' is no {column}", cure)
     return np.array([meanings[word] for word in words], dtype=object)[rows]
-
-
-# The kinds that have not moved to `measured` yet use what follows.
-METRES_PER = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "usft": 1200 / 3937}
-
-
-def stated_unit(table: Table, column: str) -> str:
-    label = table.labels[column].lower()
-    found = re.search(r"[(\[]\s*(.*?)\s*[)\]]$|[_ ](mm?|cm|ft|feet|gon|grad|deg|dms)$", label)
-    return (found[1] or found[2] or "") if found else ""
-
-
-def lengths(table: Table, column: str, absent: float = np.nan, usual: str = "m") -> Floats:
-    if column not in table:
-        return np.full(len(table), absent)
-    return measured(table, column, Quantity("length", "m"), stated(usual, DEFAULT))

@@ -73,12 +73,6 @@ def _plain_iso(cells: Sequence[str]) -> Stamps | None:
     return Stamps(local, np.full(len(cells), "NaT", "timedelta64[ns]"), has_clock)
 
 
-def parse_dates(cells: Sequence[str], form: TableFormat) -> tuple[list[datetime], str | None]:
-    """For the kinds that have not moved to ``read_times`` yet."""
-    stamps, remark = parse_stamps(cells, form)
-    return stamps.local.astype("datetime64[us]").tolist(), remark
-
-
 def read_times(cells: Sequence[str], form: TableFormat, path: Path, notes: list[str]) -> Times:
     """Times that are no column of a table, such as headings, on the study's clock."""
     stamps, remark = parse_stamps(cells, form)

@@ -54,7 +54,8 @@ def parse_heading(text: str) -> Heading:
         stem = bare_stem if not (brackets and remarks) else stem
         units += bare
         if scale := _JOINED_SCALE.search(outside):
-            units.append(replace(unit(scale[1]), is_loose=True))
+            is_asos = outside.lower() in ("tmpf", "dwpf")
+            units.append(replace(unit(scale[1]), is_loose=not is_asos))
     datums += [found.qualifier for found in units if found.qualifier]
     return Heading(stem or text, tuple(units), tuple(remarks), next(iter(datums), ""))
 

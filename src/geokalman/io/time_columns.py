@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.io.columns import measured, unit_of
+from geokalman.io.columns import measured
 from geokalman.io.headings import positions
 from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.tables import Table, Texts
-from geokalman.io.units import convert
 
 ELAPSED_DAYS = Quantity("elapsed time", "day")
 
@@ -97,8 +96,3 @@ def _clock_times(parts: dict[str, Texts]) -> Texts:
 def elapsed_days(table: Table, default: Statement | None = None) -> Floats:
     """The column ``time``, where it counts from a start."""
     return measured(table, "time", ELAPSED_DAYS, default)
-
-
-def days_per_unit(table: Table) -> float:
-    """For the kinds that have not moved to ``elapsed_days`` yet."""
-    return float(convert(1.0, unit_of(table, "time", ELAPSED_DAYS).unit, "day"))
