@@ -6,9 +6,12 @@ import surveys
 import xarray as xr
 import yaml
 from helpers import forecast_study, small_network, write_study
+from pairs import model_of
 
 from geokalman.aquifer import simulate as valley
+from geokalman.kinds import kind_module
 from geokalman.soil import simulate as nanpi
+from geokalman.study_file import load_study
 
 
 def _forecast(folder):
@@ -79,6 +82,38 @@ WRITERS = {
 def small_study(folder, kind):
     (folder / kind).mkdir(parents=True, exist_ok=True)
     return WRITERS[kind](folder / kind)
+
+
+def _tracking(folder):
+    """Gravity has tables only with real data."""
+    model, folder = model_of(folder, degree=4, days=0.02, methods=[]), folder / "gravity"
+    folder.mkdir()
+    times = pd.Timestamp("2010-07-27") + pd.to_timedelta(model["elapsed_s"].values, "s")
+    columns = {"date": times.strftime("%Y-%m-%d"), "time": times.strftime("%H:%M:%S")}
+    for index in range(2):
+        pd.DataFrame(
+            columns | dict(zip("xyz", model["position"].values[index].T.round(4), strict=True))
+        ).to_csv(folder / f"orbit{index}.csv", index=False)
+    pd.DataFrame(columns | {"range_rate": model["range_rate"].round(9)}).to_csv(
+        folder / "ranging.csv", index=False
+    )
+    return write_study(
+        folder,
+        kind="gravity",
+        orbits={"first": "orbit0.csv", "second": "orbit1.csv"},
+        ranging="ranging.csv",
+        degree=4,
+        methods=[],
+    )
+
+
+def prepared(study_file):
+    study = load_study(study_file)
+    return kind_module(study.kind, "prepare").read_inputs(study)
+
+
+def study_with_tables(folder, kind):
+    return _tracking(folder) if kind == "gravity" else small_study(folder, kind)
 
 
 def change(study, **keys):

@@ -1,5 +1,6 @@
 """Every table and study file of every kind, as people save them, gives the clean file's result."""
 
+import gzip
 import re
 import shutil
 
@@ -8,54 +9,21 @@ import pandas as pd
 import pytest
 import xarray as xr
 import yaml
-from helpers import write_study
-from pairs import model_of
 from persiantools.jdatetime import JalaliDate
-from small_studies import WRITERS, change, small_study
+from small_studies import WRITERS, change, prepared, study_with_tables
 
 from geokalman.errors import InputError
 from geokalman.io.netcdf import json_attribute
-from geokalman.kinds import kind_module
 from geokalman.study_file import load_study
 
 ISO = r"\d{4}-\d\d-\d\d"
 NAME_COLUMNS = ["station", "point", "well", "target", "backsight"]
 
 
-def tracking_study(folder):
-    """Gravity has tables only with real data."""
-    model, folder = model_of(folder, degree=4, days=0.02, methods=[]), folder / "gravity"
-    folder.mkdir()
-    times = pd.Timestamp("2010-07-27") + pd.to_timedelta(model["elapsed_s"].values, "s")
-    columns = {"date": times.strftime("%Y-%m-%d"), "time": times.strftime("%H:%M:%S")}
-    for index in range(2):
-        pd.DataFrame(
-            columns | dict(zip("xyz", model["position"].values[index].T.round(4), strict=True))
-        ).to_csv(folder / f"orbit{index}.csv", index=False)
-    pd.DataFrame(columns | {"range_rate": model["range_rate"].round(9)}).to_csv(
-        folder / "ranging.csv", index=False
-    )
-    return write_study(
-        folder,
-        kind="gravity",
-        orbits={"first": "orbit0.csv", "second": "orbit1.csv"},
-        ranging="ranging.csv",
-        degree=4,
-        methods=[],
-    )
-
-
-def prepared(study_file):
-    study = load_study(study_file)
-    return kind_module(study.kind, "prepare").read_inputs(study)
-
-
 @pytest.fixture(scope="module", params=WRITERS)
 def clean(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
-    study = (
-        tracking_study(folder) if request.param == "gravity" else small_study(folder, request.param)
-    )
+    study = study_with_tables(folder, request.param)
     return study, prepared(study)
 
 
@@ -104,6 +72,7 @@ FORMS = {
     "cp1252 title": (lambda rows: text(rows, "cp1252", "Relevés de la vallée\n\n"), {}),
     "cp1256 title": (lambda rows: text(rows, "cp1256", "دشت بيرجند\n"), {"encoding": "cp1256"}),
     "GB18030 title": (lambda rows: text(rows, "gb18030", "南皮站\n"), {"encoding": "gb18030"}),
+    "gzip": (lambda rows: gzip.compress(text(rows)), {}),
     "CR": (lambda rows: text(rows, lineterminator="\r"), {}),
     "decimal commas": (
         lambda rows: text(
