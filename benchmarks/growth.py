@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.commands import cost_of_run, starter
 from benchmarks.deformation import FILES, write_dam
 from benchmarks.timing import Result
-from geokalman.forecast.simulate import simulate as simulate_network
+from geokalman.forecast.inputs.simulate import simulate as simulate_network
 
 _FACTOR = 10
 

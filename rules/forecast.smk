@@ -1,5 +1,5 @@
-from geokalman.forecast.input_settings import InputSettings
-from geokalman.forecast.model_settings import ModelSettings
+from geokalman.forecast.inputs.settings import InputSettings
+from geokalman.forecast.bias.settings import ModelSettings
 from geokalman.forecast.settings import BLENDED
 
 FORECAST_STUDIES = PLAN.names_pattern("forecast")

@@ -7,9 +7,9 @@ import numpy as np
 import yaml
 
 from geokalman.filters import LinearModel, NonlinearModel
+from geokalman.forecast.inputs.simulate import simulate
 from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
-from geokalman.forecast.simulate import simulate
 from geokalman.study_file import load_study
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -32,7 +32,7 @@ def digests(package):
     [
         ("filters/steps.py", "# a comment\n'''and a docstring'''", [False, False, False]),
         ("filters/dense.py", "X = 1", [True, True, False]),
-        ("forecast/regions.py", "X = 1", [True, False, False]),
+        ("forecast/methods/regions.py", "X = 1", [True, False, False]),
         ("report/style.py", "X = 1", [False, False, True]),
     ],
 )

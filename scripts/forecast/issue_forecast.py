@@ -1,4 +1,4 @@
-from geokalman.forecast.issued import corrected_table, flagged_table
+from geokalman.forecast.report.tables import corrected_table, flagged_table
 from geokalman.io.csv_output import write_csv
 from geokalman.io.netcdf import read_dataset
 from geokalman.workflow.job import running

@@ -1,5 +1,5 @@
+from geokalman.forecast.bias.settings import ModelSettings
 from geokalman.forecast.model import build_model
-from geokalman.forecast.model_settings import ModelSettings
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

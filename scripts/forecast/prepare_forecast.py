@@ -1,4 +1,4 @@
-from geokalman.forecast.input_settings import InputSettings
+from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.forecast.prepare import read_inputs
 from geokalman.io.netcdf import write_dataset
 from geokalman.workflow.job import running

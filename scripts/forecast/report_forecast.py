@@ -1,5 +1,5 @@
-from geokalman.forecast.outcome import Outcome
-from geokalman.forecast.report import build_report
+from geokalman.forecast.report.outcome import Outcome
+from geokalman.forecast.report.page import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.workflow.job import running

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import RegularGridInterpolator
 
-from geokalman.forecast.interpolation import bilinear_stencil
+from geokalman.forecast.inputs.grids.interpolation import bilinear_stencil
 
 
 @pytest.mark.parametrize("transposed", [False, True])

@@ -5,7 +5,7 @@ from helpers import forecast_model, forecast_study, small_network
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geokalman.forecast.estimate import estimate
-from geokalman.forecast.issued import corrected_table, flagged_table
+from geokalman.forecast.report.tables import corrected_table, flagged_table
 
 METHODS = ["published", "decaying_average", "local_level", "regression", "network"]
 

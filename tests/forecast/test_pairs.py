@@ -6,7 +6,7 @@ from helpers import ROOT, forecast_model, forecast_study, small_network
 from numpy.testing import assert_allclose
 
 from geokalman.errors import InputError, SettingError
-from geokalman.forecast.simulate import write_example
+from geokalman.forecast.inputs.simulate import write_example
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from helpers import forecast_model, forecast_study, small_network
 
 from geokalman.forecast.estimate import estimate
 from geokalman.forecast.evaluate import evaluate
-from geokalman.forecast.outcome import Outcome
-from geokalman.forecast.report import build_report
+from geokalman.forecast.report.outcome import Outcome
+from geokalman.forecast.report.page import build_report
 from geokalman.report.page import write_report
 from geokalman.study import Labels
 

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from geokalman.errors import counted, listing
-from geokalman.forecast import units
-from geokalman.forecast.layout import ACCEPTED, predictors_of
+from geokalman.forecast.bias import units
+from geokalman.forecast.bias.layout import ACCEPTED, predictors_of
 from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
 from geokalman.forecast.settings import ForecastStudy

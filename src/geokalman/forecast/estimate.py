@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.forecast.layout import AXES, temperature_attributes
-from geokalman.forecast.problem import Correction, Problem
+from geokalman.forecast.bias.layout import AXES, temperature_attributes
+from geokalman.forecast.methods.problem import Correction, Problem
 from geokalman.io.netcdf import described
 from geokalman.threads import one_blas_thread
 

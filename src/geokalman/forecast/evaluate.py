@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Flags, Floats
-from geokalman.forecast.history import at_origins, last_known, mean_of_last, origins_of
-from geokalman.forecast.layout import ACCEPTED, IMPOSSIBLE
+from geokalman.forecast.bias.history import at_origins, last_known, mean_of_last, origins_of
+from geokalman.forecast.bias.layout import ACCEPTED, IMPOSSIBLE
 from geokalman.quality import scores
 from geokalman.quality.bootstrap import BlockBootstrap
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 from geokalman.arrays import Floats, Times
 from geokalman.errors import SettingError, counted, listing
-from geokalman.forecast import units
-from geokalman.forecast.history import origins_of
-from geokalman.forecast.layout import (
+from geokalman.forecast.bias import units
+from geokalman.forecast.bias.history import origins_of
+from geokalman.forecast.bias.layout import (
     ACCEPTED,
     AXES,
     FLAG_MEANINGS,
@@ -19,9 +19,9 @@ from geokalman.forecast.layout import (
     predictors_of,
     with_predictors,
 )
-from geokalman.forecast.model_settings import ModelSettings
-from geokalman.forecast.predictors import standardised_predictors
-from geokalman.forecast.screening import screen
+from geokalman.forecast.bias.predictors import standardised_predictors
+from geokalman.forecast.bias.screening import screen
+from geokalman.forecast.bias.settings import ModelSettings
 from geokalman.io.account import Caution, stored_notes
 from geokalman.io.netcdf import described
 

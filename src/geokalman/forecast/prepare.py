@@ -9,15 +9,15 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, counted, listing
-from geokalman.forecast.grid_forecasts import grid_forecasts
-from geokalman.forecast.input_settings import InputSettings
-from geokalman.forecast.layout import AXES, temperature_attributes, with_predictors
-from geokalman.forecast.observations import at_instants, over_windows
-from geokalman.forecast.pairs import Pairs, read_pairs
-from geokalman.forecast.scales import Series, require_one_scale
-from geokalman.forecast.stations import positions_in_table, read_station_list
-from geokalman.forecast.temperatures import doubt_assumed_unit
-from geokalman.forecast.units import KELVIN
+from geokalman.forecast.bias.layout import AXES, temperature_attributes, with_predictors
+from geokalman.forecast.bias.units import KELVIN
+from geokalman.forecast.inputs.grids.forecasts import grid_forecasts
+from geokalman.forecast.inputs.observations import at_instants, over_windows
+from geokalman.forecast.inputs.pairs import Pairs, read_pairs
+from geokalman.forecast.inputs.scales import Series, require_one_scale
+from geokalman.forecast.inputs.settings import InputSettings
+from geokalman.forecast.inputs.stations import positions_in_table, read_station_list
+from geokalman.forecast.inputs.temperatures import doubt_assumed_unit
 from geokalman.io.account import Notes
 from geokalman.io.names import note_lookalikes
 from geokalman.io.netcdf import described

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from geokalman.forecast.input_settings import InputSettings
-from geokalman.forecast.model_settings import ModelSettings
+from geokalman.forecast.bias.settings import ModelSettings
+from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.io.settings import EACH_ONCE, Settings
 from geokalman.study import Study
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geokalman.forecast.calibration import calibrated
-from geokalman.forecast.history import at_origins, decaying_mean
-from geokalman.forecast.problem import Correction, Problem
+from geokalman.forecast.bias.history import at_origins, decaying_mean
+from geokalman.forecast.methods.calibration import calibrated
+from geokalman.forecast.methods.problem import Correction, Problem
 
 
 def correct(problem: Problem, weight: float = 0.05) -> Correction:

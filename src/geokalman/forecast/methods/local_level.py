@@ -2,9 +2,15 @@
 
 import numpy as np
 
-from geokalman.forecast.calibration import calibrated
-from geokalman.forecast.problem import Correction, Problem
-from geokalman.forecast.state_blocks import Block, Parameter, StateBlocks, fit, foresee_stations
+from geokalman.forecast.methods.calibration import calibrated
+from geokalman.forecast.methods.problem import Correction, Problem
+from geokalman.forecast.methods.state_blocks import (
+    Block,
+    Parameter,
+    StateBlocks,
+    fit,
+    foresee_stations,
+)
 
 _MOST_TUNING_PAIRS = 50_000
 

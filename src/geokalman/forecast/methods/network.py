@@ -15,10 +15,10 @@ import numpy as np
 
 from geokalman.arrays import Floats, Integers
 from geokalman.filters import forecast_observations
-from geokalman.forecast.calibration import calibrated
-from geokalman.forecast.problem import Correction, Problem
-from geokalman.forecast.regions import distances_km, regions
-from geokalman.forecast.state_blocks import SLOPE_DRIFT, Block, Parameter, StateBlocks, fit
+from geokalman.forecast.methods.calibration import calibrated
+from geokalman.forecast.methods.problem import Correction, Problem
+from geokalman.forecast.methods.regions import distances_km, regions
+from geokalman.forecast.methods.state_blocks import SLOPE_DRIFT, Block, Parameter, StateBlocks, fit
 from geokalman.progress import tracked
 
 _MOST_STATION_SLOPES = 6

@@ -8,8 +8,8 @@ and the filter repeats the last error. The paper screens no observation, and nei
 import numpy as np
 
 from geokalman.filters.scalar import update_levels
-from geokalman.forecast.history import at_origins
-from geokalman.forecast.problem import Correction, Problem
+from geokalman.forecast.bias.history import at_origins
+from geokalman.forecast.methods.problem import Correction, Problem
 
 _START_VARIANCE, _START_Q, _START_R = 4.0, 1.0, 6.0
 

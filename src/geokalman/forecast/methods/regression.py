@@ -9,9 +9,9 @@ gets wrong several days running. All stations share the variances, which are tun
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.forecast.calibration import calibrated
-from geokalman.forecast.problem import Correction, Problem
-from geokalman.forecast.state_blocks import (
+from geokalman.forecast.methods.calibration import calibrated
+from geokalman.forecast.methods.problem import Correction, Problem
+from geokalman.forecast.methods.state_blocks import (
     SLOPE_DRIFT,
     Block,
     Parameter,

@@ -9,11 +9,11 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.forecast.input_settings import InputSettings, Variable
-from geokalman.forecast.predictor_columns import predictor_values
-from geokalman.forecast.scales import Series, require_one_scale
-from geokalman.forecast.stations import first_present, position_columns
-from geokalman.forecast.temperatures import (
+from geokalman.forecast.inputs.predictor_columns import predictor_values
+from geokalman.forecast.inputs.scales import Series, require_one_scale
+from geokalman.forecast.inputs.settings import InputSettings, Variable
+from geokalman.forecast.inputs.stations import first_present, position_columns
+from geokalman.forecast.inputs.temperatures import (
     Reading,
     refuse_other_weather,
     temperatures,

@@ -8,8 +8,8 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError
-from geokalman.forecast.input_settings import InputSettings
-from geokalman.forecast.units import CELSIUS, KELVIN, air_temperature
+from geokalman.forecast.bias.units import CELSIUS, KELVIN, air_temperature
+from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.io.account import account_of, caution, note
 from geokalman.io.columns import HEADING, measured, statements, unit_of
 from geokalman.io.quantities import DEFAULT, SIZE, Statement, stated

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.forecast.input_settings import Variable
+from geokalman.forecast.inputs.settings import Variable
 from geokalman.io.periods import Periods
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)

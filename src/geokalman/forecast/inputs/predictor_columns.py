@@ -3,7 +3,7 @@
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.forecast.input_settings import Predictor
+from geokalman.forecast.inputs.settings import Predictor
 from geokalman.io.account import caution
 from geokalman.io.columns import field_of, statements
 from geokalman.io.quantities import DEFAULT, Quantity, Statement, stated

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geokalman.arrays import Flags, Floats, Integers
-from geokalman.forecast.sphere import unit_vectors
+from geokalman.forecast.bias.sphere import unit_vectors
 
 # A station on the grid's edge is inside, although float32 coordinates may miss it by this
 # fraction of a cell.

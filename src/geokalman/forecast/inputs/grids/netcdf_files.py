@@ -10,8 +10,8 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError
-from geokalman.forecast.grid_fields import INSTANT, SCREEN_LEVEL, Layer, statistic_in_name
-from geokalman.forecast.netcdf_times import slice_labels
+from geokalman.forecast.inputs.grids.fields import INSTANT, SCREEN_LEVEL, Layer, statistic_in_name
+from geokalman.forecast.inputs.grids.netcdf_times import slice_labels
 from geokalman.io.units import convert, parse_unit
 
 _SCREEN_NAMES = ("T2", "t2m", "2t", "tas", "air_temperature_2m", "TMP_2maboveground", "T_2M", "T2M")

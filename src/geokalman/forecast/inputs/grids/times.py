@@ -3,7 +3,7 @@
 import pandas as pd
 
 from geokalman.errors import InputError
-from geokalman.forecast.grid_fields import (
+from geokalman.forecast.inputs.grids.fields import (
     STATISTIC_NAMES,
     GridFile,
     Layer,

@@ -1,7 +1,7 @@
 """What Azadi et al. (2008) claim, beside what a study gives."""
 
 from geokalman.forecast.evaluate import RAW
-from geokalman.forecast.outcome import Outcome, label
+from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.report.claims import Claim, Paper
 from geokalman.report.page import figure_text
 

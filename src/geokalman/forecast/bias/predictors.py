@@ -3,7 +3,7 @@
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.forecast.history import at_origins, decaying_mean, last_known
+from geokalman.forecast.bias.history import at_origins, decaying_mean, last_known
 
 _USUAL_FORECAST_WEIGHT = 0.05
 _CLIP_SIGMAS = 4.0

@@ -1,6 +1,6 @@
 """The SIMULATED stations of the offline example: the size and season of the paper's study.
 
-``python -m geokalman.forecast.simulate FOLDER`` writes the example's input files.
+``python -m geokalman.forecast.inputs.simulate FOLDER`` writes the example's input files.
 """
 
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.forecast.regions import distances_km
+from geokalman.forecast.methods.regions import distances_km
 from geokalman.io.csv_output import write_csv
 
 FIRST_DAY = "2005-11-17"

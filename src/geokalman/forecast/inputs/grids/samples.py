@@ -9,7 +9,8 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, listing
-from geokalman.forecast.grid_fields import (
+from geokalman.forecast.bias.units import CELSIUS, KELVIN, air_temperature
+from geokalman.forecast.inputs.grids.fields import (
     INSTANT,
     STATISTIC_NAMES,
     GridFile,
@@ -19,12 +20,11 @@ from geokalman.forecast.grid_fields import (
     choose_temperature,
     leave_unused,
 )
-from geokalman.forecast.grid_files import open_grid, terrain_of
-from geokalman.forecast.grid_times import on_nominal_times, with_periods
-from geokalman.forecast.input_settings import Grid, InputSettings
-from geokalman.forecast.interpolation import Stencil, bilinear_stencil
-from geokalman.forecast.temperatures import Reading
-from geokalman.forecast.units import CELSIUS, KELVIN, air_temperature
+from geokalman.forecast.inputs.grids.files import open_grid, terrain_of
+from geokalman.forecast.inputs.grids.interpolation import Stencil, bilinear_stencil
+from geokalman.forecast.inputs.grids.times import on_nominal_times, with_periods
+from geokalman.forecast.inputs.settings import Grid, InputSettings
+from geokalman.forecast.inputs.temperatures import Reading
 from geokalman.io.account import Caution, account_of, shared_by_readers
 from geokalman.io.columns import STUDY
 from geokalman.io.quantities import DEFAULT, SIZE, Field, Quantity, Statement, could_be, stated

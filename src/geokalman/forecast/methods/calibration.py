@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.forecast.history import at_origins
-from geokalman.forecast.problem import Correction, Problem
+from geokalman.forecast.bias.history import at_origins
+from geokalman.forecast.methods.problem import Correction, Problem
 
 # Memories and the weights of the starting guess, in observed steps.
 _NETWORK_MEMORY, _NETWORK_PRIOR = 30, 10

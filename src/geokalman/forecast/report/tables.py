@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.forecast.layout import ACCEPTED, FLAG_MEANINGS
+from geokalman.forecast.bias.layout import ACCEPTED, FLAG_MEANINGS
 from geokalman.quality.scores import half_width
 
 

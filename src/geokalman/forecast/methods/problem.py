@@ -7,8 +7,8 @@ import xarray as xr
 
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.filters import TuningResult
-from geokalman.forecast.history import origins_of
-from geokalman.forecast.layout import ACCEPTED, predictors_of
+from geokalman.forecast.bias.history import origins_of
+from geokalman.forecast.bias.layout import ACCEPTED, predictors_of
 
 # A longer gap, such as the winter between summer seasons, counts as this many days: a model's
 # bias wanders, but does not walk away.

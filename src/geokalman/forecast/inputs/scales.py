@@ -7,7 +7,7 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.forecast.temperatures import Reading
+from geokalman.forecast.inputs.temperatures import Reading
 from geokalman.io.account import caution
 from geokalman.io.units import convert
 

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geokalman.arrays import Flags, Floats, Integers, Times
+from geokalman.forecast.bias.layout import ACCEPTED
 from geokalman.forecast.evaluate import BASELINES, RAW, SUCCESS_LIMIT
-from geokalman.forecast.layout import ACCEPTED
-from geokalman.forecast.outcome import Outcome, label
+from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.quality import scores
 from geokalman.report import style
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import xarray as xr
 
 from geokalman.errors import InputError
-from geokalman.forecast.grid_fields import SURFACE, GridFile, Layer
-from geokalman.forecast.netcdf_files import NetcdfFile
+from geokalman.forecast.inputs.grids.fields import SURFACE, GridFile, Layer
+from geokalman.forecast.inputs.grids.netcdf_files import NetcdfFile
 from geokalman.io.archives import foreign_format, read_unzipped
 
 _COMPRESSED = re.compile(rb"\x1f\x8b|BZh|\xfd7zXZ|PK\x03\x04")
@@ -34,7 +34,7 @@ def open_grid(path: Path) -> Iterator[GridFile]:
             if _is_grib(path, _start_of(stored)):
                 from eccodes import GribInternalError
 
-                from geokalman.forecast.grib_files import GribFile
+                from geokalman.forecast.inputs.grids.grib_files import GribFile
 
                 failures += (GribInternalError,)
                 yield GribFile(path, stored)

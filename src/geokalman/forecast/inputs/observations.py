@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from geokalman.errors import InputError, counted, listing
-from geokalman.forecast.input_settings import Grid, Variable
-from geokalman.forecast.temperatures import Reading
-from geokalman.forecast.units import is_impossible
-from geokalman.forecast.windows import DAY, EDGE, HOUR, LONGEST_STEP, window_of
+from geokalman.forecast.bias.units import is_impossible
+from geokalman.forecast.inputs.grids.windows import DAY, EDGE, HOUR, LONGEST_STEP, window_of
+from geokalman.forecast.inputs.settings import Grid, Variable
+from geokalman.forecast.inputs.temperatures import Reading
 from geokalman.io.account import caution, note
 from geokalman.io.periods import nearest_within, usual_step
 

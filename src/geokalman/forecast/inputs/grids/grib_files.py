@@ -11,7 +11,7 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError
-from geokalman.forecast.grid_fields import (
+from geokalman.forecast.inputs.grids.fields import (
     INSTANT,
     SCREEN_LEVEL,
     SURFACE,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.forecast.problem import Problem
-from geokalman.forecast.sphere import unit_vectors
+from geokalman.forecast.bias.sphere import unit_vectors
+from geokalman.forecast.methods.problem import Problem
 
 _EARTH_RADIUS_KM = 6371.0
 

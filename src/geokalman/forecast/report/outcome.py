@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.forecast import units
+from geokalman.forecast.bias import units
+from geokalman.forecast.bias.history import origins_of
+from geokalman.forecast.bias.layout import ACCEPTED
 from geokalman.forecast.evaluate import BASELINES, RAW, coverage_metric, scored_rows, site_names
-from geokalman.forecast.history import origins_of
-from geokalman.forecast.layout import ACCEPTED
 from geokalman.quality.honesty import Whiteness, whiteness
 from geokalman.quality.scores import POOLED
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.filters import LinearModel, TuningResult, forecast_observations, maximize_likelihood
-from geokalman.forecast.problem import Correction, Problem
+from geokalman.forecast.methods.problem import Correction, Problem
 
 # A slope's drift per day, as a share of the error variance. It is fixed, because on a few months
 # of data likelihood prefers fast slopes that fit single days and forecast worse.

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from geokalman.errors import counted
-from geokalman.forecast import figures, verdict
+from geokalman.forecast.bias.layout import predictors_of
 from geokalman.forecast.evaluate import RAW
-from geokalman.forecast.issued import corrected_table, flagged_table
-from geokalman.forecast.layout import predictors_of
-from geokalman.forecast.outcome import Outcome, label
-from geokalman.forecast.paper import PAPER, claims
+from geokalman.forecast.report import figures, verdict
+from geokalman.forecast.report.outcome import Outcome, label
+from geokalman.forecast.report.paper import PAPER, claims
+from geokalman.forecast.report.tables import corrected_table, flagged_table
 from geokalman.io.netcdf import json_attribute
 from geokalman.report.page import Picture, Report, Section, Table, figure_text, filled
 from geokalman.report.style import figure_style, file_stem

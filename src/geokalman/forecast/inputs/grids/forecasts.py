@@ -9,11 +9,11 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.forecast.grid_fields import INSTANT, STATISTIC_NAMES
-from geokalman.forecast.grid_samples import LABELS, Sampler, Samples
-from geokalman.forecast.input_settings import Grid, InputSettings, Variable
-from geokalman.forecast.temperatures import Reading
-from geokalman.forecast.windows import HOUR, daily_values, window_of
+from geokalman.forecast.inputs.grids.fields import INSTANT, STATISTIC_NAMES
+from geokalman.forecast.inputs.grids.samples import LABELS, Sampler, Samples
+from geokalman.forecast.inputs.grids.windows import HOUR, daily_values, window_of
+from geokalman.forecast.inputs.settings import Grid, InputSettings, Variable
+from geokalman.forecast.inputs.temperatures import Reading
 from geokalman.io.account import Caution, caution, note
 from geokalman.io.periods import Periods
 

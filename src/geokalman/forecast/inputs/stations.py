@@ -10,7 +10,7 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.forecast.input_settings import InputSettings
+from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.io.account import caution, note
 from geokalman.io.columns import field_of, measured, unit_of
 from geokalman.io.quantities import Quantity

@@ -3,9 +3,9 @@
 import numpy as np
 
 from geokalman.errors import counted, listing
+from geokalman.forecast.bias.layout import GROSS_ERROR, IMPOSSIBLE
 from geokalman.forecast.evaluate import RAW
-from geokalman.forecast.layout import GROSS_ERROR, IMPOSSIBLE
-from geokalman.forecast.outcome import Outcome, label
+from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.quality.honesty import judge_coverage
 from geokalman.report.page import Finding, Tone
 from geokalman.report.phrases import comparison, honesty_of

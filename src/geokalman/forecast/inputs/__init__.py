@@ -1,0 +1,1 @@
+"""Read tables of forecasts and observations, and lists of stations."""

@@ -1,0 +1,1 @@
+"""Station forecasts from WRF, CF NetCDF and GRIB output."""
