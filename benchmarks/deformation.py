@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import Result, within_limits
-from geokalman.deformation.alarms import alarm_table
 from geokalman.deformation.estimate import estimate
+from geokalman.deformation.inputs.simulate import simulate
 from geokalman.deformation.model import build_model
 from geokalman.deformation.prepare import read_inputs
+from geokalman.deformation.report.alarms import alarm_table
 from geokalman.deformation.settings import DeformationStudy
-from geokalman.deformation.simulate import simulate
 
 FILES = ("points", "epochs", "observations")
 

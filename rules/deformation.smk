@@ -1,5 +1,5 @@
 from geokalman.deformation.inputs.settings import InputSettings as SurveySettings
-from geokalman.deformation.model_settings import ModelSettings as AdjustmentSettings
+from geokalman.deformation.network.settings import ModelSettings as AdjustmentSettings
 
 DEFORMATION_STUDIES = PLAN.names_pattern("deformation")
 

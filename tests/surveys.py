@@ -3,12 +3,12 @@
 import numpy as np
 from helpers import write_study
 
-from geokalman.deformation.alarms import alarm_table
 from geokalman.deformation.estimate import estimate
-from geokalman.deformation.layout import AXES
+from geokalman.deformation.inputs.simulate import simulate
 from geokalman.deformation.model import build_model
+from geokalman.deformation.network.layout import AXES
 from geokalman.deformation.prepare import read_inputs
-from geokalman.deformation.simulate import simulate
+from geokalman.deformation.report.alarms import alarm_table
 from geokalman.study_file import load_study
 
 

@@ -1,4 +1,4 @@
-# Made by geokalman.deformation.simulate with seed 0. Planted: S1's distance to P03 is 15 mm long in
+# Made by geokalman.deformation.inputs.simulate with seed 0. Planted: S1's distance to P03 is 15 mm long in
 # epoch 8, and P05 steps by 8 mm in epoch 9. P02 is missed in epoch 4; P14 is added in epoch 3.
 kind: deformation
 title: A simulated arch dam in twelve epochs

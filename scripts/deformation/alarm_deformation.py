@@ -1,5 +1,5 @@
-from geokalman.deformation.alarms import alarm_table
-from geokalman.deformation.displacements import displacement_table
+from geokalman.deformation.report.alarms import alarm_table
+from geokalman.deformation.report.displacements import displacement_table
 from geokalman.io.csv_output import write_csv
 from geokalman.io.netcdf import read_dataset
 from geokalman.workflow.job import running

@@ -1,5 +1,5 @@
 from geokalman.deformation.model import build_model
-from geokalman.deformation.model_settings import ModelSettings
+from geokalman.deformation.network.settings import ModelSettings
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

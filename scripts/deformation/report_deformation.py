@@ -1,7 +1,7 @@
-from geokalman.deformation.alarms import alarm_table
-from geokalman.deformation.outcome import Outcome
-from geokalman.deformation.periods import training_epochs
-from geokalman.deformation.report import build_report
+from geokalman.deformation.network.periods import training_epochs
+from geokalman.deformation.report.alarms import alarm_table
+from geokalman.deformation.report.outcome import Outcome
+from geokalman.deformation.report.page import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.quality.scores import PooledScores

@@ -1,4 +1,4 @@
-from geokalman.deformation import reliability_tables as tables
+from geokalman.deformation.report import reliability_tables as tables
 from geokalman.io.csv_output import write_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.workflow.job import running

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from surveys import adjusted, alarms_of, dam, truth_of
 
-from geokalman.deformation.covariance import covariances_of
-from geokalman.deformation.layout import monitored, vectors
 from geokalman.deformation.methods.surveys import Surveys
-from geokalman.deformation.reliability_tables import residual_table
+from geokalman.deformation.network.covariance import covariances_of
+from geokalman.deformation.network.layout import monitored, vectors
+from geokalman.deformation.report.reliability_tables import residual_table
 from geokalman.errors import InputError
 
 QUIET = dam(planted=False, epochs=3, prisms=6)

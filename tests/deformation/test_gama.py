@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from surveys import adjusted, alarms_of
 
-from geokalman.deformation.adjustment import Adjustment
-from geokalman.deformation.geometry import foresee
-from geokalman.deformation.layout import AXES
 from geokalman.deformation.methods.surveys import Surveys
-from geokalman.deformation.reliability_tables import residual_table, variance_components
+from geokalman.deformation.network.adjustment import Adjustment
+from geokalman.deformation.network.geometry import foresee
+from geokalman.deformation.network.layout import AXES
+from geokalman.deformation.report.reliability_tables import residual_table, variance_components
 
 TEXT = {"dtype": dict.fromkeys(["epoch", "point", "station", "target"], str)}
 CASES = [

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from surveys import adjusted, alarms_of, dam
 
-from geokalman.deformation.alarms import alarm_table
 from geokalman.deformation.estimate import estimate
-from geokalman.deformation.layout import vectors
+from geokalman.deformation.network.layout import vectors
+from geokalman.deformation.report.alarms import alarm_table
 from geokalman.errors import SettingError
 
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from surveys import adjusted, dam
 
 from geokalman.deformation.inputs.gsi import read_gsi
-from geokalman.deformation.layout import vectors
+from geokalman.deformation.network.layout import vectors
 from geokalman.errors import InputError
 
 QUIET = dam(planted=False, epochs=2, prisms=5)

@@ -8,15 +8,15 @@ from numpy.testing import assert_allclose
 from scipy.stats import binomtest
 from surveys import adjusted, alarms_of, dam, truth_of
 
-from geokalman.deformation.alarms import alarm_table
-from geokalman.deformation.covariance import covariances_of
 from geokalman.deformation.estimate import estimate
 from geokalman.deformation.evaluate import evaluate
-from geokalman.deformation.layout import elapsed_years, monitored, vectors
 from geokalman.deformation.methods.published import filter_polar_points
 from geokalman.deformation.model import build_model
+from geokalman.deformation.network.covariance import covariances_of
+from geokalman.deformation.network.layout import elapsed_years, monitored, vectors
 from geokalman.deformation.prepare import read_inputs
-from geokalman.deformation.reliability_tables import filter_reliability, overall_tests
+from geokalman.deformation.report.alarms import alarm_table
+from geokalman.deformation.report.reliability_tables import filter_reliability, overall_tests
 from geokalman.errors import SettingError
 from geokalman.filters import LinearModel, kalman_filter, kinematic_matrices, rts_smoother
 from geokalman.quality.scores import PooledScores

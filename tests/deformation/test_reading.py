@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from surveys import adjusted, alarms_of, dam, study_of
 
-from geokalman.deformation.layout import vectors
+from geokalman.deformation.network.layout import vectors
 from geokalman.deformation.prepare import read_inputs
 from geokalman.errors import InputError
 from geokalman.io.netcdf import json_attribute

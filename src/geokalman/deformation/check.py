@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from geokalman.deformation import layout
-from geokalman.deformation.alarms import alarm_table
 from geokalman.deformation.evaluate import read_truth
 from geokalman.deformation.model import build_model
-from geokalman.deformation.periods import require_dates, training_epochs
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.periods import require_dates, training_epochs
 from geokalman.deformation.prepare import read_inputs
-from geokalman.deformation.reliability_tables import residual_table
+from geokalman.deformation.report.alarms import alarm_table
+from geokalman.deformation.report.reliability_tables import residual_table
 from geokalman.deformation.settings import DeformationStudy
 from geokalman.errors import counted, listing
 from geokalman.io.account import Notes, as_attributes, with_account

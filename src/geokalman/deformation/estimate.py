@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from geokalman.deformation.periods import require_dates
+from geokalman.deformation.network.periods import require_dates
 from geokalman.threads import one_blas_thread
 
 

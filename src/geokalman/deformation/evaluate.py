@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.deformation import layout
 from geokalman.deformation.inputs.survey_table import read_lengths, read_survey_table
-from geokalman.deformation.layout import AXES
-from geokalman.deformation.periods import training_epochs
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES
+from geokalman.deformation.network.periods import training_epochs
 from geokalman.errors import InputError
 from geokalman.io.columns import names
 from geokalman.io.names import note_lookalikes

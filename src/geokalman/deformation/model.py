@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.deformation import layout
-from geokalman.deformation.adjustment import LEAST_REDUNDANCY, Adjustment, Frame, Unsolvable
-from geokalman.deformation.approximate import approximate
-from geokalman.deformation.congruence import stable_datum
-from geokalman.deformation.covariance import Covariance, as_variables
-from geokalman.deformation.geometry import Earth, Sightings, split_epochs
-from geokalman.deformation.layout import AXES, DATUM, GRID, REFERENCE, STATION
-from geokalman.deformation.model_settings import ModelSettings
-from geokalman.deformation.snooping import Cleaned, clean, excess_variance
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.adjustment import LEAST_REDUNDANCY, Adjustment, Frame, Unsolvable
+from geokalman.deformation.network.approximate import approximate
+from geokalman.deformation.network.congruence import stable_datum
+from geokalman.deformation.network.covariance import Covariance, as_variables
+from geokalman.deformation.network.geometry import Earth, Sightings, split_epochs
+from geokalman.deformation.network.layout import AXES, DATUM, GRID, REFERENCE, STATION
+from geokalman.deformation.network.settings import ModelSettings
+from geokalman.deformation.network.snooping import Cleaned, clean, excess_variance
 from geokalman.errors import InputError, SettingError, counted, listing
 from geokalman.io.account import Caution, stored_notes
 from geokalman.io.netcdf import described

@@ -29,7 +29,7 @@ from geokalman.deformation.inputs.series import read_series, without_zeros
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import caution_unread_heights
 from geokalman.deformation.inputs.unit_check import check_angle_units
-from geokalman.deformation.layout import (
+from geokalman.deformation.network.layout import (
     AXES,
     CORRELATIONS,
     OBJECT,

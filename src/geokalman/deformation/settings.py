@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field
 
 from geokalman.deformation.inputs.settings import InputSettings
-from geokalman.deformation.model_settings import ModelSettings
+from geokalman.deformation.network.settings import ModelSettings
 from geokalman.io.settings import EACH_ONCE, IsoDate, Settings, TableSource
 from geokalman.study import Study
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geokalman.deformation.inputs.headings import HEADINGS, QUANTITIES
 from geokalman.deformation.inputs.survey_table import has_columns, lacks_column, read_survey_table
-from geokalman.deformation.layout import AXES
+from geokalman.deformation.network.layout import AXES
 from geokalman.errors import InputError
 from geokalman.io.columns import unit_of
 from geokalman.io.quantities import DEFAULT

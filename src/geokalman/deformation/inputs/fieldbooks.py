@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.deformation.geometry import EARTH_RADIUS, GON
 from geokalman.deformation.inputs.angles import angle_unit_of, read_angles
 from geokalman.deformation.inputs.epochs import gsi_epochs, row_epochs
 from geokalman.deformation.inputs.formats import format_of, note_idle_keys
@@ -21,7 +20,8 @@ from geokalman.deformation.inputs.survey_table import (
     read_survey_table,
     unread_columns,
 )
-from geokalman.deformation.layout import AXES, KINDS, ZENITH
+from geokalman.deformation.network.geometry import EARTH_RADIUS, GON
+from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
 from geokalman.errors import InputError, counted
 from geokalman.io.account import caution, note
 from geokalman.io.columns import UNIT_COLUMN, field_of, keywords, measured, names, unit_of

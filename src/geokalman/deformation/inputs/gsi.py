@@ -22,7 +22,7 @@ from geokalman.deformation.inputs.gsi_words import (
     text_of,
     times_of,
 )
-from geokalman.deformation.layout import AXES
+from geokalman.deformation.network.layout import AXES
 from geokalman.errors import InputError, counted
 from geokalman.io.account import account_of, caution, note
 from geokalman.io.archives import read_unzipped

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.geometry import wrapped
-from geokalman.deformation.layout import OBJECT, STATION
+from geokalman.deformation.network.geometry import wrapped
+from geokalman.deformation.network.layout import OBJECT, STATION
 from geokalman.errors import InputError, listing, suggestion
 from geokalman.io.account import Caution
 from geokalman.io.names import note_lookalikes, plain_name

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geokalman.deformation.inputs.epochs import time_labels
 from geokalman.deformation.inputs.headings import QUANTITIES
-from geokalman.deformation.layout import AXES, CORRELATIONS, SIGMAS
+from geokalman.deformation.network.layout import AXES, CORRELATIONS, SIGMAS
 from geokalman.errors import InputError
 from geokalman.io.account import account_of
 from geokalman.io.archives import read_unzipped

@@ -15,7 +15,7 @@ from geokalman.deformation.inputs.survey_table import (
     read_lengths,
     unread_columns,
 )
-from geokalman.deformation.layout import AXES, DATUM, OBJECT, REFERENCE, STATION
+from geokalman.deformation.network.layout import AXES, DATUM, OBJECT, REFERENCE, STATION
 from geokalman.errors import InputError
 from geokalman.io.account import note
 from geokalman.io.columns import keywords, names

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation.geometry import EARTH_RADIUS, GON, wrapped
 from geokalman.deformation.inputs.settings import InputSettings, Instrument
-from geokalman.deformation.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
+from geokalman.deformation.network.geometry import EARTH_RADIUS, GON, wrapped
+from geokalman.deformation.network.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
 from geokalman.errors import InputError
 
 # A pointing this far from the others of its set is not averaged in, but tested on its own.

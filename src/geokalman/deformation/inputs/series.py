@@ -20,7 +20,7 @@ from geokalman.deformation.inputs.survey_table import (
     read_lengths,
     unread_columns,
 )
-from geokalman.deformation.layout import AXES, CORRELATIONS, SIGMAS
+from geokalman.deformation.network.layout import AXES, CORRELATIONS, SIGMAS
 from geokalman.errors import InputError, counted, listing
 from geokalman.io.account import caution, note
 from geokalman.io.archives import foreign_format, is_workbook, unpacked

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.deformation.approximate import approximate
-from geokalman.deformation.geometry import foresee, in_metres, misclosures, split_epochs
 from geokalman.deformation.inputs.angles import GON_PER_DEGREE, from_packed
 from geokalman.deformation.inputs.reduction import reduce_readings
 from geokalman.deformation.inputs.settings import InputSettings
-from geokalman.deformation.layout import DIRECTION, ZENITH
+from geokalman.deformation.network.approximate import approximate
+from geokalman.deformation.network.geometry import foresee, in_metres, misclosures, split_epochs
+from geokalman.deformation.network.layout import DIRECTION, ZENITH
 from geokalman.errors import InputError
 
 # Misfits are shares of a sight's length. A wrong unit makes them a few percent.

@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation import layout
-from geokalman.deformation.layout import AXES, GRID, PER_YEAR
 from geokalman.deformation.methods import noise as names
 from geokalman.deformation.methods.outputs import RELIABILITY_EPOCHS, reliability_rows, with_results
 from geokalman.deformation.methods.surveys import Surveys
 from geokalman.deformation.methods.tracking import Track
-from geokalman.deformation.model_settings import ModelSettings
-from geokalman.deformation.periods import training_epochs
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES, GRID, PER_YEAR
+from geokalman.deformation.network.periods import training_epochs
+from geokalman.deformation.network.settings import ModelSettings
 from geokalman.io.netcdf import described, json_attribute
 from geokalman.io.netcdf_tables import with_table
 from geokalman.progress import tracked

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation import layout
-from geokalman.deformation.layout import AXES, PER_YEAR
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES, PER_YEAR
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.quality.residuals import Reliability

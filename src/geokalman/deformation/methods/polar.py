@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation import layout
-from geokalman.deformation.geometry import GON, wrapped
-from geokalman.deformation.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.geometry import GON, wrapped
+from geokalman.deformation.network.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
 from geokalman.io.netcdf_tables import table_of
 
 _ORIENTED_GON = 0.05

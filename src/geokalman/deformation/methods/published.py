@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation import layout
 from geokalman.deformation.methods.outputs import RELIABILITY_EPOCHS, reliability_rows, with_results
 from geokalman.deformation.methods.polar import polar_points
+from geokalman.deformation.network import layout
 from geokalman.filters import FilterResult, LinearModel, filter_bank, kinematic_matrices
 from geokalman.io.netcdf import described
 from geokalman.quality.residuals import step_reliability

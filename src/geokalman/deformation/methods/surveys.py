@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation import layout
-from geokalman.deformation.adjustment import Adjustment, Frame
-from geokalman.deformation.covariance import covariances_of
-from geokalman.deformation.geometry import Sightings, split_epochs
 from geokalman.deformation.model import earth_of
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.adjustment import Adjustment, Frame
+from geokalman.deformation.network.covariance import covariances_of
+from geokalman.deformation.network.geometry import Sightings, split_epochs
 from geokalman.io.netcdf_tables import table_of
 
 # A free datum has no variance of its own, yet it wobbles when its points come and go.

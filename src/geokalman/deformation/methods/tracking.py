@@ -15,11 +15,11 @@ from dataclasses import replace
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation import layout
-from geokalman.deformation.adjustment import Unsolvable
 from geokalman.deformation.methods import noise as names
 from geokalman.deformation.methods.records import Epoch, Event, Report
 from geokalman.deformation.methods.surveys import Surveys, Suspect
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.adjustment import Unsolvable
 from geokalman.errors import FilterError
 from geokalman.filters import kinematic_matrices, steps
 from geokalman.quality.significance import Significance

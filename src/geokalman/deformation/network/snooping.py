@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from geokalman.arrays import Flags, Floats
-from geokalman.deformation.adjustment import Adjustment, Frame, Unsolvable
-from geokalman.deformation.geometry import Sightings, foresee, in_metres, misclosures
-from geokalman.deformation.model_settings import ModelSettings
+from geokalman.deformation.network.adjustment import Adjustment, Frame, Unsolvable
+from geokalman.deformation.network.geometry import Sightings, foresee, in_metres, misclosures
+from geokalman.deformation.network.settings import ModelSettings
 from geokalman.quality.significance import Significance
 from geokalman.quality.snooping import block_tests
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.alarms import BLUNDER
 from geokalman.deformation.evaluate import (
     NO_MOVEMENT,
     PERSISTENCE,
@@ -11,9 +10,10 @@ from geokalman.deformation.evaluate import (
     SINGLE_EPOCH,
     SMOOTHED,
 )
-from geokalman.deformation.outcome import Outcome
-from geokalman.deformation.reliability_tables import overall_tests, variance_components
-from geokalman.deformation.snooping import excess_variance
+from geokalman.deformation.network.snooping import excess_variance
+from geokalman.deformation.report.alarms import BLUNDER
+from geokalman.deformation.report.outcome import Outcome
+from geokalman.deformation.report.reliability_tables import overall_tests, variance_components
 from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of

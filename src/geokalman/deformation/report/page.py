@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from geokalman.deformation import figures, layout, verdict
 from geokalman.deformation.evaluate import (
     NO_MOVEMENT,
     PERSISTENCE,
@@ -10,12 +9,14 @@ from geokalman.deformation.evaluate import (
     SINGLE_EPOCH,
     SMOOTHED,
 )
-from geokalman.deformation.layout import AXES
 from geokalman.deformation.methods import noise
-from geokalman.deformation.network_map import network_map
-from geokalman.deformation.outcome import Outcome
-from geokalman.deformation.paper import PAPER, claims
-from geokalman.deformation.reliability_tables import (
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES
+from geokalman.deformation.report import figures, verdict
+from geokalman.deformation.report.network_map import network_map
+from geokalman.deformation.report.outcome import Outcome
+from geokalman.deformation.report.paper import PAPER, claims
+from geokalman.deformation.report.reliability_tables import (
     filter_reliability,
     overall_tests,
     variance_components,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.deformation import layout
-from geokalman.deformation.displacements import Motion
-from geokalman.deformation.layout import AXES, KINDS, ZENITH
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
+from geokalman.deformation.report.displacements import Motion
 from geokalman.io.netcdf_tables import table_of
 
 BLUNDER, MOVEMENT = "blunder", "movement"

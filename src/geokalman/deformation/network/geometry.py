@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Flags, Floats, Integers
-from geokalman.deformation.layout import DIRECTION, SLOPE, ZENITH
+from geokalman.deformation.network.layout import DIRECTION, SLOPE, ZENITH
 
 GON = 200 / np.pi
 EARTH_RADIUS = 6_371_000.0

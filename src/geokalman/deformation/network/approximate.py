@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geokalman.arrays import Floats
-from geokalman.deformation.geometry import GON, Sightings
-from geokalman.deformation.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
+from geokalman.deformation.network.geometry import GON, Sightings
+from geokalman.deformation.network.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
 
 Plane = NDArray[np.complex128]
 

@@ -8,9 +8,9 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 
 from geokalman.arrays import Floats
-from geokalman.deformation import layout
-from geokalman.deformation.layout import DATUM, REFERENCE, STATION
-from geokalman.deformation.outcome import Outcome
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import DATUM, REFERENCE, STATION
+from geokalman.deformation.report.outcome import Outcome
 from geokalman.quality.significance import Significance
 from geokalman.report import style
 from geokalman.report.style import legend_below, new_figure

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Flags, Floats, Integers
-from geokalman.deformation import layout
-from geokalman.deformation.layout import AXES
-from geokalman.deformation.model_settings import ModelSettings
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES
+from geokalman.deformation.network.settings import ModelSettings
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.significance import Significance

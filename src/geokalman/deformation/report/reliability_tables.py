@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.deformation import layout
-from geokalman.deformation.layout import KINDS, ZENITH
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import KINDS, ZENITH
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.chi_square import chi_square_table
 

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.deformation import layout
-from geokalman.deformation.displacements import Motion
-from geokalman.deformation.reliability_tables import residual_table
+from geokalman.deformation.network import layout
+from geokalman.deformation.report.displacements import Motion
+from geokalman.deformation.report.reliability_tables import residual_table
 from geokalman.quality.scores import PooledScores
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from geokalman.deformation.evaluate import PERSISTENCE, POSITION, SINGLE_EPOCH
-from geokalman.deformation.outcome import Outcome
-from geokalman.deformation.reliability_tables import overall_tests
-from geokalman.deformation.verdict import mm
+from geokalman.deformation.report.outcome import Outcome
+from geokalman.deformation.report.reliability_tables import overall_tests
+from geokalman.deformation.report.verdict import mm
 from geokalman.report.claims import Claim, Paper
 
 PAPER = Paper(

@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.deformation.adjustment import Adjustment, Unsolvable
-from geokalman.deformation.covariance import Covariance
-from geokalman.deformation.model_settings import ModelSettings
-from geokalman.deformation.snooping import PointTest, excess_variance
+from geokalman.deformation.network.adjustment import Adjustment, Unsolvable
+from geokalman.deformation.network.covariance import Covariance
+from geokalman.deformation.network.settings import ModelSettings
+from geokalman.deformation.network.snooping import PointTest, excess_variance
 from geokalman.quality.snooping import block_tests
 
 _FEWEST_DATUM_POINTS = 3

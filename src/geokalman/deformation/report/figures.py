@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from geokalman.arrays import Floats
-from geokalman.deformation import layout
-from geokalman.deformation.layout import AXES, KINDS, ZENITH
-from geokalman.deformation.outcome import Outcome
-from geokalman.deformation.reliability_tables import overall_tests
+from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
+from geokalman.deformation.report.outcome import Outcome
+from geokalman.deformation.report.reliability_tables import overall_tests
 from geokalman.quality.scores import half_width
 from geokalman.report import style
 from geokalman.report.style import legend_below, new_figure

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.deformation.geometry import GON
 from geokalman.deformation.inputs.settings import Instrument
-from geokalman.deformation.layout import AXES, DAYS_PER_YEAR
+from geokalman.deformation.network.geometry import GON
+from geokalman.deformation.network.layout import AXES, DAYS_PER_YEAR
 
 _FIXED = {
     "S1": (-110.0, -170.0, 105.0),

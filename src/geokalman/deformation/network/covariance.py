@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation.layout import GRID, blocks_variable
+from geokalman.deformation.network.layout import GRID, blocks_variable
 from geokalman.io.netcdf import described
 
 

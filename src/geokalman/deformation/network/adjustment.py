@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from geokalman.arrays import Flags, Floats, Integers
-from geokalman.deformation.covariance import Covariance
-from geokalman.deformation.geometry import Earth, Sightings, foresee, misclosures
-from geokalman.deformation.layout import DIRECTION, ZENITH
+from geokalman.deformation.network.covariance import Covariance
+from geokalman.deformation.network.geometry import Earth, Sightings, foresee, misclosures
+from geokalman.deformation.network.layout import DIRECTION, ZENITH
 
 _MOST_ITERATIONS = 30
 _LINEARISATION_ERROR = 1e-7  # metres

@@ -1,0 +1,1 @@
+"""A geodetic network: its geometry, adjustment and tests."""
