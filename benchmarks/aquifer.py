@@ -18,13 +18,13 @@ from filterpy.kalman import KalmanFilter
 from benchmarks.timing import Result, compare, executable, within_limits
 from geokalman.aquifer.estimate import estimate
 from geokalman.aquifer.flow.aquifer import FIXED, WELLS, Aquifer
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import Solver
 from geokalman.aquifer.inputs.settings import InputSettings
+from geokalman.aquifer.inputs.simulate import write_twin
 from geokalman.aquifer.methods.ekf import ExtendedFilter, prepare
 from geokalman.aquifer.model import build_model
 from geokalman.aquifer.prepare import read_inputs
-from geokalman.aquifer.problem import Problem
-from geokalman.aquifer.simulate import write_twin
 from geokalman.arrays import Floats
 from geokalman.filters.large import Operator
 from geokalman.threads import one_blas_thread

@@ -5,10 +5,10 @@ import pandas as pd
 from helpers import write_study
 
 from geokalman.aquifer.inputs.settings import SiteTable
+from geokalman.aquifer.inputs.simulate import write_twin
+from geokalman.aquifer.inputs.truth import read_truth
 from geokalman.aquifer.model import build_model
 from geokalman.aquifer.prepare import read_inputs
-from geokalman.aquifer.simulate import write_twin
-from geokalman.aquifer.truth import read_truth
 from geokalman.study_file import load_study
 
 

@@ -8,9 +8,9 @@ import yaml
 from helpers import forecast_study, small_network, write_study
 from pairs import model_of
 
-from geokalman.aquifer import simulate as valley
+from geokalman.aquifer.inputs import simulate as valley
 from geokalman.kinds import kind_module
-from geokalman.soil import simulate as nanpi
+from geokalman.soil.inputs import simulate as nanpi
 from geokalman.study_file import load_study
 
 

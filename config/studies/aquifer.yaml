@@ -18,7 +18,7 @@ recharge: ../../resources/aquifer/simulated_recharge.csv    # mm/day
 # well, x, y and a column per date; or well, x, y, date, head. For depths, add ground.
 piezometers: ../../resources/aquifer/simulated_piezometers.csv
 
-# Made by geokalman.aquifer.simulate with seed 0, with other conductivity, pumping and recharge than
+# Made by geokalman.aquifer.inputs.simulate with seed 0, with other conductivity, pumping and recharge than
 # the tables above. Only the scores read it.
 truth: ../../resources/aquifer/simulated_truth.csv
 

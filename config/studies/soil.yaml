@@ -29,7 +29,7 @@ initial_head_cm: {0: -200, 380: -200, 500: -60}
 moisture: ../../resources/soil/simulated_moisture.csv  # date, theta_7cm, theta_20cm, ...
 assimilate_cm: [7]            # the other depths are held out
 
-# Made by geokalman.soil.simulate with seed 0, with other parameters, rain and roots than above.
+# Made by geokalman.soil.inputs.simulate with seed 0, with other parameters, rain and roots than above.
 # Only the scores read it.
 truth: ../../resources/soil/simulated_truth.csv
 

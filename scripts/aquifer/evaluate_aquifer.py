@@ -1,9 +1,9 @@
-from geokalman.aquifer import tables
-from geokalman.aquifer.defaults import leading_method
 from geokalman.aquifer.evaluate import evaluate, joined_folds
+from geokalman.aquifer.flow.layout import cell_count
 from geokalman.aquifer.inputs.settings import SiteTable
-from geokalman.aquifer.layout import cell_count
-from geokalman.aquifer.truth import read_truth
+from geokalman.aquifer.inputs.truth import read_truth
+from geokalman.aquifer.methods.defaults import leading_method
+from geokalman.aquifer.report import tables
 from geokalman.io.csv_output import write_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.workflow.job import running

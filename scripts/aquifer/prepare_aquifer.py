@@ -1,9 +1,9 @@
 import json
 from pathlib import Path
 
-from geokalman.aquifer.defaults import default_methods
+from geokalman.aquifer.flow.layout import cell_count
 from geokalman.aquifer.inputs.settings import InputSettings
-from geokalman.aquifer.layout import cell_count
+from geokalman.aquifer.methods.defaults import default_methods
 from geokalman.aquifer.prepare import read_inputs
 from geokalman.io.atomic import write_text
 from geokalman.io.netcdf import write_dataset

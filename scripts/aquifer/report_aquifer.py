@@ -1,7 +1,7 @@
 from geokalman.aquifer.evaluate import joined_folds
-from geokalman.aquifer.layout import training_stops
-from geokalman.aquifer.outcome import Outcome
-from geokalman.aquifer.report import build_report
+from geokalman.aquifer.flow.layout import training_stops
+from geokalman.aquifer.report.outcome import Outcome
+from geokalman.aquifer.report.page import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.workflow.job import running

@@ -2,8 +2,8 @@ from geokalman.io.csv_output import write_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.soil.evaluate import evaluate
 from geokalman.soil.inputs.settings import StationFile
-from geokalman.soil.tables import sensor_table
-from geokalman.soil.truth import read_truth
+from geokalman.soil.inputs.truth import read_truth
+from geokalman.soil.report.tables import sensor_table
 from geokalman.workflow.job import running
 
 with running(globals()) as job:

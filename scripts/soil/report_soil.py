@@ -1,7 +1,7 @@
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
-from geokalman.soil.outcome import Outcome
-from geokalman.soil.report import build_report
+from geokalman.soil.report.outcome import Outcome
+from geokalman.soil.report.page import build_report
 from geokalman.workflow.job import running
 from geokalman.workflow.reporting import finish_report
 

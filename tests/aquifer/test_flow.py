@@ -12,9 +12,9 @@ from scipy.special import exp1
 from geokalman.aquifer.flow import explicit
 from geokalman.aquifer.flow.aquifer import FIXED, WELLS, Aquifer, Block, Period
 from geokalman.aquifer.flow.grid import Grid
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import Solver
 from geokalman.aquifer.methods.errors import ErrorModel
-from geokalman.aquifer.problem import Problem
 
 
 def uniform(widths, heights, periods, top, conductivity, start, unconfined, storage):

@@ -11,13 +11,13 @@ from numpy.testing import assert_allclose
 
 from geokalman.aquifer.estimate import estimate, hold_out
 from geokalman.aquifer.evaluate import evaluate
+from geokalman.aquifer.flow.layout import training_stops
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.inputs.fortran_arrays import read_array
-from geokalman.aquifer.layout import training_stops
-from geokalman.aquifer.outcome import Outcome
 from geokalman.aquifer.prepare import read_inputs
-from geokalman.aquifer.problem import Problem
-from geokalman.aquifer.tables import forecast_table
-from geokalman.aquifer.verdict import findings
+from geokalman.aquifer.report.outcome import Outcome
+from geokalman.aquifer.report.tables import forecast_table
+from geokalman.aquifer.report.verdict import findings
 from geokalman.errors import InputError, SettingError
 from geokalman.io.netcdf import json_attribute
 from geokalman.study_file import load_study

@@ -21,7 +21,7 @@ from modflow_texts import (
 from numpy.testing import assert_allclose
 
 from geokalman.aquifer.check import describe
-from geokalman.aquifer.problem import Problem
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.errors import InputError
 from geokalman.study_file import load_study
 

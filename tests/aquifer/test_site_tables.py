@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from geokalman.aquifer.check import describe
 from geokalman.aquifer.inputs.settings import SiteTable
-from geokalman.aquifer.truth import read_truth
+from geokalman.aquifer.inputs.truth import read_truth
 from geokalman.errors import InputError, SettingError
 from geokalman.study_file import load_study
 

@@ -10,8 +10,8 @@ from geokalman.quality.scores import PooledScores
 from geokalman.soil.estimate import estimate
 from geokalman.soil.evaluate import evaluate
 from geokalman.soil.flow import hydraulics
+from geokalman.soil.inputs.simulate import write_twin
 from geokalman.soil.methods import enkf, published
-from geokalman.soil.simulate import write_twin
 
 
 def twin(folder, seed):

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from geokalman.aquifer import layout
-from geokalman.aquifer.defaults import default_methods
 from geokalman.aquifer.estimate import fold_of_wells
+from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.aquifer import Aquifer
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.inputs.settings import SiteTable
+from geokalman.aquifer.inputs.truth import read_truth
 from geokalman.aquifer.methods import dense, enkf, paper, tuning
+from geokalman.aquifer.methods.defaults import default_methods
 from geokalman.aquifer.model import build_model
 from geokalman.aquifer.prepare import read_inputs
-from geokalman.aquifer.problem import Problem
 from geokalman.aquifer.settings import AquiferStudy
-from geokalman.aquifer.truth import read_truth
 from geokalman.errors import counted, listing
 from geokalman.io.account import Notes, with_account
 from geokalman.io.sources import locate, provenance

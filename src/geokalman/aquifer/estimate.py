@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geokalman.aquifer import layout
-from geokalman.aquifer.baselines import interpolated_residuals
-from geokalman.aquifer.defaults import MOST_CELLS_FOR_EKF
-from geokalman.aquifer.layout import MAP, OUTLOOK, SERIES, on_series
+from geokalman.aquifer.flow import layout
+from geokalman.aquifer.flow.layout import MAP, OUTLOOK, SERIES, on_series
+from geokalman.aquifer.flow.problem import Problem
+from geokalman.aquifer.methods.baselines import interpolated_residuals
 from geokalman.aquifer.methods.cycle import Filter, run_filter
-from geokalman.aquifer.problem import Problem
+from geokalman.aquifer.methods.defaults import MOST_CELLS_FOR_EKF
 from geokalman.arrays import Integers
 from geokalman.errors import SettingError
 from geokalman.io.netcdf import described

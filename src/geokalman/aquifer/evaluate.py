@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.aquifer import layout
-from geokalman.aquifer.baselines import interpolated_residuals
+from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.aquifer import grid_of
+from geokalman.aquifer.methods.baselines import interpolated_residuals
 from geokalman.arrays import Floats
 from geokalman.quality.scorecard import MODEL, Scorecard, last_known
 

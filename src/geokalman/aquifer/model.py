@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from geokalman.aquifer import layout
+from geokalman.aquifer.flow import layout
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import BUDGET_TERMS, NotConverged
-from geokalman.aquifer.problem import Problem
 from geokalman.arrays import Flags, Floats
 from geokalman.errors import SettingError, counted, listing
 from geokalman.io.account import Caution, stored_notes

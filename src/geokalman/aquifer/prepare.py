@@ -9,16 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer
-from geokalman.aquifer.inputs import modflow_files, stresses
-from geokalman.aquifer.inputs.imported import Units
-from geokalman.aquifer.inputs.modflow import read_modflow
-from geokalman.aquifer.inputs.outline import grid_from, layer_from
-from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
-from geokalman.aquifer.inputs.settings import InputSettings
-from geokalman.aquifer.inputs.site_times import EXCEL_CURE, elapsed_days
-from geokalman.aquifer.inputs.stresses import YEAR
-from geokalman.aquifer.start import FIRST_DAYS, StartRule, started
-from geokalman.aquifer.timeline import (
+from geokalman.aquifer.flow.timeline import (
     outlook,
     period_edges,
     require_room,
@@ -26,6 +17,15 @@ from geokalman.aquifer.timeline import (
     require_times,
     within_the_run,
 )
+from geokalman.aquifer.inputs import modflow_files, stresses
+from geokalman.aquifer.inputs.imported import Units
+from geokalman.aquifer.inputs.modflow import read_modflow
+from geokalman.aquifer.inputs.outline import grid_from, layer_from
+from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
+from geokalman.aquifer.inputs.settings import InputSettings
+from geokalman.aquifer.inputs.site_times import EXCEL_CURE, elapsed_days
+from geokalman.aquifer.inputs.start import FIRST_DAYS, StartRule, started
+from geokalman.aquifer.inputs.stresses import YEAR
 from geokalman.errors import InputError, SettingError
 from geokalman.io.account import Notes, note
 from geokalman.io.netcdf import described

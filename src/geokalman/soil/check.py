@@ -6,12 +6,12 @@ import xarray as xr
 from geokalman.errors import SettingError, counted, listing
 from geokalman.io.account import Notes, as_attributes, with_account
 from geokalman.soil.flow.column import Column
+from geokalman.soil.flow.timeline import assimilated
 from geokalman.soil.inputs.settings import StationFile
+from geokalman.soil.inputs.truth import read_truth
 from geokalman.soil.methods.base import require_room
 from geokalman.soil.prepare import read_inputs
 from geokalman.soil.settings import SoilStudy
-from geokalman.soil.timeline import assimilated
-from geokalman.soil.truth import read_truth
 
 
 def describe(study: SoilStudy) -> tuple[list[str], list[str]]:

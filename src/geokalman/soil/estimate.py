@@ -11,8 +11,8 @@ import xarray as xr
 from geokalman.errors import SettingError, counted
 from geokalman.io.netcdf import described
 from geokalman.soil.flow import hydraulics
+from geokalman.soil.flow.timeline import PROFILE, SERIES, THETA_UNIT, assimilated, stops
 from geokalman.soil.methods.base import EnsembleMethod
-from geokalman.soil.timeline import PROFILE, SERIES, THETA_UNIT, assimilated, stops
 from geokalman.threads import one_blas_thread
 
 logger = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ import xarray as xr
 from geokalman.arrays import Floats
 from geokalman.quality.scorecard import MODEL, Scorecard, last_known
 from geokalman.quality.scores import correlation, mean_of_present, pooled_and_by_site
-from geokalman.soil.baselines import exponential_filter
 from geokalman.soil.flow.column import interpolation
+from geokalman.soil.methods.baselines import exponential_filter
 
 PERSISTENCE, EXPONENTIAL = "persistence", "exponential_filter"
 

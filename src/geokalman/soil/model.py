@@ -11,7 +11,7 @@ from geokalman.soil.flow import hydraulics
 from geokalman.soil.flow.column import Column
 from geokalman.soil.flow.ensemble import MEMBER_TOLERANCE, Ensemble
 from geokalman.soil.flow.stepping import FLUXES
-from geokalman.soil.timeline import PROFILE, SERIES, THETA_UNIT, stops
+from geokalman.soil.flow.timeline import PROFILE, SERIES, THETA_UNIT, stops
 
 INTO_SOIL = np.array([1, -1, -1, 0, -1])  # the sign of each of FLUXES
 

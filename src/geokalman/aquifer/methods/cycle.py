@@ -5,8 +5,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import NotConverged
-from geokalman.aquifer.problem import Problem
 from geokalman.arrays import Flags, Floats
 from geokalman.errors import FilterError, SettingError
 from geokalman.progress import tracked

@@ -7,7 +7,7 @@ is interpolated exactly; and then whatever else a method estimates.
 import numpy as np
 from scipy import sparse
 
-from geokalman.aquifer.problem import Problem
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.arrays import Floats
 from geokalman.errors import SettingError
 from geokalman.filters.large import LargeFilter

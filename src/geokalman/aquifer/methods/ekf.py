@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from geokalman.aquifer.flow.problem import Problem, merged
 from geokalman.aquifer.flow.solver import Corrections, NotConverged, Step
 from geokalman.aquifer.methods.dense import DenseFilter
 from geokalman.aquifer.methods.tuned import Prior, Priors
-from geokalman.aquifer.problem import Problem, merged
 from geokalman.arrays import Floats
 from geokalman.filters.large import sparse_operator
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from geokalman.aquifer.flow.problem import Problem, merged
 from geokalman.aquifer.flow.solver import NotConverged, Step
 from geokalman.aquifer.methods.tuned import Prior, Priors
-from geokalman.aquifer.problem import Problem, merged
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError
 from geokalman.filters import Localization, perturbed_update

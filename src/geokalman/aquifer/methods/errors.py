@@ -20,8 +20,8 @@ from scipy.spatial.distance import cdist
 from geokalman.aquifer.flow.aquifer import WELLS
 from geokalman.aquifer.flow.equations import by_log_conductivity
 from geokalman.aquifer.flow.grid import bilinear, by_rows
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import Corrections, Step
-from geokalman.aquifer.problem import Problem
 from geokalman.arrays import Floats
 
 YEAR = 365.25

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.methods.paper import PaperFilter, Sigmas
-from geokalman.aquifer.problem import Problem
 
 
 def prepare(problem: Problem, training: int, **sigmas: float) -> Callable[[Problem], PaperFilter]:

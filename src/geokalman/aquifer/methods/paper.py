@@ -12,9 +12,9 @@ from scipy import sparse
 
 from geokalman.aquifer.flow import explicit
 from geokalman.aquifer.flow.grid import by_rows
+from geokalman.aquifer.flow.problem import Problem, merged
 from geokalman.aquifer.flow.solver import Step
 from geokalman.aquifer.methods.dense import DenseFilter
-from geokalman.aquifer.problem import Problem, merged
 from geokalman.arrays import Floats
 from geokalman.errors import SettingError
 from geokalman.filters.large import Operator, sparse_operator

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import Corrections, Step
 from geokalman.aquifer.methods.errors import FACTORS, ErrorModel
 from geokalman.aquifer.methods.tuning import Tuned, Tuner
-from geokalman.aquifer.problem import Problem
 from geokalman.arrays import Floats
 
 

@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from geokalman.aquifer.flow.problem import Problem, merged
 from geokalman.aquifer.flow.solver import Step
 from geokalman.aquifer.methods.errors import FACTORS, SEASONS, ErrorModel
-from geokalman.aquifer.problem import Problem, merged
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.errors import SettingError
 from geokalman.filters.large import sparse_operator

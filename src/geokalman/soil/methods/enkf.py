@@ -18,10 +18,10 @@ from geokalman.filters import Localization, perturbed_update
 from geokalman.io.netcdf import described
 from geokalman.soil.flow.column import interpolation
 from geokalman.soil.flow.hydraulics import ALPHA, KS, PARAMETERS, RESIDUAL, SATURATED, N
+from geokalman.soil.flow.timeline import THETA_UNIT
 from geokalman.soil.methods.base import EnsembleMethod
 from geokalman.soil.methods.enkf_options import EnkfOptions
 from geokalman.soil.methods.track_record import TrackRecord
-from geokalman.soil.timeline import THETA_UNIT
 
 # Chosen on station-years that are not scored; see docs/validation.md.
 _MEMORY_DAYS = {"soil": 500.0, "demand": 100.0, "shift": 100.0, "bias": 1e5, "passing": 3.0}

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from geokalman.report.page import Part, Picture, Report, Section, Table, filled, table_from
-from geokalman.soil import figures, verdict
-from geokalman.soil.outcome import Outcome
-from geokalman.soil.paper import PAPER, claims
+from geokalman.soil.report import figures, verdict
+from geokalman.soil.report.outcome import Outcome
+from geokalman.soil.report.paper import PAPER, claims
 
 _FILES = {
     "sensors.csv": "each sensor's readings, forecasts and estimates",

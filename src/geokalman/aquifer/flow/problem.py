@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geokalman.aquifer.flow.aquifer import Aquifer
 from geokalman.aquifer.flow.solver import Solver, Step
-from geokalman.aquifer.start import StartRule, started
+from geokalman.aquifer.inputs.start import StartRule, started
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of

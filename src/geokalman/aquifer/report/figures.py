@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from geokalman.aquifer import layout, tables
+from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.aquifer import grid_of
-from geokalman.aquifer.outcome import Outcome
+from geokalman.aquifer.report import tables
+from geokalman.aquifer.report.outcome import Outcome
 from geokalman.arrays import Floats
 from geokalman.quality.scores import half_width
 from geokalman.report import style

@@ -12,8 +12,8 @@ from geokalman.report import style
 from geokalman.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from geokalman.soil.evaluate import EXPONENTIAL
 from geokalman.soil.flow.stepping import FLUXES
-from geokalman.soil.outcome import Outcome
-from geokalman.soil.timeline import cycle_times
+from geokalman.soil.flow.timeline import cycle_times
+from geokalman.soil.report.outcome import Outcome
 
 _MOST_DEPTHS, _MOST_CHANGES = 10, 5
 _THETA = "θ (m³/m³)"

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from geokalman.aquifer import layout, tables
 from geokalman.aquifer.evaluate import PERSISTENCE
-from geokalman.aquifer.outcome import Outcome
+from geokalman.aquifer.flow import layout
+from geokalman.aquifer.report import tables
+from geokalman.aquifer.report.outcome import Outcome
 from geokalman.errors import counted, listing
 from geokalman.io.account import Caution, stored_notes
 from geokalman.quality.honesty import whiteness

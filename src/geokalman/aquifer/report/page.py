@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from geokalman.aquifer import figures, layout, tables, verdict
 from geokalman.aquifer.evaluate import PERSISTENCE
-from geokalman.aquifer.outcome import Outcome
-from geokalman.aquifer.paper import PAPER, claims
+from geokalman.aquifer.flow import layout
+from geokalman.aquifer.report import figures, tables, verdict
+from geokalman.aquifer.report.outcome import Outcome
+from geokalman.aquifer.report.paper import PAPER, claims
 from geokalman.quality.scorecard import MODEL
 from geokalman.report.page import Part, Picture, Report, Section, Table, filled, table_from
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
-from geokalman.soil.timeline import cycle_times
+from geokalman.soil.flow.timeline import cycle_times
 
 
 def sensor_table(model: xr.Dataset, estimates: Mapping[str, xr.Dataset]) -> pd.DataFrame:

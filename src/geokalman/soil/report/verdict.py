@@ -10,7 +10,7 @@ from geokalman.quality.scorecard import MODEL
 from geokalman.report.page import Finding, figure_text
 from geokalman.soil.evaluate import EXPONENTIAL, PERSISTENCE, depth_labels
 from geokalman.soil.flow.stepping import FLUXES
-from geokalman.soil.outcome import Outcome
+from geokalman.soil.report.outcome import Outcome
 
 _BANDS = {
     "forecast": "the next readings",

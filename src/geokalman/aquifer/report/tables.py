@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.aquifer import layout
+from geokalman.aquifer.flow import layout
 from geokalman.quality.scores import half_width
 
 

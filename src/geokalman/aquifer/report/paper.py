@@ -1,7 +1,7 @@
 """What the Birjand paper claims, beside what a study gives."""
 
 from geokalman.aquifer.evaluate import INTERPOLATED, LAST_RESIDUAL, PERSISTENCE
-from geokalman.aquifer.outcome import Outcome
+from geokalman.aquifer.report.outcome import Outcome
 from geokalman.quality.scorecard import MODEL
 from geokalman.report.claims import Claim, Paper
 

@@ -3,8 +3,8 @@
 from geokalman.report.claims import Claim, Paper
 from geokalman.report.page import figure_text
 from geokalman.soil.evaluate import EXPONENTIAL, PERSISTENCE
-from geokalman.soil.outcome import Outcome
-from geokalman.soil.verdict import reach
+from geokalman.soil.report.outcome import Outcome
+from geokalman.soil.report.verdict import reach
 
 PAPER = Paper(
     "Wang et al. (2012)",

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.aquifer import layout
-from geokalman.aquifer.defaults import leading_method
 from geokalman.aquifer.evaluate import INTERPOLATED, LAST_RESIDUAL, PERSISTENCE
+from geokalman.aquifer.flow import layout
+from geokalman.aquifer.methods.defaults import leading_method
 from geokalman.quality.scorecard import MODEL
 from geokalman.report.skill import Skill
 
