@@ -9,14 +9,14 @@ from scipy.linalg import blas
 
 from benchmarks.timing import Result, compare, timed
 from geokalman.arrays import Floats
-from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import InputSettings, ObservationSettings, OrbitSettings
+from geokalman.gravity.methods.recovery.design import Design
+from geokalman.gravity.methods.recovery.normals import normal_chunk
 from geokalman.gravity.model import build_model
-from geokalman.gravity.observe import observe
+from geokalman.gravity.orbits.observe import observe
+from geokalman.gravity.orbits.tracking import Tracking
 from geokalman.gravity.prepare import read_inputs
-from geokalman.gravity.recovery.design import Design
-from geokalman.gravity.recovery.normals import normal_chunk
-from geokalman.gravity.tracking import Tracking
+from geokalman.harmonics.field import GravityField
 from geokalman.threads import one_blas_thread
 
 

@@ -2,14 +2,14 @@ import numpy as np
 from helpers import write_study
 
 from geokalman.gravity.estimate import estimate
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.field.harmonics import EARTH_RATE
 from geokalman.gravity.methods.dynamic import first_solution
+from geokalman.gravity.methods.recovery.normals import LeastSquares, factored, normal_chunk
 from geokalman.gravity.model import build_model
 from geokalman.gravity.orbits import frames
+from geokalman.gravity.orbits.tracking import Tracking
 from geokalman.gravity.prepare import read_inputs
-from geokalman.gravity.recovery.normals import LeastSquares, factored, normal_chunk
-from geokalman.gravity.tracking import Tracking
+from geokalman.harmonics.cunningham import EARTH_RATE
+from geokalman.harmonics.field import GravityField
 from geokalman.study_file import load_study
 
 START = 116_769_600

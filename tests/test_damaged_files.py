@@ -13,7 +13,7 @@ from modflow_cases import modflow6, modflow2005
 from pairs import model_of, write_level1b
 
 from geokalman.errors import InputError, SettingError
-from geokalman.gravity.field.files import read_field
+from geokalman.harmonics.files import read_field
 from geokalman.io.settings import TableFormat
 from geokalman.kinds import kind_module
 from geokalman.soil.inputs.settings import StationFile

@@ -1,6 +1,6 @@
 # The files and the resources of the gravity study's jobs.
 
-from geokalman.gravity.sizes import unknown_count
+from geokalman.gravity.methods.recovery.sizes import unknown_count
 
 
 def first_solution(wildcards, is_needed):

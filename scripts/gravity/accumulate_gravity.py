@@ -1,5 +1,5 @@
-from geokalman.gravity.recovery.normals import WHITE, normal_chunk
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.methods.recovery.normals import WHITE, normal_chunk
+from geokalman.gravity.orbits.tracking import Tracking
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

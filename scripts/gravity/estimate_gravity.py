@@ -1,6 +1,6 @@
 from geokalman.gravity.estimate import estimate, remark
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.field.files import write_field
+from geokalman.harmonics.field import GravityField
+from geokalman.harmonics.files import write_field
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

@@ -1,4 +1,4 @@
-from geokalman.gravity.recovery.normals import factored
+from geokalman.gravity.methods.recovery.normals import factored
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

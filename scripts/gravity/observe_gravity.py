@@ -1,5 +1,5 @@
 from geokalman.gravity.inputs.settings import ObservationSettings
-from geokalman.gravity.observe import observe
+from geokalman.gravity.orbits.observe import observe
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

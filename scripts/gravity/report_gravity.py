@@ -1,5 +1,5 @@
-from geokalman.gravity.outcome import Outcome
-from geokalman.gravity.report import build_report
+from geokalman.gravity.report.outcome import Outcome
+from geokalman.gravity.report.page import build_report
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.quality.scores import PooledScores

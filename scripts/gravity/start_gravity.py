@@ -1,6 +1,6 @@
 from geokalman.gravity.methods.dynamic import first_solution
-from geokalman.gravity.recovery.normals import LeastSquares
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.methods.recovery.normals import LeastSquares
+from geokalman.gravity.orbits.tracking import Tracking
 from geokalman.io.netcdf import read_dataset, write_dataset
 from geokalman.workflow.job import running
 

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geokalman.errors import InputError
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.field.files import read_field, write_field
 from geokalman.gravity.orbits.propagation import propagate
+from geokalman.harmonics.field import GravityField
+from geokalman.harmonics.files import read_field, write_field
 from geokalman.resources import resource
 
 EGM96 = read_field(resource("gravity", "EGM96.gfc"))

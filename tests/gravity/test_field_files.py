@@ -7,7 +7,7 @@ import pytest
 from pairs import model_of
 
 from geokalman.errors import InputError
-from geokalman.gravity.field.files import read_field
+from geokalman.harmonics.files import read_field
 from geokalman.io.account import Notes
 
 C20, EPOCH = -4.84165e-4, date(2010, 1, 1)

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from pairs import START, earth_fixed, geoid_error, model_of, recovered
 
 from geokalman.errors import InputError
-from geokalman.gravity.field.files import read_field, write_field
 from geokalman.gravity.inputs.settings import ObservationSettings
-from geokalman.gravity.observe import observe
+from geokalman.gravity.orbits.observe import observe
+from geokalman.harmonics.files import read_field, write_field
 from geokalman.resources import resource
 
 POLE = (0.2355, 0.4023)

@@ -10,13 +10,13 @@ from pairs import geoid_error, model_of, recovered
 from scipy.signal import welch
 
 from geokalman.errors import InputError, SettingError
-from geokalman.gravity.field.field import GravityField, as_coefficients
-from geokalman.gravity.field.files import read_field, write_field
 from geokalman.gravity.inputs.settings import ObservationSettings
-from geokalman.gravity.observe import coloured_noise, observe
-from geokalman.gravity.recovery.design import Design
-from geokalman.gravity.recovery.normals import LeastSquares, factored, normal_chunk
-from geokalman.gravity.tracking import Tracking, gravity_along
+from geokalman.gravity.methods.recovery.design import Design
+from geokalman.gravity.methods.recovery.normals import LeastSquares, factored, normal_chunk
+from geokalman.gravity.orbits.observe import coloured_noise, observe
+from geokalman.gravity.orbits.tracking import Tracking, gravity_along
+from geokalman.harmonics.field import GravityField, as_coefficients
+from geokalman.harmonics.files import read_field, write_field
 from geokalman.resources import resource
 
 SMALL = {"degree": 16, "days": 2}

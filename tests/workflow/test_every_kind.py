@@ -101,7 +101,7 @@ def test_a_reinstall_and_comments_rerun_nothing(run):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("gravity/figures.py", jobs(gravity="report")),
+        ("gravity/report/figures.py", jobs(gravity="report")),
         ("soil/flow/newton.py", jobs(soil="model estimate_enkf evaluate report")),
         ("forecast/methods/published.py", jobs(forecast="estimate_published evaluate report")),
         ("report/style.py", jobs(**dict.fromkeys(WRITERS, "report"))),

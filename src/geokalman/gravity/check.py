@@ -5,14 +5,14 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import counted, listing
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.layout import orbit_dataset
+from geokalman.gravity.methods.recovery.sizes import unknown_count
 from geokalman.gravity.model import build_model, initial_state, semi_major_axis
-from geokalman.gravity.observe import observe
+from geokalman.gravity.orbits.layout import orbit_dataset
+from geokalman.gravity.orbits.observe import observe
+from geokalman.gravity.orbits.tracking import Tracking
 from geokalman.gravity.prepare import read_inputs
 from geokalman.gravity.settings import GravityStudy
-from geokalman.gravity.sizes import unknown_count
-from geokalman.gravity.tracking import Tracking
+from geokalman.harmonics.field import GravityField
 from geokalman.io.account import with_account
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import xarray as xr
 
-from geokalman.gravity import series
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.recovery.normals import LeastSquares
-from geokalman.gravity.recovery.solution import Solution
-from geokalman.gravity.tracking import Tracking, pole_of
+from geokalman.gravity.methods.recovery.normals import LeastSquares
+from geokalman.gravity.methods.recovery.solution import Solution
+from geokalman.gravity.orbits import series
+from geokalman.gravity.orbits.tracking import Tracking, pole_of
+from geokalman.harmonics.field import GravityField
 from geokalman.io.netcdf import described
 from geokalman.threads import one_blas_thread
 

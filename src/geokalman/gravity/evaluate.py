@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.tracking import Tracking, gravity_along, pole_of
+from geokalman.gravity.orbits.tracking import Tracking, gravity_along, pole_of
+from geokalman.harmonics.field import GravityField
 from geokalman.quality.bootstrap import BlockBootstrap
 from geokalman.quality.scorecard import MODEL, gain_metric
 from geokalman.quality.scores import POOLED, SCORE_COLUMNS, half_width

@@ -5,12 +5,12 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import SettingError
-from geokalman.gravity import series
-from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import OrbitSettings
-from geokalman.gravity.layout import UNEXPLAINED, orbit_dataset
+from geokalman.gravity.orbits import series
+from geokalman.gravity.orbits.layout import UNEXPLAINED, orbit_dataset
 from geokalman.gravity.orbits.propagation import propagate
-from geokalman.gravity.tracking import gravity_along, pole_of
+from geokalman.gravity.orbits.tracking import gravity_along, pole_of
+from geokalman.harmonics.field import GravityField
 from geokalman.io.account import Caution, as_attributes, stored_notes
 from geokalman.io.netcdf import described
 

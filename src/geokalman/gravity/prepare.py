@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from geokalman.errors import InputError, SettingError
-from geokalman.gravity.field.files import read_field
 from geokalman.gravity.inputs.pair import read_pair
 from geokalman.gravity.inputs.products import READ_IN_PRODUCTS
 from geokalman.gravity.inputs.settings import InputSettings
-from geokalman.gravity.layout import orbit_dataset
 from geokalman.gravity.orbits.frames import GPS_EPOCH
+from geokalman.gravity.orbits.layout import orbit_dataset
+from geokalman.harmonics.files import read_field
 from geokalman.io.account import Account, Caution, Notes, note
 from geokalman.io.settings import TableFormat
 from geokalman.io.sources import locate, locate_all, provenance

@@ -12,7 +12,7 @@ from geokalman.gravity.inputs.settings import (
     ObservationSettings,
     OrbitSettings,
 )
-from geokalman.gravity.sizes import shortfall, unknown_count
+from geokalman.gravity.methods.recovery.sizes import shortfall, unknown_count
 from geokalman.io.settings import EACH_ONCE, Settings
 from geokalman.io.sources import local_files
 from geokalman.study import Study

@@ -7,14 +7,13 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted
-from geokalman.gravity import series
-from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs import screening
 from geokalman.gravity.inputs.products import EARTH_FIXED, INERTIAL, Track
 from geokalman.gravity.inputs.records import Records, read_orbit, read_ranging
 from geokalman.gravity.inputs.settings import MOST_EPOCHS, InputSettings, Orbits
-from geokalman.gravity.orbits import frames
-from geokalman.gravity.tracking import SHORTEST_ARC
+from geokalman.gravity.orbits import frames, series
+from geokalman.gravity.orbits.tracking import SHORTEST_ARC
+from geokalman.harmonics.field import GravityField
 from geokalman.io.account import Caution, caution
 
 _LARGEST_FORCE = 0.01  # m/s2 unexplained; the wrong frame leaves a Coriolis term near 1

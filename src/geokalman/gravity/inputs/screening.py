@@ -7,7 +7,7 @@ import pandas as pd
 
 from geokalman.arrays import Flags, Floats
 from geokalman.errors import InputError, counted, listing
-from geokalman.gravity import series
+from geokalman.gravity.orbits import series
 
 _GROSS = 30.0  # median absolute deviations
 _LEAST_SPIKE = 70 * 0.05  # an eighth difference has 70 times the 5 cm of a spike

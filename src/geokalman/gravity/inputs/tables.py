@@ -8,7 +8,6 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
-from geokalman.gravity import series
 from geokalman.gravity.inputs.products import (
     POSITION,
     RANGE,
@@ -20,6 +19,7 @@ from geokalman.gravity.inputs.products import (
 )
 from geokalman.gravity.inputs.settings import OrbitFile
 from geokalman.gravity.inputs.times import gps_seconds
+from geokalman.gravity.orbits import series
 from geokalman.io.account import caution, note
 from geokalman.io.columns import measured
 from geokalman.io.quantities import Statement, stated

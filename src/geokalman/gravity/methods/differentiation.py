@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geokalman.gravity.recovery.normals import LeastSquares
-from geokalman.gravity.recovery.solution import Solution, from_relative_orbit
-from geokalman.gravity.series import nine_point
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.methods.recovery.normals import LeastSquares
+from geokalman.gravity.methods.recovery.solution import Solution, from_relative_orbit
+from geokalman.gravity.orbits.series import nine_point
+from geokalman.gravity.orbits.tracking import Tracking
 
 
 def recover(tracking: Tracking, solver: LeastSquares) -> Solution:

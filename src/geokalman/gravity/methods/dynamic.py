@@ -13,11 +13,11 @@ from scipy.ndimage import correlate1d
 from scipy.signal import correlate
 
 from geokalman.arrays import Floats
-from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.methods.orbit_smoother import OrbitSmoother
-from geokalman.gravity.recovery.normals import LeastSquares
-from geokalman.gravity.recovery.solution import Solution, with_change
-from geokalman.gravity.tracking import Tracking, gravity_along
+from geokalman.gravity.methods.recovery.normals import LeastSquares
+from geokalman.gravity.methods.recovery.solution import Solution, with_change
+from geokalman.gravity.orbits.tracking import Tracking, gravity_along
+from geokalman.harmonics.field import GravityField
 from geokalman.io.netcdf import described
 from geokalman.threads import one_blas_thread
 

@@ -11,11 +11,11 @@ import numpy as np
 from geokalman.arrays import Floats
 from geokalman.compiled import kernel
 from geokalman.filters import NonlinearModel, kinematic_matrices, maximize_likelihood
+from geokalman.gravity.methods.recovery.normals import LeastSquares
+from geokalman.gravity.methods.recovery.solution import Solution, from_relative_orbit
 from geokalman.gravity.orbits.propagation import one_step_on
-from geokalman.gravity.recovery.normals import LeastSquares
-from geokalman.gravity.recovery.solution import Solution, from_relative_orbit
-from geokalman.gravity.series import runs
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.orbits.series import runs
+from geokalman.gravity.orbits.tracking import Tracking
 
 _TUNING_EPOCHS, _BURN_IN = 1500, 10
 _LEAST_SIGMAS = np.array([1e-8, 1e-8, 1e-8, 1e-10])

@@ -12,10 +12,10 @@ from scipy.linalg import block_diag
 
 from geokalman.arrays import Floats
 from geokalman.filters import LinearModel, kalman_filter, kinematic_matrices, rts_smoother
-from geokalman.gravity import series
-from geokalman.gravity.field.field import GravityField
+from geokalman.gravity.orbits import series
 from geokalman.gravity.orbits.propagation import one_step_on
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.orbits.tracking import Tracking
+from geokalman.harmonics.field import GravityField
 
 _PIECE, _OVERLAP = 4000, 150
 _LEAST_SIGMAS = (2e-6, 1e-7, 1e-9)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from geokalman.arrays import Floats
-from geokalman.gravity.field.harmonics import EARTH_RATE
+from geokalman.harmonics.cunningham import EARTH_RATE
 
 GPS_EPOCH = np.datetime64("2000-01-01T12:00:00", "ms")  # GRACE counts seconds of GPS time from it
 TAI_MINUS_GPS, TT_MINUS_GPS = 19.0, 51.184

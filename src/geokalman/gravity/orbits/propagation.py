@@ -7,8 +7,8 @@ from scipy.integrate import DOP853, RK45
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, kernel
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.field.harmonics import Attraction, inertial_acceleration, new_scratch
+from geokalman.harmonics.cunningham import Attraction, inertial_acceleration, new_scratch
+from geokalman.harmonics.field import GravityField
 
 # Dormand and Prince's formulas, each with the longest step that it is given by default.
 FORMULAS = {"rk8": (DOP853, 30.0), "rk45": (RK45, 2.5)}

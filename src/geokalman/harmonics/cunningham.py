@@ -11,7 +11,7 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, kernel
-from geokalman.gravity.field.lanes import WIDTH, load, repeated, total
+from geokalman.harmonics.lanes import WIDTH, load, repeated, total
 
 EARTH_RATE = 7.292115e-5
 

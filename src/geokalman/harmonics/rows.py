@@ -11,7 +11,7 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError
-from geokalman.gravity.field.header import fortran_number
+from geokalman.harmonics.header import fortran_number
 from geokalman.io.account import account_of, caution, note
 
 HIGHEST_DEGREE = 5400

@@ -7,10 +7,10 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.errors import SettingError, counted
-from geokalman.gravity.field.field import GravityField
 from geokalman.gravity.inputs.settings import ObservationSettings
-from geokalman.gravity.sizes import shortfall
-from geokalman.gravity.tracking import Tracking, pole_of
+from geokalman.gravity.methods.recovery.sizes import shortfall
+from geokalman.gravity.orbits.tracking import Tracking, pole_of
+from geokalman.harmonics.field import GravityField
 from geokalman.io.netcdf import described
 
 _REAL_HELD_OUT = 0.1

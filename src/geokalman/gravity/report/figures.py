@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from geokalman.gravity.evaluate import REFERENCE, degree_table
 from geokalman.gravity.orbits.frames import to_earth_fixed
-from geokalman.gravity.outcome import Outcome
+from geokalman.gravity.report.outcome import Outcome
 from geokalman.report import style
 from geokalman.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from geokalman.gravity.evaluate import reference_of
-from geokalman.gravity.field.field import GravityField
+from geokalman.harmonics.field import GravityField
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.scores import PooledScores
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from geokalman.errors import counted, listing
 from geokalman.gravity.evaluate import NORMAL, REFERENCE
-from geokalman.gravity.layout import UNEXPLAINED
-from geokalman.gravity.outcome import Outcome
+from geokalman.gravity.orbits.layout import UNEXPLAINED
+from geokalman.gravity.report.outcome import Outcome
 from geokalman.io.account import Caution, stored_notes
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import judge_coverage

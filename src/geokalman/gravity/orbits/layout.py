@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.gravity.tracking import ORBIT
+from geokalman.gravity.orbits.tracking import ORBIT
 from geokalman.io.netcdf import described
 
 _NOMINAL_START = "2000-01-01"  # of a simulation, since CF wants dates

@@ -4,11 +4,11 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import kernel
-from geokalman.gravity.field import harmonics
-from geokalman.gravity.field.harmonics import Tables
+from geokalman.gravity.methods.recovery.sizes import unknown_count
 from geokalman.gravity.orbits.frames import to_earth_fixed
-from geokalman.gravity.sizes import unknown_count
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.orbits.tracking import Tracking
+from geokalman.harmonics import cunningham as harmonics
+from geokalman.harmonics.cunningham import Tables
 
 
 class Design:

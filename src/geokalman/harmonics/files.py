@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from geokalman.errors import InputError
-from geokalman.gravity.field.field import GravityField
-from geokalman.gravity.field.header import read_header
-from geokalman.gravity.field.rows import HIGHEST_DEGREE, read_coefficients
+from geokalman.harmonics.field import GravityField
+from geokalman.harmonics.header import read_header
+from geokalman.harmonics.rows import HIGHEST_DEGREE, read_coefficients
 from geokalman.io.account import note
 from geokalman.io.archives import foreign_format, read_unzipped
 from geokalman.io.atomic import write_text

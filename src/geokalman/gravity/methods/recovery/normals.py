@@ -8,8 +8,8 @@ from scipy.linalg import blas, lapack, toeplitz
 
 from geokalman.arrays import Floats
 from geokalman.errors import SettingError
-from geokalman.gravity.recovery.design import Design
-from geokalman.gravity.tracking import Tracking
+from geokalman.gravity.methods.recovery.design import Design
+from geokalman.gravity.orbits.tracking import Tracking
 from geokalman.io.netcdf import described
 from geokalman.progress import tracked
 from geokalman.threads import one_blas_thread

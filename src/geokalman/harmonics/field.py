@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats
-from geokalman.gravity.field import harmonics
+from geokalman.harmonics import cunningham as harmonics
 from geokalman.io.netcdf import described
 
 _WGS84_GM, _WGS84_RADIUS, _WGS84_FLATTENING, _WGS84_J2 = (

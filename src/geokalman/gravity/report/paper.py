@@ -1,7 +1,7 @@
 """What Sharifi et al. (2019) claim, beside what a study gives."""
 
-from geokalman.gravity.outcome import Outcome
-from geokalman.gravity.verdict import length
+from geokalman.gravity.report.outcome import Outcome
+from geokalman.gravity.report.verdict import length
 from geokalman.report.claims import Claim, Paper
 
 PAPER = Paper(

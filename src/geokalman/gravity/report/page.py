@@ -1,10 +1,10 @@
 """Assemble the report of a gravity study."""
 
-from geokalman.gravity import figures, verdict
 from geokalman.gravity.evaluate import GNSS_ONLY, NORMAL
-from geokalman.gravity.outcome import Outcome
-from geokalman.gravity.paper import PAPER, claims
-from geokalman.gravity.verdict import length
+from geokalman.gravity.report import figures, verdict
+from geokalman.gravity.report.outcome import Outcome
+from geokalman.gravity.report.paper import PAPER, claims
+from geokalman.gravity.report.verdict import length
 from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, filled
 
 

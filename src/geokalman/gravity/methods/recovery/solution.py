@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.gravity import series
-from geokalman.gravity.field.field import GravityField, as_coefficients
-from geokalman.gravity.recovery.normals import LeastSquares
-from geokalman.gravity.tracking import Tracking, gravity_along
+from geokalman.gravity.methods.recovery.normals import LeastSquares
+from geokalman.gravity.orbits import series
+from geokalman.gravity.orbits.tracking import Tracking, gravity_along
+from geokalman.harmonics.field import GravityField, as_coefficients
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy.ndimage import minimum_filter1d
 
 from geokalman.arrays import Flags, Floats
 from geokalman.errors import SettingError
-from geokalman.gravity import series
-from geokalman.gravity.field.field import GravityField
+from geokalman.gravity.orbits import series
+from geokalman.harmonics.field import GravityField
 
 ORBIT = ("satellite", "time", "axis")
 SHORTEST_ARC = 17  # two nine-point derivatives, one after the other
