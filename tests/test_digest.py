@@ -30,8 +30,8 @@ def digests(package):
 @pytest.mark.parametrize(
     ("file", "addition", "changed"),
     [
-        ("filters/steps.py", "# a comment\n'''and a docstring'''", [False, False, False]),
-        ("filters/dense.py", "X = 1", [True, True, False]),
+        ("filters/kernels/steps.py", "# a comment\n'''and a docstring'''", [False, False, False]),
+        ("filters/kernels/dense.py", "X = 1", [True, True, False]),
         ("forecast/methods/regions.py", "X = 1", [True, False, False]),
         ("report/style.py", "X = 1", [False, False, True]),
     ],

@@ -92,7 +92,9 @@ def jobs(**by_study):
 def test_a_reinstall_and_comments_rerun_nothing(run):
     run.install()
     with (
-        edited(run.code / "src/geokalman/filters/steps.py", lambda text: f"# A remark.\n{text}"),
+        edited(
+            run.code / "src/geokalman/filters/kernels/steps.py", lambda text: f"# A remark.\n{text}"
+        ),
         edited(run.studies["soil"], lambda text: f"# A remark.\n{text}"),
     ):
         assert "Nothing to be done" in run()

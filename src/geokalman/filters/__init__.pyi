@@ -1,8 +1,8 @@
-from .checks import FilterError as FilterError
 from .ensemble import ensemble_filter as ensemble_filter
 from .ensemble_analysis import inflate as inflate
 from .ensemble_analysis import perturbed_update as perturbed_update
 from .ensemble_analysis import transform_update as transform_update
+from .internal.checks import FilterError as FilterError
 from .kinematics import kinematic_matrices as kinematic_matrices
 from .linear import filter_bank as filter_bank
 from .linear import filtered_states as filtered_states

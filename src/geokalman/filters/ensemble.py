@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.errors import FilterError, listing
 from geokalman.filters import ensemble_analysis as analysis
-from geokalman.filters.checks import check_model, float_array
+from geokalman.filters.internal.checks import check_model, float_array
+from geokalman.filters.internal.noise import Noise
+from geokalman.filters.internal.screening import Screen, Screening
 from geokalman.filters.localization import Localization
 from geokalman.filters.model_error import CorrelatedModelError
-from geokalman.filters.noise import Noise
 from geokalman.filters.nonlinear_model import NonlinearModel, checked_observations
 from geokalman.filters.results import EnsembleResult
-from geokalman.filters.screening import Screen, Screening
 from geokalman.progress import tracked
 
 _LARGEST_VALUE = 1e150  # its square must not overflow

@@ -13,9 +13,9 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from geokalman.arrays import Floats
-from geokalman.filters.checks import float_array
+from geokalman.filters.internal.checks import float_array
+from geokalman.filters.internal.noise import Noise, checked_covariance
 from geokalman.filters.localization import Localization, dense_blocks
-from geokalman.filters.noise import Noise, checked_covariance
 
 
 class Evidence:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.special import factorial
 
 from geokalman.arrays import Floats
-from geokalman.filters.checks import float_array
+from geokalman.filters.internal.checks import float_array
 
 
 def kinematic_matrices(dt: ArrayLike, order: int = 1, axes: int = 1) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from geokalman.arrays import Floats, Integers
 from geokalman.compiled import inline_kernel, kernel
 from geokalman.errors import FilterError
-from geokalman.filters import dense, steps
+from geokalman.filters.kernels import dense, steps
 
 Operator = Callable[[Floats], Floats]
 _Rows = tuple[Integers, Integers, Floats]

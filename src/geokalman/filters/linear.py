@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats, Integers
 from geokalman.errors import FilterError
-from geokalman.filters import linear_loops as loops
-from geokalman.filters import vague_start
-from geokalman.filters.callbacks import NO_CALLBACK, screen_callback
-from geokalman.filters.checks import check_model, float_array
-from geokalman.filters.linear_loops import History
+from geokalman.filters.internal import vague_start
+from geokalman.filters.internal.checks import check_model, float_array
+from geokalman.filters.internal.screening import Screen, Screening
+from geokalman.filters.kernels import linear_loops as loops
+from geokalman.filters.kernels.callbacks import NO_CALLBACK, screen_callback
+from geokalman.filters.kernels.linear_loops import History
+from geokalman.filters.kernels.stack import known_size
 from geokalman.filters.linear_model import LinearModel
 from geokalman.filters.results import (
     FilteredStates,
@@ -25,8 +27,6 @@ from geokalman.filters.results import (
     drop_burn_in,
     empty_arrays,
 )
-from geokalman.filters.screening import Screen, Screening
-from geokalman.filters.stack import known_size
 
 _NO_ORIGINS = np.empty(0, dtype=np.int64)
 

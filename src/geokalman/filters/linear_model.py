@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.checks import Frozen, check_covariance, float_array
+from geokalman.filters.internal.checks import Frozen, check_covariance, float_array
 
 
 class ModelArrays(NamedTuple):

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.checks import float_array
+from geokalman.filters.internal.checks import float_array
 
 _ROWS_PER_BLOCK = 256
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats
-from geokalman.filters.checks import float_array
+from geokalman.filters.internal.checks import float_array
 
 
 class CorrelatedModelError:

@@ -7,12 +7,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokalman.filters import nonlinear_loops as loops
-from geokalman.filters.checks import check_model
-from geokalman.filters.dense import lower_roots
-from geokalman.filters.linearization import Rule
-from geokalman.filters.noise import as_matrix
-from geokalman.filters.nonlinear_binding import Binding, extended_rule, unscented_rule
+from geokalman.filters.internal.checks import check_model
+from geokalman.filters.internal.noise import as_matrix
+from geokalman.filters.internal.nonlinear_binding import Binding, extended_rule, unscented_rule
+from geokalman.filters.internal.screening import Screen, Screening
+from geokalman.filters.kernels import nonlinear_loops as loops
+from geokalman.filters.kernels.dense import lower_roots
+from geokalman.filters.kernels.linearization import Rule
 from geokalman.filters.nonlinear_model import NonlinearModel, checked_observations
 from geokalman.filters.results import (
     NonlinearFilterResult,
@@ -20,7 +21,6 @@ from geokalman.filters.results import (
     drop_burn_in,
     empty_arrays,
 )
-from geokalman.filters.screening import Screen, Screening
 
 
 def extended_kalman_filter(

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.checks import Frozen, float_array
-from geokalman.filters.model_function import ModelFunction
-from geokalman.filters.noise import as_matrix, checked_covariance
+from geokalman.filters.internal.checks import Frozen, float_array
+from geokalman.filters.internal.model_function import ModelFunction
+from geokalman.filters.internal.noise import as_matrix, checked_covariance
 
 Function = Callable[..., Any]
 

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats
-from geokalman.filters import nonlinear_loops as loops
-from geokalman.filters.checks import float_array
-from geokalman.filters.dense import lower_roots
+from geokalman.filters.internal.checks import float_array
+from geokalman.filters.internal.noise import as_matrix, checked_covariance
+from geokalman.filters.internal.nonlinear_binding import Binding, extended_rule, unscented_rule
+from geokalman.filters.internal.screening import Screen, Screening
+from geokalman.filters.kernels import nonlinear_loops as loops
+from geokalman.filters.kernels.dense import lower_roots
+from geokalman.filters.kernels.root_steps import Joint, joint_workspace
 from geokalman.filters.linear_model import LinearModel
-from geokalman.filters.noise import as_matrix, checked_covariance
-from geokalman.filters.nonlinear_binding import Binding, extended_rule, unscented_rule
 from geokalman.filters.nonlinear_model import NonlinearModel
-from geokalman.filters.root_steps import Joint, joint_workspace
-from geokalman.filters.screening import Screen, Screening
 
 
 class OnlineFilter:

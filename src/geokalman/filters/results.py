@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.screening import ScreenedOut
+from geokalman.filters.internal.screening import ScreenedOut
 
 if TYPE_CHECKING:
-    from geokalman.filters.linearization import Rule
+    from geokalman.filters.kernels.linearization import Rule
 
 _LARGEST_SHARED_BLOCK = 4_000_000  # numbers
 

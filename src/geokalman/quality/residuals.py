@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
+from geokalman.filters.internal.noise import as_matrix
 from geokalman.filters.linear_model import LinearModel
-from geokalman.filters.noise import as_matrix
 from geokalman.filters.nonlinear_model import NonlinearModel
 from geokalman.filters.results import FilterResult, NonlinearFilterResult
 from geokalman.quality.significance import Significance

@@ -21,7 +21,8 @@ from geokalman.deformation.methods.surveys import Surveys, Suspect
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.adjustment import Unsolvable
 from geokalman.errors import FilterError
-from geokalman.filters import kinematic_matrices, steps
+from geokalman.filters import kinematic_matrices
+from geokalman.filters.kernels import steps
 from geokalman.quality.significance import Significance
 from geokalman.quality.snooping import block_tests, weigh, without_block
 

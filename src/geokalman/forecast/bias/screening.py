@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokalman.arrays import Flags, Floats
-from geokalman.filters.scalar import update_levels
+from geokalman.filters.kernels.scalar import update_levels
 from geokalman.quality.snooping import snoop_common_offset
 
 _MAD_TO_SIGMA = 1.4826

@@ -7,7 +7,7 @@ and the filter repeats the last error. The paper screens no observation, and nei
 
 import numpy as np
 
-from geokalman.filters.scalar import update_levels
+from geokalman.filters.kernels.scalar import update_levels
 from geokalman.forecast.bias.history import at_origins
 from geokalman.forecast.methods.problem import Correction, Problem
 

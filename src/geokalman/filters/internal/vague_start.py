@@ -4,13 +4,13 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError
-from geokalman.filters.linear_loops import History
+from geokalman.filters.internal.screening import Screening
+from geokalman.filters.kernels.linear_loops import History
+from geokalman.filters.kernels.linearization import Rule
 from geokalman.filters.linear_model import ModelArrays
-from geokalman.filters.linearization import Rule
 from geokalman.filters.nonlinear import extended_kalman_filter, extended_smoother, run_nonlinear
 from geokalman.filters.nonlinear_model import NonlinearModel
 from geokalman.filters.results import FilterResult
-from geokalman.filters.screening import Screening
 
 # A start this much vaguer than the observations would round their variance away.
 _VAGUEST_START = 1e11

@@ -7,10 +7,10 @@ import numpy as np
 
 from geokalman.arrays import Floats, Integers
 from geokalman.compiled import inline_kernel, kernel
-from geokalman.filters import dense, steps
-from geokalman.filters.callbacks import NO_CALLBACK, call_back
+from geokalman.filters.kernels import dense, steps
+from geokalman.filters.kernels.callbacks import NO_CALLBACK, call_back
+from geokalman.filters.kernels.stack import Size, known_size, on_stack
 from geokalman.filters.linear_model import ModelArrays
-from geokalman.filters.stack import Size, known_size, on_stack
 
 _LANES = known_size(4)
 

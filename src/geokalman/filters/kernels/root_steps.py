@@ -14,8 +14,8 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, kernel
-from geokalman.filters import dense
-from geokalman.filters.steps import LOG_TWO_PI
+from geokalman.filters.kernels import dense
+from geokalman.filters.kernels.steps import LOG_TWO_PI
 
 # What is left of a row, beside its length, when it depends wholly on the rows above.
 _ROUNDING = 2e-15

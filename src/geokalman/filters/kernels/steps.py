@@ -11,8 +11,8 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, kernel
-from geokalman.filters import dense
-from geokalman.filters.stack import Size, on_stack
+from geokalman.filters.kernels import dense
+from geokalman.filters.kernels.stack import Size, on_stack
 
 LOG_TWO_PI = float(np.log(2.0 * np.pi))
 

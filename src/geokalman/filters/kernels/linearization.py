@@ -6,8 +6,8 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, step_kernel
-from geokalman.filters import dense, sigma_points
-from geokalman.filters.callbacks import NO_CALLBACK, call_back
+from geokalman.filters.kernels import dense, sigma_points
+from geokalman.filters.kernels.callbacks import NO_CALLBACK, call_back
 
 _BEST_RELATIVE_STEP = 6e-6  # the cube root of the machine's precision
 _LEAST_RELATIVE_STEP = 1e-11

@@ -4,13 +4,13 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.errors import FilterError
-from geokalman.filters import nonlinear_loops as loops
-from geokalman.filters.callbacks import NO_CALLBACK, screen_callback
-from geokalman.filters.linearization import Linearization, Rule
-from geokalman.filters.model_function import ModelFunction
+from geokalman.filters.internal.model_function import ModelFunction
+from geokalman.filters.internal.screening import Screening
+from geokalman.filters.kernels import nonlinear_loops as loops
+from geokalman.filters.kernels.callbacks import NO_CALLBACK, screen_callback
+from geokalman.filters.kernels.linearization import Linearization, Rule
+from geokalman.filters.kernels.sigma_points import unscented_constants
 from geokalman.filters.nonlinear_model import NonlinearModel
-from geokalman.filters.screening import Screening
-from geokalman.filters.sigma_points import unscented_constants
 
 _NOT_FINITE = (
     "or its Jacobian gave a value that is not finite. Either the filter has diverged, or the "

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from geokalman.arrays import Floats
-from geokalman.filters.screening import Screening
+from geokalman.filters.internal.screening import Screening
 
 NO_CALLBACK = 0
 SUCCESS = 0x600D  # not 0 or 1: a callback that is interrupted returns whatever was in memory

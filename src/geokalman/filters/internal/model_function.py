@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from geokalman.arrays import Floats
-from geokalman.filters import callbacks
+from geokalman.filters.kernels import callbacks
 
 
 class ModelFunction:

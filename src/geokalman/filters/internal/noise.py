@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from geokalman.arrays import Flags, Floats
-from geokalman.filters.checks import check_covariance, float_array
+from geokalman.filters.internal.checks import check_covariance, float_array
 
 
 def checked_covariance(name: str, value: ArrayLike, size: int, *, stack: bool = False) -> Floats:
@@ -65,6 +65,6 @@ class Noise:
 
     @cached_property
     def _root(self) -> Floats:
-        from geokalman.filters.dense import lower_roots  # numba is slow to load
+        from geokalman.filters.kernels.dense import lower_roots  # numba is slow to load
 
         return lower_roots(np.array([self.matrix]))[0]

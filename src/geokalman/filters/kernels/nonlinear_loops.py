@@ -6,9 +6,9 @@ import numpy as np
 
 from geokalman.arrays import Floats, Integers
 from geokalman.compiled import inline_kernel, kernel, step_kernel
-from geokalman.filters import dense, root_steps
-from geokalman.filters.callbacks import NO_CALLBACK, call_back
-from geokalman.filters.linearization import Linearization, Rule, linearize, regress, wrapped
+from geokalman.filters.kernels import dense, root_steps
+from geokalman.filters.kernels.callbacks import NO_CALLBACK, call_back
+from geokalman.filters.kernels.linearization import Linearization, Rule, linearize, regress, wrapped
 
 FINE, CALL_FAILED, BAD_TRANSITION, BAD_OBSERVATION, SINGULAR, OVERFLOW = range(6)
 

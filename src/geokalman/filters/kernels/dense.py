@@ -4,7 +4,7 @@ import numpy as np
 
 from geokalman.arrays import Floats
 from geokalman.compiled import inline_kernel, kernel
-from geokalman.filters.blas import PLAIN, TRANSPOSED, gemm
+from geokalman.filters.kernels.blas import PLAIN, TRANSPOSED, gemm
 
 # Below this many multiplications, plain loops beat a call to BLAS.
 _BLAS_WORK = 1000

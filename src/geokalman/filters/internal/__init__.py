@@ -1,0 +1,1 @@
+"""What the public filters share: checks of arguments, and their binding to the kernels."""

@@ -1,0 +1,1 @@
+"""Compiled steps and loops. A kind's own compiled loop may call the steps."""
