@@ -1,5 +1,5 @@
 from geokalman.aquifer.evaluate import joined_folds
-from geokalman.aquifer.flow.layout import training_stops
+from geokalman.aquifer.flow.layout import training_cycles
 from geokalman.aquifer.report.outcome import Outcome
 from geokalman.aquifer.report.page import build_report
 from geokalman.io.csv_output import read_result_csv
@@ -14,6 +14,6 @@ with running(globals()) as job:
         read_estimates(job.input.estimates),
         joined_folds(map(read_dataset, job.input.held_out)),
         read_result_csv(job.input.scores, ["variable", "site"]),
-        training_stops(model, job.settings["training_end"]),
+        training_cycles(model, job.settings["training_end"]),
     )
     finish_report(job, build_report(outcome), model)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from geokalman.aquifer.estimate import estimate, hold_out
 from geokalman.aquifer.evaluate import evaluate
-from geokalman.aquifer.flow.layout import training_stops
+from geokalman.aquifer.flow.layout import training_cycles
 from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.inputs.fortran_arrays import read_array
 from geokalman.aquifer.prepare import read_inputs
@@ -205,7 +205,7 @@ def test_a_steady_model_needs_no_times_and_is_scored_at_held_out_wells(shared, t
     estimates, held_out = {"ekf": estimate(model, "ekf")}, {"ekf": hold_out(model, "ekf")}
     scores = evaluate(model, estimates, held_out)
     assert set(scores["stage"]) == {"open_loop", "analysis", "held_out"}
-    outcome = Outcome(model, estimates, held_out, scores, training_stops(model, None))
+    outcome = Outcome(model, estimates, held_out, scores, training_cycles(model, None))
     assert len(findings(outcome)) == 3  # held-out wells, uncertainty, and what looks wrong
 
 

@@ -10,7 +10,7 @@ from surveys import adjusted, alarms_of
 
 from geokalman.deformation.methods.surveys import Surveys
 from geokalman.deformation.network.adjustment import Adjustment
-from geokalman.deformation.network.geometry import foresee
+from geokalman.deformation.network.geometry import predict_observations
 from geokalman.deformation.network.layout import AXES
 from geokalman.deformation.report.reliability_tables import residual_table, variance_components
 
@@ -53,7 +53,7 @@ def redundancy_between_marks(model):
     for epoch in range(model.sizes["epoch"]):
         found = Surveys(model).adjusted(epoch, [])
         marks = replace(found.sightings, rise=0 * found.sightings.rise)
-        marks = replace(marks, value=foresee(marks, found.coordinates, None)[0])
+        marks = replace(marks, value=predict_observations(marks, found.coordinates, None)[0])
         parts.append(Adjustment(marks, found.frame, found.used).redundancy)
     return np.concatenate(parts)
 

@@ -49,7 +49,7 @@ def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
     if model.sizes["well"]:
         misfit, training = (
             (model["open_loop"] - model["observed"]).values,
-            layout.training_stops(model, study.training_end),
+            layout.training_cycles(model, study.training_end),
         )
         lines += [
             f"piezometers: {model.sizes['well']:,}, with "
@@ -57,7 +57,7 @@ def describe(study: AquiferStudy) -> tuple[list[str], list[str]]:
             f"model minus readings: mean {np.nanmean(misfit):+.2f} m, RMSE "
             f"{np.sqrt(np.nanmean(misfit**2)):.2f} m",
             "tuning: on the readings up to day "
-            f"{model['stop_days'].values[max(training - 1, 0)]:g}",
+            f"{layout.analysis_days(model)[max(training - 1, 0)]:g}",
         ]
     lines.append(f"methods: {listing(methods) or 'none'}")
     told, notes = with_account(of_truth + lines, model.attrs)
@@ -88,6 +88,6 @@ def _require_feasible(study: AquiferStudy, methods: Sequence[str], model: xr.Dat
         if method in ("kf", "published"):
             paper.require_stable(problem, is_linear=method == "kf")
         else:
-            training = layout.training_stops(model, study.training_end)
+            training = layout.training_cycles(model, study.training_end)
             folds = None if study.folds == 0 else fold_of_wells(problem, study.folds)
             tuning.require_readings(problem, training, folds)

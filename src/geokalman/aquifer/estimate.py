@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from geokalman.aquifer.methods.baselines import interpolated_residuals
 from geokalman.aquifer.methods.cycle import Filter, run_filter
 from geokalman.aquifer.methods.defaults import MOST_CELLS_FOR_EKF
 from geokalman.arrays import Integers
-from geokalman.errors import SettingError
+from geokalman.dispatch import method_attributes, method_module, require_observations
 from geokalman.io.netcdf import described
 from geokalman.threads import one_blas_thread
 
@@ -26,20 +25,13 @@ _MOST_WELLS_ONE_BY_ONE = 12
 def _filters(
     model: xr.Dataset, method: str, train_until: str | float | None, options: dict[str, Any]
 ) -> tuple[Problem, Callable[[Problem], Filter]]:
-    if not model.sizes["well"]:
-        raise SettingError(
-            "methods", "there is nothing to assimilate", "Add `piezometers`, or set it to []."
-        )
-    # Imported by name, so that a change to one method reruns no other.
-    prepare, problem = (
-        import_module(f"geokalman.aquifer.methods.{method}").prepare,
-        Problem.of(model),
-    )
-    return problem, prepare(problem, layout.training_stops(model, train_until), **options)
+    require_observations(model.sizes["well"], "piezometers")
+    prepare, problem = method_module("aquifer", method).prepare, Problem.of(model)
+    return problem, prepare(problem, layout.training_cycles(model, train_until), **options)
 
 
-def _widening(state: Filter) -> float:
-    return state.prior.widening if hasattr(state, "prior") else 1.0
+def _inflation(state: Filter) -> float:
+    return state.prior.inflation if hasattr(state, "prior") else 1.0
 
 
 def estimate(
@@ -51,7 +43,7 @@ def estimate(
         record = run_filter(problem, state := make(problem), method)
     grid, own = problem.aquifer.grid, problem.own_periods
     means, sigmas = grid.spread(record.maps).swapaxes(0, 1)
-    sigmas *= _widening(state)
+    sigmas *= _inflation(state)
     variables: dict[str, Any] = {
         "head": (MAP, means[:own], described("hydraulic head", "m")),
         "head_sigma": (MAP, sigmas[:own], described("its standard deviation", "m")),
@@ -61,10 +53,10 @@ def estimate(
             described("hydraulic head past the model's end", "m"),
         ),
         "outlook_sigma": (OUTLOOK, sigmas[own:], described("its standard deviation", "m")),
-        "forecast": on_series(record.forecast, "reading as foreseen from the stop before"),
+        "forecast": on_series(record.forecast, "reading as predicted from the previous analysis"),
         "forecast_sigma": on_series(record.forecast_sigma, "its standard deviation"),
         "analysis": on_series(record.analysis, "reading as fitted"),
-        "well_head": on_series(record.well_head, "what the well would read at the stop"),
+        "well_head": on_series(record.well_head, "what the well would read at the analysis time"),
         "well_sigma": on_series(record.well_sigma, "its standard deviation"),
         "rejected": (
             SERIES,
@@ -72,14 +64,14 @@ def estimate(
             described("1 for a jump that was kept out of the heads", "1"),
         ),
         "water_by_analysis": (
-            "stop",
+            layout.CYCLE,
             record.water[:, 0],
             described("storage added by correcting the heads", "m3"),
         ),
         "water_by_stresses": (
-            "stop",
+            layout.CYCLE,
             record.water[:, 1],
-            described("water added by corrected stresses since the stop before", "m3"),
+            described("water added by corrected stresses since the previous analysis", "m3"),
         ),
     }
     for name, values in state.fields().items():
@@ -97,11 +89,8 @@ def estimate(
             )
     prior = getattr(state, "prior", None)
     coordinates = {name: model[name] for name in model.coords if name != "term"}
-    attributes = {
-        "title": f"Heads by the method {method}",
-        "method": method,
-        "tuning": json.dumps(asdict(prior.tuned) if prior else {}),
-    }
+    tuning = json.dumps(asdict(prior.tuned) if prior else {})
+    attributes = method_attributes("Heads", method) | {"tuning": tuning}
     return xr.Dataset(variables, coordinates, attributes)
 
 
@@ -126,7 +115,7 @@ def hold_out(
     **options: Any,
 ) -> xr.Dataset:
     """Each well as estimated by a filter, and a tuning, that never saw it. Jobs share the folds."""
-    found = np.full((4, model.sizes["stop"], model.sizes["well"]), np.nan)
+    found = np.full((4, model.sizes[layout.CYCLE], model.sizes["well"]), np.nan)
     with one_blas_thread():
         problem, make = _filters(model, method, train_until, options)
         membership = fold_of_wells(problem, folds)
@@ -139,7 +128,7 @@ def hold_out(
                 rest.observed - rest.open_loop, rest.places, rest.places
             )
             found[:, :, held] = np.array(
-                [record.analysis, record.analysis_sigma * _widening(state), rest.open_loop, simple]
+                [record.analysis, record.analysis_sigma * _inflation(state), rest.open_loop, simple]
             )[:, :, held]
     names = {
         "head": "estimate",

@@ -10,13 +10,10 @@ from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.aquifer import grid_of
 from geokalman.aquifer.methods.baselines import interpolated_residuals
 from geokalman.arrays import Floats
-from geokalman.quality.scorecard import MODEL, Scorecard, last_known
+from geokalman.quality.bootstrap import block_length
+from geokalman.quality.scorecard import MODEL, PERSISTENCE, Scorecard, persistence
 
-PERSISTENCE, LAST_RESIDUAL, INTERPOLATED = (
-    "persistence",
-    "model_plus_last_residual",
-    "interpolated_residuals",
-)
+LAST_RESIDUAL, INTERPOLATED = "model_plus_last_residual", "interpolated_residuals"
 
 _EXACT = 1e-6  # metres of sigma: a fixed head is no estimate
 
@@ -41,7 +38,7 @@ def evaluate(
     card, wells, training = (
         Scorecard("head", seed),
         model["well"].values,
-        layout.training_stops(model, train_until),
+        layout.training_cycles(model, train_until),
     )
     observed, open_loop = model["observed"].values, model["open_loop"].values
     read = np.flatnonzero(~np.isnan(observed).all(axis=1))
@@ -59,18 +56,22 @@ def evaluate(
     card.add_stage("open_loop", wells, {MODEL: errors(open_loop)}, {})
     if not estimates:
         return card.table()
-    rivals = {
+    baselines = {
         MODEL: open_loop,
-        PERSISTENCE: last_known(observed),
-        LAST_RESIDUAL: open_loop + last_known(observed - open_loop),
+        PERSISTENCE: persistence(observed),
+        LAST_RESIDUAL: open_loop + persistence(observed - open_loop),
     }
     forecasts = {
         name: with_sigma(own, "forecast", "forecast_sigma") for name, own in estimates.items()
     }
-    block = max(round(len(scored) ** (1 / 3)), 1)
+    block = block_length(len(scored))
     if has_forecasts:
         card.add_stage(
-            "forecast", wells, {name: errors(own) for name, own in rivals.items()}, forecasts, block
+            "forecast",
+            wells,
+            {name: errors(own) for name, own in baselines.items()},
+            forecasts,
+            block,
         )
     card.add_stage(
         "analysis", wells, {name: errors(own["analysis"]) for name, own in estimates.items()}, {}
@@ -100,9 +101,9 @@ def _against_truth(
     truth: Floats,
     training: int,
 ) -> None:
-    grid, stops = grid_of(model), layout.stops_of_periods(model)
+    grid, cycles = grid_of(model), layout.cycles_of_periods(model)
     later, places = (
-        stops >= min(training, stops[-1]),
+        cycles >= min(training, cycles[-1]),
         np.column_stack([model["well_x"], model["well_y"]]),
     )
 
@@ -112,7 +113,7 @@ def _against_truth(
     alone = cells(model["head"]) - truth[later]
     simple = interpolated_residuals(
         (model["observed"] - model["open_loop"]).values, places, grid.centres
-    )[stops[later]]
+    )[cycles[later]]
     methods = {
         name: (
             np.where(cells(own["head_sigma"]) > _EXACT, cells(own["head"]) - truth[later], np.nan),
@@ -129,11 +130,11 @@ def _against_truth(
         stacked[:, place_in_area, areas] = values
         return stacked.reshape(-1, len(places))
 
-    rivals = {MODEL: by_area(alone), INTERPOLATED: by_area(alone + simple)}
+    baselines = {MODEL: by_area(alone), INTERPOLATED: by_area(alone + simple)}
     card.add_stage(
         "truth",
         None,
-        rivals,
+        baselines,
         {name: (by_area(a), by_area(b)) for name, (a, b) in methods.items()},
         by_sites=True,
     )

@@ -28,8 +28,8 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
     near = np.empty((2, len(problem.days), len(around)))
     drained, filmed = np.zeros((2, grid.count), bool)
     budget = np.zeros((len(problem.aquifer.periods), len(BUDGET_TERMS), 2))
-    for stop in tracked(range(len(problem.days)), "running the model"):
-        for step in problem.steps(stop):
+    for cycle in tracked(range(len(problem.days)), "running the model"):
+        for step in problem.steps(cycle):
             try:
                 before, heads = heads, solver.advance(heads, step)
             except NotConverged as error:
@@ -44,12 +44,12 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
             budget[step.period] += solver.budget(step, before, heads) * (
                 step.days / period.days if period.days else 1 / period.steps
             )
-        near[:, stop] = before[around], heads[around]
-        if stop in problem.period_ends:
+        near[:, cycle] = before[around], heads[around]
+        if cycle in problem.period_ends:
             maps.append(grid.spread(solver.shown(heads)))
     to_wells = replace(problem, drained=drained).to_wells[:, around]
-    earlier, at_stops = (each @ to_wells.T for each in near)
-    at_readings = earlier + problem.shares * (at_stops - earlier)
+    earlier, at_analysis_times = (each @ to_wells.T for each in near)
+    at_readings = earlier + problem.shares * (at_analysis_times - earlier)
     notes = stored_notes(inputs.attrs)
     if dry := int((np.isnan(maps).any(axis=0) & grid.active).sum()):
         notes.append(
@@ -72,7 +72,7 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
             described("hydraulic head past the model's end", "m"),
         ),
         "observed": layout.on_series(problem.observed, "reading"),
-        "well_head": layout.on_series(at_stops, "head at the stop"),
+        "well_head": layout.on_series(at_analysis_times, "head at the analysis time"),
         "open_loop": layout.on_series(at_readings, "head at the reading's time"),
         "drained": (
             ("row", "col"),
@@ -96,10 +96,14 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
         "period_stop": (
             "time",
             problem.period_ends[:own].astype(np.int32),
-            described("the stop that ends the period", "1"),
+            described("index of the analysis time that ends the period", "1"),
         ),
         "outlook_time": layout.time_variable(inputs, "outlook_time", ends[own:]),
-        "stop_days": ("stop", problem.days, described("time of the stop since the start", "day")),
+        "stop_days": (
+            layout.CYCLE,
+            problem.days,
+            described("analysis time since the start", "day"),
+        ),
         "term": ("term", np.array(BUDGET_TERMS), {"long_name": "term of the water budget"}),
     }
     cautions = [note for note in notes if isinstance(note, Caution)]

@@ -1,6 +1,4 @@
-"""The evaluate stage: how well each epoch was foreseen, and in a simulation how near the truth
-is.
-"""
+"""The evaluate stage: score each epoch's prediction, and a simulation against its truth."""
 
 from collections.abc import Mapping
 
@@ -18,15 +16,11 @@ from geokalman.io.columns import names
 from geokalman.io.names import note_lookalikes
 from geokalman.io.settings import TableSource
 from geokalman.io.sources import locate
-from geokalman.quality import scores
-from geokalman.quality.bootstrap import BlockBootstrap
+from geokalman.quality import scorecard, scores
+from geokalman.quality.bootstrap import BlockBootstrap, block_length
+from geokalman.quality.scorecard import COVERAGE, GAIN_OVER_BEST, PERSISTENCE
 
-NO_MOVEMENT, PERSISTENCE, SINGLE_EPOCH, SMOOTHED = (
-    "no_movement",
-    "persistence",
-    "single_epoch",
-    "kalman_smoothed",
-)
+NO_MOVEMENT, SINGLE_EPOCH, SMOOTHED = "no_movement", "single_epoch", "kalman_smoothed"
 POSITION = "position"  # all axes together: the length of the error
 
 
@@ -60,7 +54,7 @@ def evaluate(
 ) -> pd.DataFrame:
     """The content of ``scores.csv``, in metres."""
     points = layout.monitored(model)
-    sites = scores.site_labels(model["point"].values[points])
+    sites = list(model["point"].values[points])
 
     def of(dataset: xr.Dataset, prefix: str) -> tuple[Floats, Floats]:
         values, sigmas = (
@@ -69,31 +63,21 @@ def evaluate(
         return values, sigmas
 
     adjusted = of(model, "")[0]
-    last = (
-        pd.DataFrame(adjusted.reshape(len(adjusted), -1))
-        .ffill()
-        .shift()
-        .to_numpy()
-        .reshape(adjusted.shape)
-    )
-    foreseen: dict[str, tuple[Floats, Floats | None]] = {
+    last = scorecard.persistence(adjusted)
+    predicted: dict[str, tuple[Floats, Floats | None]] = {
         PERSISTENCE: (last, None),
         NO_MOVEMENT: (layout.first_seen(adjusted) + 0 * last, None),
     }
-    foreseen |= {name: of(each, "predicted_") for name, each in estimates.items()}
+    predicted |= {name: of(each, "predicted_") for name, each in estimates.items()}
     target = adjusted + 0 * last
     target[: training_epochs(model, train_until)] = np.nan
-    tables = _score(foreseen, target, "forecast", sites, seed)
+    tables = _score(predicted, target, "forecast", sites, seed)
     if truth is not None:
         found: dict[str, tuple[Floats, Floats | None]] = {SINGLE_EPOCH: of(model, "")}
         found |= {name: of(each, "") for name, each in estimates.items()}
         found |= {SMOOTHED: of(estimates["kalman"], "smoothed_")} if "kalman" in estimates else {}
         tables += _score(found, truth[:, points] + 0 * adjusted, "truth", sites, seed)
-    return (
-        pd.concat(tables, ignore_index=True)
-        if tables
-        else pd.DataFrame(columns=scores.SCORE_COLUMNS)
-    )
+    return scorecard.score_table(tables)
 
 
 def _score(
@@ -103,15 +87,14 @@ def _score(
     sites: list[str],
     seed: int,
 ) -> list[pd.DataFrame]:
-    """Gains are over the better baseline, which can only count against a filter."""
     epochs = ~np.isnan(target).all(axis=(1, 2))
     if not epochs.any():
         return []
     errors = {name: (values - target)[epochs] for name, (values, _) in methods.items()}
     baselines = [name for name in (PERSISTENCE, NO_MOVEMENT, SINGLE_EPOCH) if name in errors]
-    baseline = min(baselines, key=lambda name: float(scores.rmse(errors[name].ravel())))
+    baseline = scorecard.best_baseline(errors, baselines)
     count = int(epochs.sum())
-    bootstrap = BlockBootstrap(count, round(count ** (1 / 3)), np.random.default_rng(seed))
+    bootstrap = BlockBootstrap(count, block_length(count), np.random.default_rng(seed))
     tables = []
     for name, error in errors.items():
         sigmas = methods[name][1]
@@ -128,31 +111,16 @@ def _score(
                 }
             elif sigmas is not None:
                 found |= scores.pooled_and_by_site(
-                    lambda e, s: {"coverage_90": scores.coverage(e, s)},
+                    lambda e, s: {COVERAGE: scores.coverage(e, s)},
                     own,
                     sigmas[epochs][..., index],
                 )
             if name not in baselines:
-                found |= bootstrap.gain("rmse_gain_over_baseline", own, other + 0 * own)
-            counts = np.count_nonzero(~np.isnan(own), axis=0)
-            tables.append(
-                scores.score_rows(
-                    variable,
-                    name,
-                    own_stage,
-                    [scores.POOLED, *sites],
-                    found,
-                    np.append(counts.sum(), counts),
-                )
-            )
+                found |= bootstrap.gain(GAIN_OVER_BEST, own, other + 0 * own)
+            tables.append(scorecard.score_rows(variable, name, own_stage, sites, found, own))
     return tables
 
 
 def _error_scores(errors: Floats) -> dict[str, Floats]:
-    found = {
-        name: value
-        for name, value in scores.error_scores(errors).items()
-        if name in ("me", "mae", "rmse")
-    }
     median = np.ma.median(np.ma.masked_invalid(np.abs(errors)), axis=0)
-    return found | {"median_absolute_error": np.ma.filled(median, np.nan)}
+    return scorecard.basic_scores(errors) | {"median_absolute_error": np.ma.filled(median, np.nan)}

@@ -4,13 +4,13 @@ import json
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
+from geokalman.dispatch import method_attributes, method_module
 from geokalman.forecast.bias.layout import AXES, temperature_attributes
 from geokalman.forecast.methods.problem import Correction, Problem
 from geokalman.io.netcdf import described
@@ -22,8 +22,7 @@ def estimate(model: xr.Dataset, method: str, threads: int = 1, **options: Any) -
 
     A row gets both whenever it has a forecast, observed or not.
     """
-    # Imported by name, so that a change to one method reruns no other.
-    correct = import_module(f"geokalman.forecast.methods.{method}").correct
+    correct = method_module("forecast", method).correct
     names = [str(name) for name in model["variable"].values]
     with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         found: list[Correction] = list(
@@ -54,5 +53,5 @@ def _dataset(like: xr.DataArray, method: str, corrected: Floats, variance: Float
             "sigma": (AXES, sigma, spread),
         },
         coords=like.coords,
-        attrs={"title": f"Forecasts corrected by the method {method}", "method": method},
+        attrs=method_attributes("Forecasts corrected", method),
     )

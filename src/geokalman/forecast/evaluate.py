@@ -9,11 +9,12 @@ import xarray as xr
 from geokalman.arrays import Flags, Floats
 from geokalman.forecast.bias.history import at_origins, last_known, mean_of_last, origins_of
 from geokalman.forecast.bias.layout import ACCEPTED, IMPOSSIBLE
-from geokalman.quality import scores
+from geokalman.quality import scorecard, scores
 from geokalman.quality.bootstrap import BlockBootstrap
+from geokalman.quality.scorecard import GAIN, GAIN_OVER_BEST, PERSISTENCE, coverage_metric
 
 RAW = "raw"
-BASELINES = ("persistence", "mean_of_last_7", "mean_of_last_30")
+BASELINES = (PERSISTENCE, "mean_of_last_7", "mean_of_last_30")
 
 SUCCESS_LIMIT = 2.0  # degrees: the paper's criterion of a successful forecast
 _BLOCK_DAYS = 7
@@ -28,11 +29,7 @@ def evaluate(
         for name in map(str, model["variable"].values)
         for table in _score_variable(model, estimates, name, interval, seed)
     ]
-    return (
-        pd.concat(tables, ignore_index=True)
-        if tables
-        else pd.DataFrame(columns=scores.SCORE_COLUMNS)
-    )
+    return scorecard.score_table(tables)
 
 
 def scored_rows(one: xr.Dataset) -> Flags:
@@ -43,12 +40,8 @@ def scored_rows(one: xr.Dataset) -> Flags:
     return (paired & (one["scored"] == 1)).transpose("time", "station").values
 
 
-def coverage_metric(interval: float) -> str:
-    return f"coverage_{100 * interval:g}"
-
-
-def site_names(model: xr.Dataset) -> list[str]:
-    return scores.site_labels(model["station"].values)
+def stage_of(method: str) -> str:
+    return "open_loop" if method == RAW else "forecast"
 
 
 def baseline_forecasts(one: xr.Dataset) -> dict[str, Floats]:
@@ -76,14 +69,13 @@ def _score_variable(
     forecasts = {RAW: one["forecast"].values} | baseline_forecasts(one)
     forecasts |= {method: found["corrected"].values for method, found in own.items()}
     errors = {method: (values - observed)[steps] for method, values in forecasts.items()}
-    # The verdict faces whichever baseline turned out best, which can only count against it.
-    toughest = min(BASELINES, key=lambda method: float(scores.rmse(errors[method].ravel())))
+    best = scorecard.best_baseline(errors, BASELINES)
     times = one["time"].values[steps]
     days = len(np.unique(times.astype("datetime64[D]")))
     block = round(_BLOCK_DAYS * len(times) / days)
     bootstrap = BlockBootstrap(len(times), block, np.random.default_rng(seed))
     accepted = (one["flag"] == ACCEPTED).values[steps]
-    counts = np.append(rows.sum(), rows.sum(axis=0))
+    stations = model["station"].values
 
     tables = []
     for method, error in errors.items():
@@ -95,14 +87,14 @@ def _score_variable(
         )
         found = {metric: np.append(pooled[metric], by_site[metric]) for metric in pooled}
         if method != RAW:
-            found |= bootstrap.gain("rmse_gain", error, errors[RAW])
+            found |= bootstrap.gain(GAIN, error, errors[RAW])
         if sigma is not None:
-            found |= bootstrap.gain("rmse_gain_over_baseline", error, errors[toughest])
+            found |= bootstrap.gain(GAIN_OVER_BEST, error, errors[best])
             inside = scores.coverage(error[None], sigma[None], interval)
             found |= bootstrap.share(coverage_metric(interval), inside)
-        stage = "open_loop" if method == RAW else "forecast"
-        sites = [scores.POOLED, *site_names(model)]
-        tables.append(scores.score_rows(name, method, stage, sites, found, counts))
+        tables.append(
+            scorecard.score_rows(name, method, stage_of(method), stations, found, observed)
+        )
     return tables
 
 

@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 import xarray as xr
 
+from geokalman.dispatch import method_attributes, method_module
 from geokalman.gravity.methods.recovery.normals import LeastSquares
 from geokalman.gravity.methods.recovery.solution import Solution
 from geokalman.gravity.orbits import series
@@ -22,8 +22,7 @@ def estimate(
     """The content of ``estimates/<method>.nc``."""
     tracking = Tracking.of(observations)
     with one_blas_thread():
-        # Imported by name, so that a change to one method reruns no other.
-        found: Solution = import_module(f"geokalman.gravity.methods.{method}").recover(
+        found: Solution = method_module("gravity", method).recover(
             tracking, LeastSquares(tracking, normals), **options
         )
     baseline, velocity = found.relative[:, :3], found.relative[:, 3:]
@@ -49,11 +48,7 @@ def estimate(
             ),
         )
         .assign_coords(observations["elapsed_s"].coords)
-        .assign_attrs(
-            title=f"The gravity field by the method {method}",
-            method=method,
-            facts=json.dumps(found.facts),
-        )
+        .assign_attrs(method_attributes("The gravity field", method), facts=json.dumps(found.facts))
     )
 
 

@@ -10,7 +10,7 @@ from geokalman.arrays import Floats
 from geokalman.gravity.orbits.tracking import Tracking, gravity_along, pole_of
 from geokalman.harmonics.field import GravityField
 from geokalman.quality.bootstrap import BlockBootstrap
-from geokalman.quality.scorecard import MODEL, gain_metric
+from geokalman.quality.scorecard import COVERAGE, MODEL, gain_metric
 from geokalman.quality.scores import POOLED, SCORE_COLUMNS, half_width
 
 NORMAL, REFERENCE = "normal_field", "reference_field"
@@ -105,7 +105,7 @@ def _field_rows(model: xr.Dataset, fields: Mapping[str, GravityField]) -> list[_
         found = {"rmse": errors.geoid_rms}
         if own.sigmas is not None and (estimated := own.sigmas > 0).any():
             found["formal_rmse"] = own.radius * float(np.linalg.norm(own.sigmas))
-            found["coverage_90"] = float(
+            found[COVERAGE] = float(
                 np.mean((np.abs(errors.coefficients) < half_width(own.sigmas, 0.9))[estimated])
             )
         rows += [

@@ -7,7 +7,7 @@ from geokalman.arrays import Floats
 from geokalman.errors import SettingError
 from geokalman.gravity.inputs.settings import OrbitSettings
 from geokalman.gravity.orbits import series
-from geokalman.gravity.orbits.layout import UNEXPLAINED, orbit_dataset
+from geokalman.gravity.orbits.layout import orbit_dataset
 from geokalman.gravity.orbits.propagation import propagate
 from geokalman.gravity.orbits.tracking import gravity_along, pole_of
 from geokalman.harmonics.field import GravityField
@@ -54,7 +54,10 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
             for each in (expected, gravity_along(field.normal(), positions, seconds))
         )
         notes += [
-            Caution(f"{UNEXPLAINED}: check the orbits' frame, and that their times are GPS time.")
+            Caution(
+                "The field explains the tracking no better than the ellipsoid does: check the "
+                "orbits' frame, and that their times are GPS time."
+            )
         ] * bool(own > 0.9 * normal)
     told = as_attributes(notes, {})
     return model.assign(

@@ -8,6 +8,11 @@ from geokalman.arrays import Floats
 _FEWEST_BLOCKS = 3
 
 
+def block_length(steps: int) -> int:
+    """The usual rule for errors with a short memory: the cube root."""
+    return max(round(steps ** (1 / 3)), 1)
+
+
 class BlockBootstrap:
     """A circular block bootstrap over the time steps of (time, site) arrays.
 

@@ -67,7 +67,7 @@ class Whiteness:
             evidence = f"the correlation {apart} averages {size}, and {evidence}"
         if self.is_white:
             return f"The errors look white: {evidence}."
-        return f"The errors are not white, so some of them could be foreseen: {evidence}."
+        return f"The errors are not white, so some of them could be predicted: {evidence}."
 
 
 def whiteness(standardized: Floats, first_lag: int = 1, lags: int | None = None) -> Whiteness:

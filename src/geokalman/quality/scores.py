@@ -102,10 +102,13 @@ class PooledScores:
         return tuple(self(variable, method, stage, metric + end) for end in ("", "_low", "_high"))
 
 
-def score_rows(
-    variable: str, method: str, stage: str, sites: list[str], scores: dict[str, Floats], n: Floats
-) -> pd.DataFrame:
-    """Rows of scores.csv from a value per site of each metric; what is undefined is left out."""
-    wide = pd.DataFrame({"site": sites, "n": n, **scores})
-    rows = wide.melt(["site", "n"], var_name="metric", ignore_index=False).sort_index(kind="stable")
-    return rows.dropna().assign(variable=variable, method=method, stage=stage)[SCORE_COLUMNS]
+class SiteScores:
+    """Looks up the other rows of scores.csv: a value for each site that has one."""
+
+    def __init__(self, scores: pd.DataFrame) -> None:
+        rows = scores[scores["site"] != POOLED]
+        self._values = rows.set_index("site")["value"]
+        self._groups = rows.groupby(["variable", "method", "stage", "metric"]).indices
+
+    def __call__(self, variable: str, method: str, stage: str, metric: str) -> pd.Series:
+        return self._values.iloc[self._groups.get((variable, method, stage, metric), [])]

@@ -1,5 +1,6 @@
 """A paper's headline figures, beside what a study gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,20 @@ class Claim:
     default: str
     baseline: str
     out_of_sample: bool
+
+    @classmethod
+    def of(
+        cls,
+        quantity: str,
+        paper: str,
+        score: Callable[[str], str],
+        default: str | None,
+        baseline: str | None,
+        out_of_sample: bool = True,
+    ) -> "Claim":
+        """``score`` gives the quantity, as text, for a method or a baseline."""
+        simple = f"{score(baseline)} ({baseline.replace('_', ' ')})" if baseline else "–"
+        return cls(quantity, paper, score("published"), score(str(default)), simple, out_of_sample)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geokalman.errors import listing
-from geokalman.quality.honesty import judge_coverage
-from geokalman.quality.scorecard import COVERAGE, MODEL, PROBABILITY, gain_metric
-from geokalman.quality.scores import POOLED, PooledScores
-from geokalman.report.page import Finding, Table, Tone, figure_text, table_from
-from geokalman.report.phrases import comparison, honesty_of
+from geokalman.quality.scorecard import COVERAGE, MODEL, PERSISTENCE, PROBABILITY, gain_metric
+from geokalman.quality.scores import POOLED, PooledScores, SiteScores
+from geokalman.report.claims import Claim
+from geokalman.report.findings import coverage_finding, gain_tone
+from geokalman.report.page import Finding, Table, figure_text, table_from
+from geokalman.report.phrases import comparison
+
+_COMMON_BASELINES = {MODEL: "the model alone", PERSISTENCE: "persistence"}
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,28 @@ class Skill:
     variable: str
     unit: str
     form: str  # of an error's digits
-    rivals: Mapping[str, str]  # what the model and each baseline is called in a sentence
+    baselines: Mapping[str, str]  # the kind's own, and what each is called in a sentence
+    site: str  # as in "well"
+    domain: str  # what a simulation's truth covers, as in "grid"
 
     @cached_property
     def _pooled(self) -> PooledScores:
         return PooledScores(self.scores)
+
+    @cached_property
+    def _sites(self) -> SiteScores:
+        return SiteScores(self.scores)
+
+    @property
+    def stages(self) -> dict[str, str]:
+        """What a table calls each."""
+        return {
+            "forecast": "next reading",
+            "held_out": f"held-out {self.site}s",
+            "truth": f"whole {self.domain}",
+            "open_loop": "no filter",
+            "analysis": "fit, not skill",
+        }
 
     def value(self, method: str, stage: str, metric: str = "rmse") -> float:
         return self._pooled(self.variable, method, stage, metric)
@@ -38,45 +57,73 @@ class Skill:
         return figure_text(value, self.form) + f" {self.unit}" * (not np.isnan(value))
 
     def by_site(self, method: str, stage: str, metric: str = "rmse") -> pd.Series:
-        rows = self._rows(stage)
-        rows = rows[
-            (rows["method"] == method) & (rows["metric"] == metric) & (rows["site"] != POOLED)
-        ]
-        return rows.set_index("site")["value"]
+        return self._sites(self.variable, method, stage, metric)
 
-    def finding(self, topic: str, method: str, stage: str, draws: str) -> Finding:
-        """How a method compares with each rival. ``draws`` is what the bootstrap resampled."""
-        rivals = [name for name in self.rivals if self.has(name, stage)]
+    def model_fit(self, instruments: str) -> str:
+        """The sentence that follows a headline without a filter, if there are readings."""
+        text = f" Its RMSE at the {instruments} is {self.text(MODEL, 'open_loop')}."
+        return text * self.has(MODEL, "open_loop")
+
+    def claim(
+        self, quantity: str, paper: str, stage: str, method: str | None, baseline: str
+    ) -> Claim:
+        """The RMSE at a stage. An analysis is a fit, and stands beside the model's own."""
+        is_fit = stage == "analysis"
+
+        def score(name: str) -> str:
+            return self.text(name, "open_loop" if is_fit and name == MODEL else stage)
+
+        return Claim.of(quantity, paper, score, method, baseline, not is_fit)
+
+    def findings(self, method: str, times: str, by_sites: bool = False) -> list[Finding]:
+        """One for each stage that shows skill.
+
+        The bootstrap drew ``times``, as in "days". With ``by_sites``, only the forecast's did.
+        """
+        draws = f"{self.site}s" if by_sites else times
+        topics = {
+            "forecast": ("The forecast", times),
+            "held_out": (f"Held-out {self.site}s", draws),
+            "truth": (f"The whole {self.domain}", draws),
+        }
+        return [
+            self._finding(topic, method, stage, drawn)
+            for stage, (topic, drawn) in topics.items()
+            if self.has(method, stage)
+        ]
+
+    def _finding(self, topic: str, method: str, stage: str, draws: str) -> Finding:
+        names = {**_COMMON_BASELINES, **self.baselines}
         gains = {
             name: self._pooled.interval(self.variable, method, stage, gain_metric(name))
-            for name in rivals
+            for name in names
+            if self.has(name, stage)
         }
         text = f"The RMSE of {method} is {self.text(method, stage)}." + "".join(
-            f" It {comparison(gain, f'{self.rivals[name]} ({self.text(name, stage)})', draws)}."
+            f" It {comparison(gain, f'{names[name]} ({self.text(name, stage)})', draws)}."
             for name, gain in gains.items()
         )
-        tone: Tone = "good" if all(low > 0 for _, low, _ in gains.values()) else "mixed"
-        return Finding(topic, text, "bad" if gains[MODEL][0] < 0 else tone)
+        return Finding(topic, text, gain_tone(*gains.values()))
 
-    def honesty(self, method: str, stages: Mapping[str, str], remark: str = "") -> Finding:
-        """``stages`` says what the intervals of each should cover."""
-        parts, faults = [], []
-        for stage in (stage for stage in stages if self.has(method, stage)):
-            value, low, high = self._pooled.interval(self.variable, method, stage, COVERAGE)
-            parts.append(f"{value:.0%} of {stages[stage]}")
-            if (width := judge_coverage(value, low, high, PROBABILITY)) != "honest":
-                faults.append(f"{width} for {stages[stage]}")
-        judgement = honesty_of(faults)
-        text = f"Its {PROBABILITY:.0%} bands cover {listing(parts)}. {judgement} {remark}"
-        return Finding(
-            "Uncertainty",
-            text.strip(),
-            "bad" if any("narrow" in each for each in faults) else "mixed" if faults else "good",
+    def honesty(self, method: str, truth: str, remark: str = "") -> Finding:
+        """``truth`` names a simulation's, as in "the true heads"."""
+        covered = {
+            "forecast": "the next readings",
+            "held_out": f"the readings at held-out {self.site}s",
+            "truth": truth,
+        }
+        coverages = {
+            name: self._pooled.interval(self.variable, method, stage, COVERAGE)
+            for stage, name in covered.items()
+            if self.has(method, stage)
+        }
+        return coverage_finding(PROBABILITY, coverages, remark=remark)
+
+    def table(self, caption: str) -> Table:
+        """The pooled scores of every stage."""
+        rows = pd.concat(
+            [self._rows(stage).assign(scored=name) for stage, name in self.stages.items()]
         )
-
-    def table(self, caption: str, stages: Mapping[str, str]) -> Table:
-        """The pooled scores of these stages, each under its name."""
-        rows = pd.concat([self._rows(stage).assign(scored=name) for stage, name in stages.items()])
         rows = rows[rows["site"] == POOLED]
         wide = rows.pivot_table(
             "value", ["scored", "method", "n"], "metric", sort=False

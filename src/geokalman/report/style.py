@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from geokalman.arrays import Floats, Integers
 from geokalman.io.atomic import atomic_path
+from geokalman.quality.scores import half_width
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -73,13 +76,26 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def panels(count: int, columns: int, row_inches: float, **options: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, columns: int, row_inches: float, margin_inches: float = 0.8, **options: Any
+) -> tuple[Figure, list[Any]]:
     """So many axes, row by row, with room for a legend."""
     rows = -(-count // columns)
-    figure, grid = new_figure(0.8 + rows * row_inches, rows, columns, **options)
+    figure, grid = new_figure(margin_inches + rows * row_inches, rows, columns, **options)
     for axes in grid.flat[count:]:
         axes.remove()
     return figure, list(grid.flat[:count])
+
+
+def evenly(count: int, most: int) -> Integers:
+    """Which of so many to draw: all, or a spread from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def diverging(values: Floats, neutral: float = 0.0) -> dict[str, Any]:
+    """The colours of a change, white where it is neutral."""
+    reach = max(float(np.nanmax(np.abs(values - neutral))), 1e-6)
+    return {"cmap": "RdBu", "vmin": neutral - reach, "vmax": neutral + reach}
 
 
 def distinct_line(index: int) -> dict[str, Any]:
@@ -100,10 +116,11 @@ def legend_below(figure: Figure, columns: int = 7) -> None:
     )
 
 
-def band(axes: Any, x: Any, middle: Any, half_width: Any, colour: str, label: str) -> None:
-    """A line within its shaded interval."""
-    axes.fill_between(x, middle - half_width, middle + half_width, color=colour, alpha=0.22, lw=0)
-    axes.plot(x, middle, color=colour, label=label)
+def band(axes: Any, x: Any, mean: Floats, sigma: Floats, colour: str, label: str) -> None:
+    """A line within its shaded 90% interval."""
+    margin = half_width(sigma, 0.9)
+    axes.fill_between(x, mean - margin, mean + margin, color=colour, alpha=0.22, lw=0)
+    axes.plot(x, mean, color=colour, label=f"{label}, 90% band")
 
 
 def scale_bar(axes: Any, length: float, label: str) -> AnchoredSizeBar:

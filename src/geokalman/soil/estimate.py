@@ -1,17 +1,17 @@
-"""The estimate stage: drive one method through the cycles, and record what it foresaw."""
+"""The estimate stage: drive one method through the cycles, and record its forecasts."""
 
 import json
 import logging
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geokalman.errors import SettingError, counted
+from geokalman.dispatch import method_attributes, method_module, require_observations
+from geokalman.errors import counted
 from geokalman.io.netcdf import described
 from geokalman.soil.flow import hydraulics
-from geokalman.soil.flow.timeline import PROFILE, SERIES, THETA_UNIT, assimilated, stops
+from geokalman.soil.flow.timeline import PROFILE, SERIES, THETA_UNIT, assimilated, output_times
 from geokalman.soil.methods.base import EnsembleMethod
 from geokalman.threads import one_blas_thread
 
@@ -24,7 +24,7 @@ _PROFILES = {
     "conductivity": ("the members' median hydraulic conductivity", "cm day-1"),
 }
 _SERIES = {
-    "forecast": "reading as foreseen from the cycle before",
+    "forecast": "reading as predicted from the cycle before",
     "forecast_sigma": "its standard deviation",
     "analysis": "reading as estimated after the cycle",
     "analysis_sigma": "its standard deviation",
@@ -41,38 +41,34 @@ def estimate(
     """The content of ``estimates/<method>.nc``. The method never sees the other depths'
     readings.
     """
-    if not model.sizes["sensor"]:
-        raise SettingError(
-            "methods", "there is nothing to assimilate", "Add `moisture`, or set it to []."
-        )
+    require_observations(model.sizes["sensor"], "moisture")
     seen = model.assign(
         observed=model["observed"].where(
             xr.DataArray(assimilated(model, assimilate_cm), dims="sensor")
         )
     )
-    # Imported by name, so that a change to one method reruns no other.
-    state: EnsembleMethod = import_module(f"geokalman.soil.methods.{method}").Filter(
+    state: EnsembleMethod = method_module("soil", method).Filter(
         seen, np.random.default_rng(seed), **options
     )
     profiles, series = np.empty((4, *model["theta"].shape)), np.empty((4, *model["observed"].shape))
     added, members = np.empty(model.sizes["time"]), state.run.members
     with one_blas_thread():
-        for stop in stops(model, method):
-            state.advance(stop.day)
-            if stop.cycle is not None:
-                series[:, stop.cycle] = state.end_cycle(stop.cycle, stop.cycle_days)
-            if stop.time is not None:
+        for output in output_times(model, method):
+            state.advance(output.day)
+            if output.cycle is not None:
+                series[:, output.cycle] = state.end_cycle(output.cycle, output.cycle_days)
+            if output.time is not None:
                 conductivity = hydraulics.properties(members.soil, members.heads)[hydraulics.K]
                 middle = (
                     np.partition(each, len(each) // 2, axis=0)[len(each) // 2]
                     for each in (members.heads, conductivity)
                 )
-                profiles[:, stop.time], added[stop.time] = (
+                profiles[:, output.time], added[output.time] = (
                     [*state.profile(), *middle],
                     state.added_water,
                 )
-            if stop.cycle is not None or stop.time == 0:
-                state.begin_cycle(0 if stop.cycle is None else stop.cycle + 1)
+            if output.cycle is not None or output.time == 0:
+                state.begin_cycle(0 if output.cycle is None else output.cycle + 1)
     if state.failures:
         logger.warning(
             "%s replaced; the first: %s", counted(len(state.failures), "member"), state.failures[0]
@@ -100,9 +96,6 @@ def estimate(
         added,
         described("cumulative water that the filter added", "cm"),
     )
-    attributes = {
-        "title": f"Soil moisture by the method {method}",
-        "method": method,
-        "failures": json.dumps(state.failures),
-    }
+    failures = json.dumps(state.failures)
+    attributes = method_attributes("Soil moisture", method) | {"failures": failures}
     return xr.Dataset(variables | state.learnt(), model.coords, attributes)

@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats
-from geokalman.quality.scorecard import MODEL, Scorecard, last_known
+from geokalman.quality.bootstrap import block_length
+from geokalman.quality.scorecard import MODEL, PERSISTENCE, Scorecard, persistence
 from geokalman.quality.scores import correlation, mean_of_present, pooled_and_by_site
 from geokalman.soil.flow.column import interpolation
 from geokalman.soil.methods.baselines import exponential_filter
 
-PERSISTENCE, EXPONENTIAL = "persistence", "exponential_filter"
+EXPONENTIAL = "exponential_filter"
 
 _ANOMALY_DAYS = 35
 
@@ -56,7 +57,7 @@ def evaluate(
         depths,
         days,
         at_used,
-        {MODEL: open_loop, PERSISTENCE: last_known(observed)},
+        {MODEL: open_loop, PERSISTENCE: persistence(observed)},
         with_sigma("forecast"),
     )
     _add(
@@ -104,20 +105,20 @@ def _add(
     depths: Floats,
     days: Floats,
     observed: Floats,
-    rivals: Mapping[str, Floats],
+    baselines: Mapping[str, Floats],
     methods: Mapping[str, tuple[Floats, Floats]],
 ) -> None:
-    series = {**rivals, **{name: values for name, (values, _) in methods.items()}}
+    series = {**baselines, **{name: values for name, (values, _) in methods.items()}}
     observed = observed + 0 * np.sum(list(series.values()), axis=0)
     if np.isnan(observed).all():
         return
     errors = {name: (values - observed, sigma) for name, (values, sigma) in methods.items()}
     # Errors below the surface last for weeks.
-    block = max(len(days) // 12 if stage != "forecast" else round(len(days) ** (1 / 3)), 1)
+    block = block_length(len(days)) if stage == "forecast" else max(len(days) // 12, 1)
     card.add_stage(
         stage,
         depth_labels(depths),
-        {name: values - observed for name, values in rivals.items()},
+        {name: values - observed for name, values in baselines.items()},
         errors,
         block,
     )

@@ -11,7 +11,7 @@ from geokalman.soil.flow import hydraulics
 from geokalman.soil.flow.column import Column
 from geokalman.soil.flow.ensemble import MEMBER_TOLERANCE, Ensemble
 from geokalman.soil.flow.stepping import FLUXES
-from geokalman.soil.flow.timeline import PROFILE, SERIES, THETA_UNIT, stops
+from geokalman.soil.flow.timeline import PROFILE, SERIES, THETA_UNIT, output_times
 
 INTO_SOIL = np.array([1, -1, -1, 0, -1])  # the sign of each of FLUXES
 
@@ -28,15 +28,15 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
         column = replace(column, start=year.members.heads[0])
     run, to_sensors = Ensemble(column), column.to_depths(inputs["sensor_depth"].values)
     heads, totals, storage, open_loop = [], [], [], np.empty(inputs["observed"].shape)
-    for stop in stops(inputs, "running the model"):
-        _advance(run, stop.day, inputs)
-        if stop.time is not None:
+    for output in output_times(inputs, "running the model"):
+        _advance(run, output.day, inputs)
+        if output.time is not None:
             heads.append(run.members.heads[0].copy())
             totals.append(run.members.totals[0].copy())
             storage.append(run.storage[0])
-        if stop.cycle is not None:
-            open_loop[stop.cycle] = (
-                run.as_read(stop.cycle_days, inputs.attrs["readings"])[0] @ to_sensors
+        if output.cycle is not None:
+            open_loop[output.cycle] = (
+                run.as_read(output.cycle_days, inputs.attrs["readings"])[0] @ to_sensors
             )
     theta, _, conductivity, _ = hydraulics.properties(run.members.soil, np.array(heads))
     balance = dict(zip(FLUXES, np.transpose(totals), strict=True)) | {"storage": np.array(storage)}

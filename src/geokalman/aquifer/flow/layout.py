@@ -11,7 +11,8 @@ from geokalman.io import netcdf
 
 MAP = ("time", "row", "col")
 OUTLOOK = ("outlook_time", "row", "col")
-SERIES = ("stop", "well")
+CYCLE = "stop"  # the axis of analysis times, as the files name it
+SERIES = (CYCLE, "well")
 
 
 def as_times(dataset: xr.Dataset, days: Floats) -> np.ndarray:
@@ -26,9 +27,14 @@ def on_series(values: Floats, long_name: str) -> tuple[Any, ...]:
     return SERIES, values, netcdf.described(long_name, "m")
 
 
-def training_stops(model: xr.Dataset, train_until: str | float | None) -> int:
-    """The stops that tuning may see; by default, up to the middle of those with readings."""
-    days, read = model["stop_days"].values, np.flatnonzero(model["observed"].notnull().any("well"))
+def analysis_days(model: xr.Dataset) -> Floats:
+    """Each cycle's analysis time, in days since the start."""
+    return model["stop_days"].values
+
+
+def training_cycles(model: xr.Dataset, train_until: str | float | None) -> int:
+    """The cycles that tuning may see; by default, up to the middle of those with readings."""
+    days, read = analysis_days(model), np.flatnonzero(model["observed"].notnull().any("well"))
     if train_until is None:
         return int(read[(len(read) - 1) // 2]) + 1 if len(read) else 0
     if isinstance(train_until, str):
@@ -45,17 +51,20 @@ def training_stops(model: xr.Dataset, train_until: str | float | None) -> int:
     return int(np.searchsorted(days, train_until + 1e-9, side="right"))
 
 
+training_stops = training_cycles  # its released name
+
+
 def cell_count(dataset: xr.Dataset) -> int:
     return int(dataset["bottom"].count())
 
 
-def stops_of_periods(model: xr.Dataset) -> np.ndarray:
-    """The stop at which each of the model's own periods ends."""
+def cycles_of_periods(model: xr.Dataset) -> np.ndarray:
+    """The cycle with which each of the model's own periods ends."""
     return model["period_stop"].values
 
 
-def last_read_stop(model: xr.Dataset) -> int:
+def last_read_cycle(model: xr.Dataset) -> int:
     """Or the last of all, if there are no readings."""
     return int(
-        model.sizes["stop"] - 1 - model["observed"].notnull().any("well").values[::-1].argmax()
+        model.sizes[CYCLE] - 1 - model["observed"].notnull().any("well").values[::-1].argmax()
     )

@@ -19,15 +19,15 @@ _MOST_WINDOWS, _MONTH = 4, 30.0
 
 @dataclass(frozen=True)
 class Problem:
-    """A filter stops at the start, at the end of each period, and after each step with readings.
+    """A cycle leads to an analysis time: the start, a period's end, or a step with readings.
 
-    A reading lies at some ``share`` of the last step before its stop. A well's readings within one
-    step are averaged.
+    A reading lies at some ``share`` of its cycle's last step. A well's readings within one step
+    are averaged. An argument named ``stop`` is the number of a cycle.
     """
 
     solver: Solver
-    last_steps: Integers  # (stops,) from -1 for the start
-    observed: Floats  # (stops, wells)
+    last_steps: Integers  # (cycles,) from -1 for the start
+    observed: Floats  # (cycles, wells)
     shares: Floats
     places: Floats  # (wells, 2)
     first_heads: Floats  # (wells,) behind an interpolated start
@@ -46,7 +46,7 @@ class Problem:
         shares = np.where(
             lengths[after] > 0, 1 - (ends[after] - days) / np.maximum(lengths[after], 1e-30), 1.0
         )
-        # Within a long period, the forecast still stops about once a month.
+        # Within a long period, the forecast is still kept about once a month.
         ahead = days.max(initial=-np.inf) + np.arange(
             _MONTH, dataset.attrs["forecast_days"] + 15, _MONTH
         )
@@ -55,14 +55,14 @@ class Problem:
             [-1, *after, *monthly, *(index for index, step in enumerate(steps) if step.share == 1)]
         )
         table = readings.assign(
-            stop=np.searchsorted(last_steps, after),
+            cycle=np.searchsorted(last_steps, after),
             share=np.where(after < 0, 1, np.clip(shares, 0, 1)),
         )
-        means = table.groupby(["stop", "well"], as_index=False)[["head", "share"]].mean()
+        means = table.groupby(["cycle", "well"], as_index=False)[["head", "share"]].mean()
         observed, share = np.full(
             (2, len(last_steps), dataset.sizes["well"]), np.array([np.nan, 1.0])[:, None, None]
         )
-        observed[means["stop"], means["well"]], share[means["stop"], means["well"]] = (
+        observed[means["cycle"], means["well"]], share[means["cycle"], means["well"]] = (
             means["head"],
             means["share"],
         )
@@ -92,20 +92,20 @@ class Problem:
 
     @cached_property
     def days(self) -> Floats:
-        """Of the stops."""
+        """The analysis times."""
         return np.array(
             [self.solver.steps[last].end if last >= 0 else 0.0 for last in self.last_steps]
         )
 
     @cached_property
     def period_ends(self) -> Integers:
-        """The stops that end a period."""
+        """The cycles that end a period."""
         return np.flatnonzero(
             [last >= 0 and self.solver.steps[last].share == 1 for last in self.last_steps]
         )
 
     @cached_property
-    def start_stop(self) -> int:
+    def start_cycle(self) -> int:
         """Where the run proper begins: at the start, or after any steady periods that open it."""
         opening = next(
             (index for index, step in enumerate(self.solver.steps) if not step.is_steady),
@@ -113,8 +113,13 @@ class Problem:
         )
         return int(np.searchsorted(self.last_steps, opening - 1))
 
+    @property
+    def start_stop(self) -> int:
+        """The released name of ``start_cycle``."""
+        return self.start_cycle
+
     def steps(self, stop: int) -> list[Step]:
-        """Those that lead to a stop."""
+        """The time steps of a cycle."""
         return (
             self.solver.steps[self.last_steps[stop - 1] + 1 : self.last_steps[stop] + 1]
             if stop
@@ -139,13 +144,13 @@ class Problem:
 
     @cached_property
     def open_loop(self) -> Floats:
-        """(stops, wells): the model alone, at the readings' times."""
+        """(cycles, wells): the model alone, at the readings' times."""
         heads = before = self.aquifer.start
         found = np.empty_like(self.observed)
-        for stop in range(len(found)):
-            for step in self.steps(stop):
+        for cycle in range(len(found)):
+            for step in self.steps(cycle):
                 before, heads = heads, self.solver.advance(heads, step)
-            found[stop] = self.at_readings(stop, self.to_wells @ before, self.to_wells @ heads)
+            found[cycle] = self.at_readings(cycle, self.to_wells @ before, self.to_wells @ heads)
         return found
 
     def at_readings(self, stop: int, before: Floats, after: Floats) -> Floats:

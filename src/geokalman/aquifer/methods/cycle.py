@@ -1,4 +1,4 @@
-"""Drive any of the filters from stop to stop, and record what it foresaw before each reading."""
+"""Drive any of the filters through its cycles, and record each forecast and analysis."""
 
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -13,17 +13,17 @@ from geokalman.progress import tracked
 from geokalman.quality.snooping import snoop
 
 _GROSS_SIGMAS = 6.0
-_MOST_REJECTED = 0.25  # of a stop's readings; if more are off, it is the model
+_MOST_REJECTED = 0.25  # of a cycle's readings; if more are off, it is the model
 
 
 class Filter(Protocol):
-    def advance(self, stop: int) -> float:
-        """Move to a stop. Returns the water that corrected stresses added on the way, in m3."""
+    def advance(self, cycle: int, /) -> float:
+        """Run to a cycle's analysis time. Returns the m3 that corrected stresses added."""
 
-    def foresee(self, shares: Floats) -> tuple[Floats, Floats]:
+    def predict_readings(self, shares: Floats) -> tuple[Floats, Floats]:
         """The wells' readings at these shares of the last step, and their covariance."""
 
-    def assimilate(self, stop: int, observed: Floats, shares: Floats) -> None: ...
+    def assimilate(self, cycle: int, observed: Floats, shares: Floats) -> None: ...
 
     def heads(self) -> tuple[Floats, Floats]:
         """The mean and sigma of each cell."""
@@ -39,32 +39,32 @@ class WithOffsets(Protocol):
     @property
     def jumps_last(self) -> bool: ...
 
-    def loosen(self, well: int, variance: float) -> None: ...
+    def inflate_offset(self, well: int, variance: float) -> None: ...
 
 
 @dataclass(frozen=True)
 class Record:
-    """Arrays of (stop, well), but for the maps and the water."""
+    """Arrays of (cycle, well), but for the maps and the water."""
 
     forecast: Floats
     forecast_sigma: Floats
     analysis: Floats
     analysis_sigma: Floats
-    well_head: Floats  # at the stop itself
+    well_head: Floats  # at the analysis time itself
     well_sigma: Floats
     rejected: Flags
-    water: Floats  # (stop, 2): added by the analysis, and by corrected stresses
+    water: Floats  # (cycle, 2): added by the analysis, and by corrected stresses
     maps: Floats  # (period, 2, cell): mean and sigma
 
 
 def run_filter(problem: Problem, state: Filter, task: str, keep_maps: bool = True) -> Record:
-    stops, wells = problem.observed.shape
-    series, rejected = np.empty((6, stops, wells)), np.zeros((stops, wells), dtype=bool)
-    water, maps, was_off = np.zeros((stops, 2)), [], np.zeros(wells, dtype=bool)
-    for stop in tracked(range(stops), task):
-        observed, shares = problem.observed[stop].copy(), problem.shares[stop]
+    cycles, wells = problem.observed.shape
+    series, rejected = np.empty((6, cycles, wells)), np.zeros((cycles, wells), dtype=bool)
+    water, maps, was_off = np.zeros((cycles, 2)), [], np.zeros(wells, dtype=bool)
+    for cycle in tracked(range(cycles), task):
+        observed, shares = problem.observed[cycle].copy(), problem.shares[cycle]
         try:
-            water[stop, 1] = state.advance(stop)
+            water[cycle, 1] = state.advance(cycle)
         except (NotConverged, FilterError) as error:
             cure = (
                 "Check the model's misfit with `geokalman check`; a model with dry areas "
@@ -73,10 +73,10 @@ def run_filter(problem: Problem, state: Filter, task: str, keep_maps: bool = Tru
             raise SettingError(
                 "methods", f"after the corrections of {task}, {error}", cure
             ) from None
-        foreseen = analysed = state.foresee(shares)
+        predicted = analysed = state.predict_readings(shares)
         if (read := ~np.isnan(observed)).any():
             found = (
-                snoop(observed - foreseen[0], foreseen[1], _GROSS_SIGMAS)
+                snoop(observed - predicted[0], predicted[1], _GROSS_SIGMAS)
                 if isinstance(state, WithOffsets)
                 else []
             )
@@ -85,22 +85,24 @@ def run_filter(problem: Problem, state: Filter, task: str, keep_maps: bool = Tru
                 is_off[each.index] = True
                 # Twice running is no slip: the well was relevelled, or a pump started beside it.
                 if isinstance(state, WithOffsets) and (was_off[each.index] or state.jumps_last):
-                    state.loosen(each.index, 100 * each.bias**2)
+                    state.inflate_offset(each.index, 100 * each.bias**2)
                 else:
                     observed[each.index] = np.nan
-            rejected[stop] = is_off
+            rejected[cycle] = is_off
             was_off = np.where(read, is_off, was_off)
             before = state.heads()[0]
-            state.assimilate(stop, observed, shares)
-            water[stop, 0] = problem.solver.storativity(before) @ (state.heads()[0] - before)
-            analysed = state.foresee(shares)
-        at_stop = analysed if (shares == 1).all() else state.foresee(np.ones(wells))
-        for index, (mean, covariance) in enumerate((foreseen, analysed, at_stop)):
-            series[2 * index, stop], series[2 * index + 1, stop] = (
+            state.assimilate(cycle, observed, shares)
+            water[cycle, 0] = problem.solver.storativity(before) @ (state.heads()[0] - before)
+            analysed = state.predict_readings(shares)
+        at_analysis_time = (
+            analysed if (shares == 1).all() else state.predict_readings(np.ones(wells))
+        )
+        for index, (mean, covariance) in enumerate((predicted, analysed, at_analysis_time)):
+            series[2 * index, cycle], series[2 * index + 1, cycle] = (
                 mean,
                 np.sqrt(np.diagonal(covariance)),
             )
-        if keep_maps and stop in problem.period_ends:
+        if keep_maps and cycle in problem.period_ends:
             mean, sigma = state.heads()
             maps.append([problem.solver.shown(mean), np.hypot(sigma, problem.start_sigma)])
     parts = list(series)

@@ -38,7 +38,7 @@ class DenseFilter:
         self.beyond = sparse.csr_array((m, extra))  # how the rest enters a reading
 
     def remember_wells(self) -> None:
-        """Before a stop's last step."""
+        """Before a cycle's last step."""
         self.state.mean[self.earlier_rows] = self.to_wells @ self.state.mean[self.head_rows]
         self.state.propagate(self.earlier_rows, lambda P: self.to_wells @ P[self.head_rows])
 
@@ -48,14 +48,14 @@ class DenseFilter:
             format="csr",
         )
 
-    def foresee(self, shares: Floats) -> tuple[Floats, Floats]:
+    def predict_readings(self, shares: Floats) -> tuple[Floats, Floats]:
         mean, covariance = self.state.foresee(self.design(shares))
         return mean, covariance + np.diag(self.noise)
 
-    def assimilate(self, stop: int, observed: Floats, shares: Floats) -> None:
+    def assimilate(self, cycle: int, observed: Floats, shares: Floats) -> None:
         heads, aquifer = self.state.mean[self.head_rows], self.problem.aquifer
         floor = aquifer.floor_under(heads)
-        self.state.update(stop, observed, self.design(shares), self.noise)
+        self.state.update(cycle, observed, self.design(shares), self.noise)
         np.maximum(heads, floor, out=heads)
 
     def heads(self) -> tuple[Floats, Floats]:

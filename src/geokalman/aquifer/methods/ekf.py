@@ -74,7 +74,7 @@ class ExtendedFilter(DenseFilter):
             state.mean[self.head_rows] = heads
             state.propagate(self.head_rows, sparse_operator(right, tangent.jacobian))
             water += prior.added_water(whole, corrections)
-        if stop == problem.start_stop:
+        if stop == problem.start_cycle:
             spread = prior.errors.start_error(problem)
             state.add_noise(
                 self.head_rows, spread @ (spread @ (variances["start"] * prior.correlation)).T
@@ -100,8 +100,10 @@ class ExtendedFilter(DenseFilter):
     def jumps_last(self) -> bool:
         return self.prior.tuned.jumps_last
 
-    def loosen(self, well: int, variance: float) -> None:
+    def inflate_offset(self, well: int, variance: float) -> None:
         self.state.add_noise(self._offset_rows, variance * (np.arange(self.wells) == well))
+
+    loosen = inflate_offset  # its released name
 
     def fields(self) -> dict[str, Floats]:
         return self.prior.field_maps(self.state.mean[self._field_rows])

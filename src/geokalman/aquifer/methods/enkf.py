@@ -81,9 +81,9 @@ class EnsembleFilter:
     def _smooth(self, variance: float) -> Floats:
         return np.sqrt(variance) * self._white(len(self._root)) @ self._root.T
 
-    def advance(self, stop: int) -> float:
+    def advance(self, cycle: int) -> float:
         prior, variances, water = self.prior, self.prior.tuned.variances, 0.0
-        for steps in self.problem.windows(stop):
+        for steps in self.problem.windows(cycle):
             whole, slices = merged(steps), prior.errors.slices
             if days := whole.storage_days:
                 self._fields[:, slices["source"]] += self._smooth(variances["source_drift"] * days)
@@ -92,11 +92,11 @@ class EnsembleFilter:
                     variances["offset_drift"] * days
                 )
             self._earlier[:] = self._heads @ self.problem.to_wells.T
-            self._run_members(stop, steps)
+            self._run_members(cycle, steps)
             water += prior.added_water(
                 whole, prior.errors.corrections(self._fields.mean(axis=0), whole)
             )
-        if stop == self.problem.start_stop:
+        if cycle == self.problem.start_cycle:
             floor = self.problem.aquifer.floor_under(self._heads)
             self._heads += (
                 self._smooth(variances["start"]) @ prior.errors.start_error(self.problem).T
@@ -104,7 +104,7 @@ class EnsembleFilter:
             np.maximum(self._heads, floor, out=self._heads)
         return water
 
-    def _run_members(self, stop: int, steps: list[Step]) -> None:
+    def _run_members(self, cycle: int, steps: list[Step]) -> None:
         """A member whose heads do not converge becomes a copy of one whose do."""
         failures: dict[int, NotConverged] = {}
         for member, heads in enumerate(self._heads):
@@ -117,7 +117,9 @@ class EnsembleFilter:
             except NotConverged as error:
                 failures[member] = error
         if len(failures) > _MOST_FAILED * len(self._members):
-            raise FilterError(stop, f"for {len(failures)} members, {next(iter(failures.values()))}")
+            raise FilterError(
+                cycle, f"for {len(failures)} members, {next(iter(failures.values()))}"
+            )
         if failures:
             sound = np.delete(np.arange(len(self._members)), list(failures))
             self._members[list(failures)] = self._members[
@@ -131,12 +133,12 @@ class EnsembleFilter:
             + self._offsets
         )
 
-    def foresee(self, shares: Floats) -> tuple[Floats, Floats]:
+    def predict_readings(self, shares: Floats) -> tuple[Floats, Floats]:
         predicted = self._predicted(shares)
         taper = self._localization.between_observations.toarray()
         return predicted.mean(axis=0), taper * np.cov(predicted.T) + np.diag(self._noise)
 
-    def assimilate(self, stop: int, observed: Floats, shares: Floats) -> None:
+    def assimilate(self, cycle: int, observed: Floats, shares: Floats) -> None:
         floor = self.problem.aquifer.floor_under(self._heads)
         self._members[:] = perturbed_update(
             self._members,
@@ -152,7 +154,7 @@ class EnsembleFilter:
     def jumps_last(self) -> bool:
         return self.prior.tuned.jumps_last
 
-    def loosen(self, well: int, variance: float) -> None:
+    def inflate_offset(self, well: int, variance: float) -> None:
         self._offsets[:, well] += np.sqrt(variance) * self._white(1)[:, 0]
 
     def heads(self) -> tuple[Floats, Floats]:

@@ -151,7 +151,7 @@ class ErrorModel:
 
     def start_error(self, problem: Problem) -> sparse.csr_array:
         """From pilot values to heads, which fixed cells do not share."""
-        step = problem.solver.steps[max(problem.last_steps[problem.start_stop], 0)]
+        step = problem.solver.steps[max(problem.last_steps[problem.start_cycle], 0)]
         return self.to_cells.multiply(
             np.isnan(problem.solver.problem(step)[1].fixed)[:, None]
         ).tocsr()

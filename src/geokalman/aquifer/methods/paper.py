@@ -40,8 +40,8 @@ class PaperFilter(DenseFilter):
         )
         self.sigmas, self.is_linear, self._frozen = sigmas, is_linear, problem.aquifer.start
 
-    def advance(self, stop: int) -> float:
-        heads, windows = self.state.mean[self.head_rows], self.problem.windows(stop)
+    def advance(self, cycle: int) -> float:
+        heads, windows = self.state.mean[self.head_rows], self.problem.windows(cycle)
         for steps in windows:
             if steps is windows[-1]:
                 self.remember_wells()
@@ -50,7 +50,7 @@ class PaperFilter(DenseFilter):
                 self._restart(whole, self.problem.solver.advance(heads.copy(), whole))
             else:
                 self._run(whole, heads)
-        if stop == 0:
+        if cycle == 0:
             self._restart(self.problem.solver.steps[0], heads.copy())
         return 0.0
 
@@ -81,8 +81,8 @@ class PaperFilter(DenseFilter):
 def require_stable(problem: Problem, is_linear: bool) -> None:
     """What the filter would find in its run, judged by the heads that it starts from."""
     heads, solver = problem.aquifer.start, problem.solver
-    for stop in range(len(problem.days)):
-        for step in map(merged, problem.windows(stop)):
+    for cycle in range(len(problem.days)):
+        for step in map(merged, problem.windows(cycle)):
             if step.is_steady:
                 heads = solver.advance(heads, step)
                 continue

@@ -27,7 +27,7 @@ class Prior:
         )
 
     @property
-    def widening(self) -> float:
+    def inflation(self) -> float:
         """Away from the wells, sigma is itself a guess from few of them: Student's t allows for
         it.
         """

@@ -19,7 +19,7 @@ from geokalman.filters.large import sparse_operator
 from geokalman.filters.variance_tuning import tune_variances
 
 _MOST_READINGS, _MOST_SENSITIVITIES = 1000, 4e7
-_FEWEST_STOPS, _MOST_STOPS, _EARLIER_WINDOWS = 30, 200, 8
+_FEWEST_CYCLES, _MOST_CYCLES, _EARLIER_WINDOWS = 30, 200, 8
 _RANGES = (1.0, 2.0, 4.0)  # in spacings of the pilot points
 # Where the wells barely feel an error, the likelihood alone would let it grow without bound.
 _HIGHEST = dict.fromkeys(FACTORS, 1.0) | {
@@ -28,7 +28,7 @@ _HIGHEST = dict.fromkeys(FACTORS, 1.0) | {
     "source_drift": 3e-3**2 / 365,
 }
 _USUAL_NOISE, _OFFSET_SHARE = 0.03**2, 0.01
-_WILD = 10.0  # median absolute deviations
+_OUTLIER_LIMIT = 10.0  # median absolute deviations
 
 
 @dataclass(frozen=True)
@@ -59,15 +59,15 @@ def _empty_fold() -> SettingError:
 class Tuner:
     def __init__(self, problem: Problem, errors: ErrorModel, training: int) -> None:
         self._errors, self._training = errors, training
-        self._stops, self._wells = np.nonzero(_sample(problem, training))
+        self._cycles, self._wells = np.nonzero(_sample(problem, training))
         require_readings(problem, training)
-        self._kernels = _kernels(problem, errors, self._stops, self._wells)
+        self._kernels = _kernels(problem, errors, self._cycles, self._wells)
 
     def tune(self, problem: Problem, given: dict[str, float], length: float | None) -> Tuned:
         """For the first problem, or for one without some of its wells."""
         residuals = (problem.observed - problem.open_loop)[: self._training]
         jumps_last = _jumps_last(residuals)
-        residuals = np.where(_is_wild(residuals), np.nan, residuals)[self._stops, self._wells]
+        residuals = np.where(_is_outlier(residuals), np.nan, residuals)[self._cycles, self._wells]
         if not (kept := ~np.isnan(residuals)).any():
             raise _empty_fold()
         fits = []
@@ -103,21 +103,22 @@ def _guesses(residuals: Floats, kernels: dict[str, Floats]) -> dict[str, float]:
     return guesses | {"noise": _USUAL_NOISE}
 
 
-def _is_wild(residuals: Floats) -> Flags:
+def _is_outlier(residuals: Floats) -> Flags:
     """A spike in a well's series, or a whole well far from all others: a slip, not model error."""
     known = np.ma.masked_invalid(residuals)
     levels = np.ma.median(known, axis=0)
     scatter = max(float(np.ma.median(np.abs(levels - np.ma.median(levels)))), 0.5)
-    wild = np.tile(
-        (np.abs(levels - np.ma.median(levels)) > _WILD * scatter).filled(False), (len(known), 1)
+    outliers = np.tile(
+        (np.abs(levels - np.ma.median(levels)) > _OUTLIER_LIMIT * scatter).filled(False),
+        (len(known), 1),
     )
     changes = np.abs(np.ma.diff(known, axis=0))
     if changes.count() and len(known) > 2:
-        limit = max(_WILD * float(np.ma.median(changes)), 0.5)
+        limit = max(_OUTLIER_LIMIT * float(np.ma.median(changes)), 0.5)
         padded = np.ma.concatenate([known[2:3], known, known[-3:-2]])
         neighbours = np.ma.median(np.ma.stack([padded[:-2], known, padded[2:]]), axis=0)
-        wild |= (np.abs(known - neighbours) > limit).filled(False)
-    return wild
+        outliers |= (np.abs(known - neighbours) > limit).filled(False)
+    return outliers
 
 
 def _jumps_last(residuals: Floats) -> bool:
@@ -125,7 +126,7 @@ def _jumps_last(residuals: Floats) -> bool:
     changes = [np.diff(well[~np.isnan(well)]) for well in residuals.T]
     if not len(sizes := np.abs(np.concatenate(changes))):
         return False
-    limit, votes = max(_WILD * float(np.median(sizes)), 0.5), 0
+    limit, votes = max(_OUTLIER_LIMIT * float(np.median(sizes)), 0.5), 0
     for change in changes:
         comes_back = np.abs(change[:-1] + change[1:]) < np.abs(change[:-1]) / 2
         is_new = (np.abs(change[:-1]) > limit) & ~np.append(False, comes_back)[:-1]
@@ -137,25 +138,25 @@ def _sample(problem: Problem, training: int) -> Flags:
     """The latest readings of the training period, at as many wells as the budget allows."""
     read = ~np.isnan(problem.observed[:training])
     budget = min(_MOST_READINGS, _MOST_SENSITIVITIES / problem.aquifer.grid.count)
-    stops = np.flatnonzero(read.any(axis=1))
-    if len(stops):
-        count = int(np.clip(budget / read[stops].sum(axis=1).mean(), _FEWEST_STOPS, _MOST_STOPS))
-        read[: stops[-count:][0]] = False
+    cycles = np.flatnonzero(read.any(axis=1))
+    if len(cycles):
+        count = int(np.clip(budget / read[cycles].sum(axis=1).mean(), _FEWEST_CYCLES, _MOST_CYCLES))
+        read[: cycles[-count:][0]] = False
     order = np.random.default_rng(0).permutation(read.shape[1])
     read[:, order[np.cumsum(read.sum(axis=0)[order]) > budget]] = False
     return read
 
 
 def _windows(problem: Problem, first: int, last: int) -> list[tuple[int, list[Step]]]:
-    """Runs of steps, each with the stop that it ends at, or -1. Long before the sample, few do."""
+    """Runs of steps, each with the cycle that it ends at, or -1. Long before the sample, few do."""
     windows = []
-    for stop in range(1, last + 1):
-        own = problem.windows(stop)
-        windows += [(stop if steps is own[-1] else -1, steps) for steps in own]
+    for cycle in range(1, last + 1):
+        own = problem.windows(cycle)
+        windows += [(cycle if steps is own[-1] else -1, steps) for steps in own]
     early = [
         index
-        for index, (stop, steps) in enumerate(windows)
-        if problem.start_stop < stop < first and not steps[-1].is_steady
+        for index, (cycle, steps) in enumerate(windows)
+        if problem.start_cycle < cycle < first and not steps[-1].is_steady
     ]
     if len(early) <= _EARLIER_WINDOWS:
         return windows
@@ -167,28 +168,30 @@ def _windows(problem: Problem, first: int, last: int) -> list[tuple[int, list[St
 
 
 def _kernels(
-    problem: Problem, errors: ErrorModel, stops: np.ndarray, wells: np.ndarray
+    problem: Problem, errors: ErrorModel, cycles: np.ndarray, wells: np.ndarray
 ) -> dict[float, dict[str, Floats]]:
     """For each range, each error's covariance among the readings when its variance is 1."""
-    windows, heads = _windows(problem, stops.min(), stops.max()), [problem.aquifer.start]
+    windows, heads = _windows(problem, cycles.min(), cycles.max()), [problem.aquifer.start]
     for _, steps in windows:
         heads.append(heads[-1])
         for step in steps:
             heads[-1] = problem.solver.advance(heads[-1], step)
-    seen, shares = problem.to_wells[wells].T.tocsc(), problem.shares[stops, wells]
+    seen, shares = problem.to_wells[wells].T.tocsc(), problem.shares[cycles, wells]
     adjoint = np.zeros(seen.shape)
-    totals = {name: np.zeros((len(errors.nodes), len(stops))) for name in (*errors.fields, "start")}
+    totals = {
+        name: np.zeros((len(errors.nodes), len(cycles))) for name in (*errors.fields, "start")
+    }
     passing: dict[str, list[Floats]] = {"source_drift": [], "weather": []}
 
-    def read_at(stop: int, weights: Floats) -> None:
-        own = np.flatnonzero(stops == stop)
+    def read_at(cycle: int, weights: Floats) -> None:
+        own = np.flatnonzero(cycles == cycle)
         adjoint[:, own] += seen[:, own].toarray() * weights[own]
 
-    for (stop, steps), (old, new) in reversed(
+    for (cycle, steps), (old, new) in reversed(
         [*zip([(0, []), *windows], pairwise([heads[0], *heads]), strict=True)]
     ):
-        read_at(stop, shares)
-        if stop == problem.start_stop:
+        read_at(cycle, shares)
+        if cycle == problem.start_cycle:
             totals["start"] = errors.start_error(problem).T @ adjoint
         if not steps:
             break
@@ -202,16 +205,16 @@ def _kernels(
                 passing["weather"].append(felt / np.sqrt(step.days))
         passing["source_drift"].append(totals["source"] * np.sqrt(step.storage_days))
         adjoint *= tangent.by_old[:, None]
-        read_at(stop, 1 - shares)
+        read_at(cycle, 1 - shares)
 
     pieces = {name: [totals[name]] for name in totals if name not in (*SEASONS, "weather")}
     pieces |= {"season": [totals[name] for name in SEASONS]} if SEASONS[0] in totals else {}
     pieces |= {name: parts or [0 * totals["source"]] for name, parts in passing.items()}
-    same_well, days = 1.0 * (wells[:, None] == wells), problem.days[stops]
+    same_well, days = 1.0 * (wells[:, None] == wells), problem.days[cycles]
     own = {
         "offset": same_well,
         "offset_drift": same_well * np.minimum.outer(days, days),
-        "noise": np.eye(len(stops)),
+        "noise": np.eye(len(cycles)),
     }
     kernels = {}
     for length in errors.spacing * np.array(_RANGES):

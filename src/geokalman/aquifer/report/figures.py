@@ -11,7 +11,6 @@ from geokalman.aquifer.flow.aquifer import grid_of
 from geokalman.aquifer.report import tables
 from geokalman.aquifer.report.outcome import Outcome
 from geokalman.arrays import Floats
-from geokalman.quality.scores import half_width
 from geokalman.report import style
 from geokalman.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
@@ -27,23 +26,20 @@ def _shown_wells(outcome: Outcome) -> np.ndarray:
         return np.arange(model.sizes["well"])
     misfit = abs(
         (model["open_loop"] if estimate is None else estimate["forecast"]) - model["observed"]
-    ).mean("stop")
-    return np.argsort(misfit.values)[
-        np.linspace(0, len(misfit) - 1, MOST_HYDROGRAPHS).round().astype(int)
-    ]
+    ).mean(layout.CYCLE)
+    return np.argsort(misfit.values)[style.evenly(len(misfit), MOST_HYDROGRAPHS)]
 
 
 def hydrographs(outcome: Outcome) -> Figure:
     model, estimate, wells = outcome.model, outcome.estimate, _shown_wells(outcome)
     columns = min(len(wells), 3 if len(wells) > 4 else 2)
-    rows = -(-len(wells) // columns)
-    figure, panels = style.new_figure(0.9 + 1.9 * rows, rows, columns)
-    first = int(np.searchsorted(model["stop_days"].values, 0.0, side="right")) - 1
+    figure, panels = style.panels(len(wells), columns, 1.9, margin_inches=0.9)
+    first = int(np.searchsorted(layout.analysis_days(model), 0.0, side="right")) - 1
     times, held = (
-        layout.as_times(model, model["stop_days"].values)[first:],
+        layout.as_times(model, layout.analysis_days(model))[first:],
         outcome.held_out.get(str(outcome.method)),
     )
-    for axes, well in zip(panels.flat, wells, strict=False):
+    for axes, well in zip(panels, wells, strict=True):
         observed = model["observed"].values[first:, well]
         axes.plot(times, model["well_head"].values[first:, well], color=GREY, label="model alone")
         if estimate is not None:
@@ -52,14 +48,7 @@ def hydrographs(outcome: Outcome) -> Figure:
             )
             # Before a well's first reading, the band would dwarf all else.
             mean = np.where(np.arange(len(mean)) > np.argmax(~np.isnan(observed)), mean, np.nan)
-            style.band(
-                axes,
-                times,
-                mean,
-                half_width(sigma, 0.9),
-                BLUE,
-                f"{outcome.method} forecast, 90% band",
-            )
+            style.band(axes, times, mean, sigma, BLUE, f"{outcome.method} forecast")
             axes.axvline(
                 times[max(outcome.training - 1 - first, 0)],
                 color=BLACK,
@@ -85,8 +74,6 @@ def hydrographs(outcome: Outcome) -> Figure:
         axes.set(title=style.brief(model["well"].values[well]), ylabel="head (m)")
         axes.ticklabel_format(axis="y", useOffset=False)
         style.time_axis(axes, times, is_narrow=columns > 1)
-    for axes in panels.flat[len(wells) :]:
-        axes.remove()
     style.legend_below(figure)
     return figure
 
@@ -135,17 +122,14 @@ def _maps(outcome: Outcome, layers: list[tuple[str, str, Floats, float | None]])
     low, high = grid.centres.min(axis=0) - margin, grid.centres.max(axis=0) + margin
     aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.2, 1.5))
     columns = 1 if aspect < 0.45 or len(layers) == 1 else 2
-    rows = -(-len(layers) // columns)
-    figure, panels = style.new_figure(
-        rows * (0.8 + min(7.0 / columns * aspect, 5.5)), rows, columns
-    )
+    height = 0.8 + min(7.0 / columns * aspect, 5.5)
+    figure, panels = style.panels(len(layers), columns, height, margin_inches=0)
     for index, (axes, (title, unit, values, neutral)) in enumerate(
-        zip(panels.flat, layers, strict=False)
+        zip(panels, layers, strict=True)
     ):
         colours: dict[str, Any] = {"cmap": "viridis" if title == "Head" else "cividis"}
         if neutral is not None:
-            reach = max(float(np.nanmax(np.abs(values - neutral))), 1e-6)
-            colours = {"cmap": "RdBu", "vmin": neutral - reach, "vmax": neutral + reach}
+            colours = style.diverging(values, neutral)
         mesh = axes.pcolormesh(x, y, values, rasterized=True, **colours)
         figure.colorbar(
             mesh, cax=axes.inset_axes((1.02, 0, 0.02 * columns, 1)), label=unit
@@ -180,8 +164,6 @@ def _maps(outcome: Outcome, layers: list[tuple[str, str, Floats, float | None]])
                 major_locator=MaxNLocator(5),
                 major_formatter=FuncFormatter(lambda metres, _: f"{metres / 1000:.10g}"),
             )
-    for axes in panels.flat[len(layers) :]:
-        axes.remove()
     return figure
 
 

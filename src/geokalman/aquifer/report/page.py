@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from geokalman.aquifer.evaluate import PERSISTENCE
 from geokalman.aquifer.flow import layout
-from geokalman.aquifer.report import figures, tables, verdict
+from geokalman.aquifer.report import figures, paper, tables, verdict
 from geokalman.aquifer.report.outcome import Outcome
-from geokalman.aquifer.report.paper import PAPER, claims
-from geokalman.quality.scorecard import MODEL
-from geokalman.report.page import Part, Picture, Report, Section, Table, filled, table_from
+from geokalman.quality.scorecard import MODEL, PERSISTENCE
+from geokalman.report.assembly import assemble
+from geokalman.report.page import Part, Picture, Report, Section, Table, table_from
 
 _FILES = {
     "forecast.csv": "each well's heads past the last reading, with bands",
     "budget.csv": "the water budget, and what the filter adds to it",
     "flagged.csv": "readings that jumped",
-    "scores.csv": "every score, pooled and by well",
 }
 _FORECAST_HEADINGS = {
     "head_m": "head (m)",
@@ -23,25 +21,11 @@ _FORECAST_HEADINGS = {
     "high_90_m": "to (m)",
     "model_m": "model alone (m)",
 }
-_STAGES = {
-    "forecast": "next reading",
-    "held_out": "held-out wells",
-    "truth": "whole grid",
-    "open_loop": "no filter",
-    "analysis": "fit, not skill",
-}
 
 
 def build_report(outcome: Outcome) -> Report:
-    sections = filled(part(outcome) for part in (_heads, _skill, _water))
-    return Report(
-        verdict.headline(outcome),
-        verdict.findings(outcome),
-        sections,
-        _FILES,
-        claims(outcome),
-        PAPER,
-    )
+    sections = (part(outcome) for part in (_heads, _skill, _water))
+    return assemble(outcome, verdict, paper, sections, _FILES, "well")
 
 
 def _as_text(times: np.ndarray) -> np.ndarray:
@@ -81,7 +65,7 @@ def _skill(outcome: Outcome) -> Section:
     if outcome.scores.empty:
         return Section("Skill", [])
     period = "after the tuning period" if outcome.method else "of the model"
-    return Section("Skill", [outcome.skill.table(f"Errors {period}", _STAGES), _by_well(outcome)])
+    return Section("Skill", [outcome.skill.table(f"Errors {period}"), _by_well(outcome)])
 
 
 def _by_well(outcome: Outcome) -> Table:

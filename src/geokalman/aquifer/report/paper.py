@@ -1,8 +1,8 @@
 """What the Birjand paper claims, beside what a study gives."""
 
-from geokalman.aquifer.evaluate import INTERPOLATED, LAST_RESIDUAL, PERSISTENCE
+from geokalman.aquifer.evaluate import INTERPOLATED, LAST_RESIDUAL
 from geokalman.aquifer.report.outcome import Outcome
-from geokalman.quality.scorecard import MODEL
+from geokalman.quality.scorecard import MODEL, PERSISTENCE
 from geokalman.report.claims import Claim, Paper
 
 PAPER = Paper(
@@ -15,22 +15,14 @@ PAPER = Paper(
 
 def claims(outcome: Outcome) -> list[Claim]:
     skill = outcome.skill
-    toughest = min(PERSISTENCE, LAST_RESIDUAL, key=lambda name: skill.value(name, "forecast"))
+    best = min(PERSISTENCE, LAST_RESIDUAL, key=lambda name: skill.value(name, "forecast"))
     rows = [
-        ("RMSE at the assimilated wells", "0.019 m, from 1.341 m", "analysis", MODEL, False),
-        ("RMSE of the next reading", "not given", "forecast", toughest, True),
-        ("RMSE at held-out wells", "not given", "held_out", INTERPOLATED, True),
+        ("RMSE at the assimilated wells", "0.019 m, from 1.341 m", "analysis", MODEL),
+        ("RMSE of the next reading", "not given", "forecast", best),
+        ("RMSE at held-out wells", "not given", "held_out", INTERPOLATED),
     ]
     return [
-        Claim(
-            quantity,
-            paper,
-            skill.text("published", stage),
-            skill.text(outcome.method, stage),
-            f"{skill.text(rival, 'open_loop' if rival == MODEL else stage)} "
-            f"({rival.replace('_', ' ')})",
-            unseen,
-        )
-        for quantity, paper, stage, rival, unseen in rows
+        skill.claim(quantity, paper, stage, outcome.method, baseline)
+        for quantity, paper, stage, baseline in rows
         if skill.has(outcome.method, stage)
     ]

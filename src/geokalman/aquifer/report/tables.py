@@ -23,17 +23,17 @@ def forecast_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFra
     ]
     if estimate is None:
         return pd.DataFrame(columns=columns)
-    days, last = model["stop_days"].values, float(model["reading_day"].max())
+    days, last = layout.analysis_days(model), float(model["reading_day"].max())
     first = np.searchsorted(days, last + 1e-3)
-    wells, stops = (each.ravel() for each in np.mgrid[: model.sizes["well"], first : len(days)])
-    head, sigma = (estimate[name].values[stops, wells] for name in ("well_head", "well_sigma"))
+    wells, cycles = (each.ravel() for each in np.mgrid[: model.sizes["well"], first : len(days)])
+    head, sigma = (estimate[name].values[cycles, wells] for name in ("well_head", "well_sigma"))
     values = [
         model["well"].values[wells],
-        layout.as_times(model, days[stops]),
-        days[stops] - last,
+        layout.as_times(model, days[cycles]),
+        days[cycles] - last,
     ]
     values += [
-        model["well_head"].values[stops, wells],
+        model["well_head"].values[cycles, wells],
         head,
         sigma,
         head - half_width(sigma, 0.9),
@@ -55,7 +55,7 @@ def budget_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame
             ("water_by_stresses", "added_by_corrected_stresses"),
         ):
             table[column] = np.diff(
-                np.cumsum(estimate[name].values)[layout.stops_of_periods(model)], prepend=0.0
+                np.cumsum(estimate[name].values)[layout.cycles_of_periods(model)], prepend=0.0
             )
     return (
         table.add_suffix("_m3")
@@ -70,10 +70,13 @@ def flagged_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFram
     columns = ["well", "time", "reading_m", "expected_m", "sigma_m", "data"]
     if estimate is None:
         return pd.DataFrame(columns=columns)
-    stops, wells = np.nonzero(estimate["rejected"].values)
-    values = [model["well"].values[wells], layout.as_times(model, model["stop_days"].values[stops])]
+    cycles, wells = np.nonzero(estimate["rejected"].values)
+    values = [
+        model["well"].values[wells],
+        layout.as_times(model, layout.analysis_days(model)[cycles]),
+    ]
     values += [
-        each.values[stops, wells]
+        each.values[cycles, wells]
         for each in (model["observed"], estimate["forecast"], estimate["forecast_sigma"])
     ]
     return pd.DataFrame(dict(zip(columns, [*values, model.attrs["data_origin"]], strict=True)))

@@ -3,41 +3,34 @@
 import numpy as np
 import xarray as xr
 
-from geokalman.aquifer.evaluate import PERSISTENCE
 from geokalman.aquifer.flow import layout
 from geokalman.aquifer.report import tables
 from geokalman.aquifer.report.outcome import Outcome
 from geokalman.errors import counted, listing
-from geokalman.io.account import Caution, stored_notes
 from geokalman.quality.honesty import whiteness
-from geokalman.quality.scorecard import MODEL
+from geokalman.quality.scorecard import MODEL, PERSISTENCE
+from geokalman.report.findings import what_looks_wrong
 from geokalman.report.page import Finding
 
-_BANDS = {
-    "forecast": "the next readings",
-    "held_out": "the readings at held-out wells",
-    "truth": "the true heads",
-}
 _SUSPECT = 5.0  # sigmas between a well and what the others say of it
 
 
 def headline(outcome: Outcome) -> str:
     skill, method = outcome.skill, outcome.method
     if method is None:
-        fit = f" Its RMSE at the piezometers is {skill.text(MODEL, 'open_loop')}." * skill.has(
-            MODEL, "open_loop"
-        )
         return (
             f"The model ran for {counted(outcome.model.sizes['time'], 'stress period')}, "
-            f"without a filter.{fit}"
+            f"without a filter.{skill.model_fit('piezometers')}"
         )
     parts = []
     if skill.has(method, "forecast"):
-        rivals = (
+        baselines = (
             f"model {skill.text(MODEL, 'forecast')}, persistence "
             f"{skill.text(PERSISTENCE, 'forecast')}"
         )
-        parts.append(f"{skill.text(method, 'forecast')} in the {outcome.lead} forecast ({rivals})")
+        parts.append(
+            f"{skill.text(method, 'forecast')} in the {outcome.lead} forecast ({baselines})"
+        )
     if skill.has(method, "held_out"):
         parts.append(
             f"{skill.text(method, 'held_out')} at wells that it never saw (model "
@@ -52,22 +45,14 @@ def findings(outcome: Outcome) -> list[Finding]:
     skill, method, estimate = outcome.skill, str(outcome.method), outcome.estimate
     if estimate is None:
         return [_balance(outcome.model)]
-    topics = {
-        "forecast": ("The forecast", "dates"),
-        "held_out": ("Held-out wells", "wells"),
-        "truth": ("The whole grid", "wells"),
-    }
-    found = [
-        skill.finding(topic, method, stage, draws)
-        for stage, (topic, draws) in topics.items()
-        if skill.has(method, stage)
-    ]
+    found = skill.findings(method, "dates", by_sites=True)
     if found:
         errors = (
             (estimate["forecast"] - outcome.model["observed"]) / estimate["forecast_sigma"]
         ).values[outcome.training :]
         errors = errors[~np.isnan(errors).all(axis=1)]  # a steady model leaves none
-        found.append(skill.honesty(method, _BANDS, str(whiteness(errors)) if len(errors) else ""))
+        remark = str(whiteness(errors)) if len(errors) else ""
+        found.append(skill.honesty(method, "the true heads", remark))
     if skill.has("published", "forecast"):
         found.append(_published(outcome))
     is_transient = (outcome.model["period_is_steady"] == 0).any()
@@ -106,7 +91,7 @@ def _balance(model: xr.Dataset) -> Finding:
 
 def _water(outcome: Outcome, estimate: xr.Dataset) -> Finding:
     first = int(outcome.model["observed"].notnull().any("well").values.argmax())
-    later = slice(first + 1, layout.stops_of_periods(outcome.model)[-1] + 1)
+    later = slice(first + 1, layout.cycles_of_periods(outcome.model)[-1] + 1)
     by_analysis, by_stresses = (
         float(estimate[name].values[later].sum())
         for name in ("water_by_analysis", "water_by_stresses")
@@ -145,17 +130,10 @@ def _what_looks_wrong(outcome: Outcome, estimate: xr.Dataset) -> Finding:
             "of the aquifer's heads, but are scored."
         )
     if (held := outcome.held_out.get(str(outcome.method))) is not None:
-        off = (abs(held["head"] - outcome.model["observed"]) / held["sigma"]).median("stop")
+        off = (abs(held["head"] - outcome.model["observed"]) / held["sigma"]).median(layout.CYCLE)
         if len(suspects := off["well"].values[off > _SUSPECT]):
             parts.append(
                 f"The other wells and the model cannot explain {listing(suspects)}: check "
                 "the datum, and which aquifer is screened."
             )
-    # The verdict repeats the cautions by itself.
-    notes = [note for note in stored_notes(outcome.model.attrs) if not isinstance(note, Caution)]
-    left_out = [note for note in notes if "left out" in note]
-    return Finding(
-        "What looks wrong",
-        " ".join(parts + left_out) or "No reading was flagged.",
-        "mixed" if parts or left_out else "good",
-    )
+    return what_looks_wrong(outcome.model, parts, "No reading was flagged")

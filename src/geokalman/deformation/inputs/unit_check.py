@@ -10,7 +10,12 @@ from geokalman.deformation.inputs.angles import GON_PER_DEGREE, from_packed
 from geokalman.deformation.inputs.reduction import reduce_readings
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.network.approximate import approximate
-from geokalman.deformation.network.geometry import foresee, in_metres, misclosures, split_epochs
+from geokalman.deformation.network.geometry import (
+    in_metres,
+    misclosures,
+    predict_observations,
+    split_epochs,
+)
 from geokalman.deformation.network.layout import DIRECTION, ZENITH
 from geokalman.errors import InputError
 
@@ -82,7 +87,7 @@ def _misfit(observations: pd.DataFrame, known: Floats) -> tuple[int, float, Floa
     """The worst row, the misfit that a fifth of the rows exceed, and the coordinates used."""
     sightings = split_epochs(observations.assign(epoch=0), 1)[0]
     coordinates = approximate(sightings, known)
-    foreseen, _, lengths = foresee(sightings, coordinates, None)
-    misfit = misclosures(sightings, foreseen, ~np.isnan(foreseen))[0]
+    predicted, _, lengths = predict_observations(sightings, coordinates, None)
+    misfit = misclosures(sightings, predicted, ~np.isnan(predicted))[0]
     shares = np.nan_to_num(np.abs(in_metres(sightings, misfit, lengths)) / lengths)
     return int(shares.argmax()), float(np.quantile(shares, 0.8)), coordinates

@@ -27,8 +27,8 @@ UNTUNED = dict(zip(NAMES, (0.01**2, 0.01**2, 0.001**2, 1.0), strict=True))
 _FEWEST_EPOCHS, _FEWEST_VALUES, _MOST_VALUES = 4, 12, 60_000
 _BREAK_SIGMAS = 5.0
 _SCALE_WIDTH = 0.5  # of the prior on the log of the variance scale
-_LIVELINESS = 4.0 ** np.arange(-5, 6)
-_OWN_LIVELINESS = Significance(0.01)
+_NOISE_FACTORS = 4.0 ** np.arange(-5, 6)
+_OWN_NOISE_TEST = Significance(0.01)
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def tune_noise(
         values, converged = _fit(
             series, given, 1.0 if trust_sigmas else _scatter(series.values.T, series.variances)
         )
-        factors = _liveliness(series, values, given, count)
+        factors = _process_noise_factors(series, values, given, count)
         if not trust_sigmas:
             values[SCALE] *= _small_sample_margin(
                 np.isfinite(series.values).sum() - 2 * len(series.values)
@@ -201,7 +201,7 @@ def _fit(series: _Series, given: dict[str, float], scale: float) -> tuple[dict[s
     )
     start = {name: value for name, value in start.items() if name not in given}
 
-    def merit(**values: float) -> float:
+    def log_likelihood(**values: float) -> float:
         # A few epochs often make a variance of zero the most likely, and the filter overconfident.
         # Adding the log of each sigma keeps it about one standard error from zero.
         off_zero = sum(
@@ -212,30 +212,30 @@ def _fit(series: _Series, given: dict[str, float], scale: float) -> tuple[dict[s
 
     bounds = {name: (value * 1e-6, value * 1e6) for name, value in start.items()}
     best = maximize_likelihood(
-        merit, start, bounds=bounds, least_gain=0.001, task="tuning the noise"
+        log_likelihood, start, bounds=bounds, least_gain=0.001, task="tuning the noise"
     )
     return best.parameters | given, best.converged
 
 
-def _liveliness(
+def _process_noise_factors(
     series: _Series, values: dict[str, float], given: dict[str, float], count: int
 ) -> Floats:
     """A factor on the process noise of each point that clearly moves more, or less, than the
     rest.
     """
-    merits = []
-    for factor in _LIVELINESS:
+    log_likelihoods = []
+    for factor in _NOISE_FACTORS:
         scaled = {
             name: value * (1 if name in given or name == SCALE else factor)
             for name, value in values.items()
         }
-        merits.append(np.bincount(series.points, series.log_likelihoods(**scaled), count))
-    loss = 2 * (np.max(merits, axis=0) - np.array(merits))
-    differs = loss[len(_LIVELINESS) // 2] > _OWN_LIVELINESS.chi_square_limit(1)
+        log_likelihoods.append(np.bincount(series.points, series.log_likelihoods(**scaled), count))
+    loss = 2 * (np.max(log_likelihoods, axis=0) - np.array(log_likelihoods))
+    differs = loss[len(_NOISE_FACTORS) // 2] > _OWN_NOISE_TEST.chi_square_limit(1)
     differs &= (
         np.bincount(series.points, np.isfinite(series.values).sum(axis=1) - 1, count)
         >= _FEWEST_VALUES
     )
     # The largest factor within one standard error of the best, again to stay off zero.
-    largest = np.max(np.where(loss <= 1, _LIVELINESS[:, None], 0.0), axis=0)
+    largest = np.max(np.where(loss <= 1, _NOISE_FACTORS[:, None], 0.0), axis=0)
     return np.where(differs, largest, 1.0)

@@ -33,7 +33,7 @@ def with_results(
         | layout.by_axis(
             "sigma_velocity_", layout.sigmas_of(blocks[1]), "its standard deviation", PER_YEAR
         )
-        | layout.by_axis("predicted_", predicted[0], "coordinate foreseen from the epoch before")
+        | layout.by_axis("predicted_", predicted[0], "coordinate predicted from the epoch before")
         | layout.by_axis(
             "predicted_sigma_", np.sqrt(predicted[1]), "standard deviation of the survey about it"
         )

@@ -90,7 +90,7 @@ def follow(model: xr.Dataset, q: float = 0.0) -> xr.Dataset:
                 )
             )
 
-    # A point rests on the stations that saw it last. One that is new to it foresees nothing.
+    # A point rests on the stations that saw it last. One that is new to it predicts nothing.
     count, last = (
         model.sizes["point"],
         np.maximum.accumulate(np.where(seen, np.arange(epochs), -1), axis=1),
@@ -99,12 +99,14 @@ def follow(model: xr.Dataset, q: float = 0.0) -> xr.Dataset:
     np.maximum.at(newest, points, last)
     current = (last >= 0) & (last == newest[points])
     state = [_weighted_mean(means[i], blocks[i], current, points, count) for i in range(2)]
-    foreseen, spread = _weighted_mean(
+    predicted, spread = _weighted_mean(
         means[2], blocks[2], np.pad(current[:, :-1], ((0, 0), (1, 0))), points, count
     )
     variances = layout.sigmas_of(spread) ** 2 + layout.vectors(model, "sigma_") ** 2
     mean, block = (np.array(part) for part in zip(*state, strict=True))
-    estimate = with_results(model, mean, block, np.array([foreseen, variances]), tests, reliability)
+    estimate = with_results(
+        model, mean, block, np.array([predicted, variances]), tests, reliability
+    )
     names = np.append(model["point"].values, "")
     return estimate.assign(
         polar_filtered=(

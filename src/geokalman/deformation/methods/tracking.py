@@ -57,14 +57,14 @@ class Track:
         self._dynamics: dict[float, tuple[Floats, Floats]] = {}
 
     def filter(self) -> None:
-        epoch, foreseen = 0, None
+        epoch, predicted = 0, None
         while epoch < len(self.epochs):
             mean, covariance = self.prior(epoch)
             is_new = epoch == len(self.reports)
             observed, R = self.observed(epoch)
             weighted, weights = weigh(observed - mean[: self.m], covariance[: self.m, : self.m] + R)
-            if is_new and foreseen is None:
-                foreseen = self._foreseen(epoch, observed, mean, covariance, R, weighted, weights)
+            if is_new and predicted is None:
+                predicted = self._predicted(epoch, observed, mean, covariance, R, weighted, weights)
             if (
                 earlier := self._undo_excursion(epoch, observed - mean[: self.m], covariance, R)
             ) is not None:
@@ -77,9 +77,9 @@ class Track:
                 raise FilterError(epoch, "the coordinates' covariance is not positive definite")
             own = self.epochs[epoch]
             own.mean, own.covariance, own.seen = mean, covariance, ~np.isnan(observed[:: self.d])
-            if is_new and foreseen is not None:
-                self.reports.append(Report(*foreseen, *self.by_point(mean, covariance)))
-                foreseen = None
+            if is_new and predicted is not None:
+                self.reports.append(Report(*predicted, *self.by_point(mean, covariance)))
+                predicted = None
             epoch += 1
 
     def smooth(self) -> list[tuple[Floats, Floats]]:
@@ -144,7 +144,7 @@ class Track:
         places = np.arange(len(matrix) // self.d)
         return matrix.reshape(len(places), self.d, len(places), self.d)[places, :, places]
 
-    def _foreseen(
+    def _predicted(
         self,
         epoch: int,
         observed: Floats,

@@ -11,7 +11,12 @@ from scipy import sparse
 
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.deformation.network.covariance import Covariance
-from geokalman.deformation.network.geometry import Earth, Sightings, foresee, misclosures
+from geokalman.deformation.network.geometry import (
+    Earth,
+    Sightings,
+    misclosures,
+    predict_observations,
+)
 from geokalman.deformation.network.layout import DIRECTION, ZENITH
 
 _MOST_ITERATIONS = 30
@@ -77,7 +82,9 @@ class Adjustment:
     def _linearize(self, coordinates: Floats) -> None:
         """Rows are divided by their sigmas from here on."""
         sightings, (count, d) = self.sightings, coordinates.shape
-        foreseen, gradients, self.lengths = foresee(sightings, coordinates, self.frame.earth)
+        predicted, gradients, self.lengths = predict_observations(
+            sightings, coordinates, self.frame.earth
+        )
         self._gradients = gradients / sightings.sigma[:, None]
         self.used = self._usable & self._wanted
         is_hub = ~self.frame.fixed & (
@@ -100,7 +107,7 @@ class Adjustment:
         self.seen[sightings.station[self.used]] = self.seen[sightings.target[self.used]] = True
         self._own = np.zeros((count, d, d))
         self._own[solid] = np.linalg.inv(normals[solid])
-        misfit, self.orientations = misclosures(sightings, foreseen, self.used)
+        misfit, self.orientations = misclosures(sightings, predicted, self.used)
         self._known &= ~np.isnan(misfit)
         self._misfit = np.where(self._known, misfit / sightings.sigma, 0.0)
         self._hubs = np.flatnonzero(is_hub & self.seen)

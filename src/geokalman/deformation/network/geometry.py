@@ -64,7 +64,7 @@ def wrapped(gon: Floats) -> Floats:
     return (gon + 200) % 400 - 200
 
 
-def foresee(
+def predict_observations(
     sightings: Sightings, coordinates: Floats, earth: Earth | None
 ) -> tuple[Floats, Floats, Floats]:
     """The readings without orientation, their gradients by the target's coordinates, and the
@@ -90,11 +90,14 @@ def foresee(
     return np.select(cases, readings, level), np.column_stack(gradients[: delta.shape[1]]), slope
 
 
-def misclosures(sightings: Sightings, foreseen: Floats, used: Flags) -> tuple[Floats, Floats]:
-    """Observed minus foreseen, and the orientations: each set-up's median, which no blunder
+foresee = predict_observations  # its released name
+
+
+def misclosures(sightings: Sightings, predicted: Floats, used: Flags) -> tuple[Floats, Floats]:
+    """Observed minus predicted, and the orientations: each set-up's median, which no blunder
     moves.
     """
-    misfit, is_direction = sightings.value - foreseen, sightings.kind == DIRECTION
+    misfit, is_direction = sightings.value - predicted, sightings.kind == DIRECTION
     orientations = np.full(sightings.setup.max(initial=-1) + 1, np.nan)
     for setup in np.unique(sightings.setup[is_direction & used]):
         own = is_direction & (sightings.setup == setup)

@@ -14,7 +14,12 @@ from scipy import special
 
 from geokalman.arrays import Flags, Floats
 from geokalman.deformation.network.adjustment import Adjustment, Frame, Unsolvable
-from geokalman.deformation.network.geometry import Sightings, foresee, in_metres, misclosures
+from geokalman.deformation.network.geometry import (
+    Sightings,
+    in_metres,
+    misclosures,
+    predict_observations,
+)
 from geokalman.deformation.network.settings import ModelSettings
 from geokalman.quality.significance import Significance
 from geokalman.quality.snooping import block_tests
@@ -124,8 +129,8 @@ def _against_the_start(sightings: Sightings, frame: Frame) -> tuple[Floats, Flag
     """Each misclosure in sigmas; and those so gross, as from a wrong prism, that they would wreck
     the iteration, while the target's other observations agree with the start.
     """
-    foreseen, _, lengths = foresee(sightings, frame.start, frame.earth)
-    misfit = np.nan_to_num(np.abs(misclosures(sightings, foreseen, ~np.isnan(foreseen))[0]))
+    predicted, _, lengths = predict_observations(sightings, frame.start, frame.earth)
+    misfit = np.nan_to_num(np.abs(misclosures(sightings, predicted, ~np.isnan(predicted))[0]))
     metres = np.nan_to_num(in_metres(sightings, misfit, lengths))
     gross = metres > max(_GROSS_METRES, _GROSS_FACTOR * np.quantile(metres, 0.75))
     sound = np.bincount(sightings.target[~gross], minlength=len(frame.start))

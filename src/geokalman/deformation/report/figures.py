@@ -204,8 +204,7 @@ def overall(outcome: Outcome) -> Figure | None:
     panel.axhline(1, color=style.VERMILION, linestyle="--", linewidth=0.8, label="limit")
     panel.set(xlabel="epoch, in order", ylabel="chi-square / its 95% limit", yscale="log")
     panel.set_ylim(bottom=max(panel.get_ylim()[0], 0.01))
-    panel.yaxis.set_major_formatter("{x:g}")
-    panel.yaxis.set_minor_formatter("")
+    style.plain_logarithms(panel.yaxis)
     panel.xaxis.get_major_locator().set_params(integer=True)
     legend_below(figure)
     return figure

@@ -1,6 +1,5 @@
 """A finished study's results, as its verdict, tables and figures look them up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,19 +12,20 @@ from geokalman.deformation.network import layout
 from geokalman.deformation.report.displacements import Motion
 from geokalman.deformation.report.reliability_tables import residual_table
 from geokalman.quality.scores import PooledScores
+from geokalman.report.outcome import StudyOutcome
 
 
 @dataclass(frozen=True)
-class Outcome:
-    model: xr.Dataset
-    estimates: Mapping[str, xr.Dataset]
+class Outcome(StudyOutcome):
     scores: PooledScores
     alarms: pd.DataFrame
     training_epochs: int
 
+    best_first = ("kalman",)
+
     @property
     def kalman(self) -> xr.Dataset | None:
-        return self.estimates.get("kalman")
+        return self.estimate
 
     @property
     def has_observations(self) -> bool:

@@ -2,36 +2,22 @@
 
 import numpy as np
 
-from geokalman.deformation.evaluate import (
-    NO_MOVEMENT,
-    PERSISTENCE,
-    POSITION,
-    SINGLE_EPOCH,
-    SMOOTHED,
-)
+from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH, SMOOTHED
 from geokalman.deformation.methods import noise
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.layout import AXES
-from geokalman.deformation.report import figures, verdict
+from geokalman.deformation.report import figures, paper, verdict
 from geokalman.deformation.report.network_map import network_map
 from geokalman.deformation.report.outcome import Outcome
-from geokalman.deformation.report.paper import PAPER, claims
 from geokalman.deformation.report.reliability_tables import (
     filter_reliability,
     overall_tests,
     variance_components,
 )
 from geokalman.io.netcdf import json_attribute
-from geokalman.report.page import (
-    Part,
-    Picture,
-    Report,
-    Section,
-    Table,
-    figure_text,
-    filled,
-    table_from,
-)
+from geokalman.quality.scorecard import COVERAGE, PERSISTENCE
+from geokalman.report.assembly import assemble
+from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, table_from
 
 _FILES = {
     "alarms.csv": "blunders and movements",
@@ -39,20 +25,12 @@ _FILES = {
     "residuals.csv": "every observation's residual, redundancy, w and minimal detectable bias",
     "reliability.csv": "the same for the filters' three groups of residuals",
     "tests.csv": "the chi-square tests of each epoch, of windows, and of the whole run",
-    "scores.csv": "every score, pooled and by point",
 }
 
 
 def build_report(outcome: Outcome) -> Report:
-    sections = filled(part(outcome) for part in (_movement, _alarms, _reliability, _skill))
-    return Report(
-        verdict.headline(outcome),
-        verdict.findings(outcome),
-        sections,
-        _FILES,
-        claims(outcome),
-        PAPER,
-    )
+    sections = (part(outcome) for part in (_movement, _alarms, _reliability, _skill))
+    return assemble(outcome, verdict, paper, sections, _FILES, "point")
 
 
 def _movement(outcome: Outcome) -> Section:
@@ -197,7 +175,7 @@ def _reliability(outcome: Outcome) -> Section:
 def _skill(outcome: Outcome) -> Section:
     parts: list[Part] = []
     stages = {
-        "Each survey after the tuning period, as foreseen from the epochs before it": [
+        "Each survey after the tuning period, as predicted from the epochs before it": [
             (NO_MOVEMENT, "open_loop"),
             *((name, "forecast") for name in (PERSISTENCE, *outcome.estimates)),
         ],
@@ -219,9 +197,7 @@ def _skill(outcome: Outcome) -> Section:
                 ),
                 figure_text(
                     float(
-                        np.mean(
-                            [outcome.scores(axis, method, stage, "coverage_90") for axis in axes]
-                        )
+                        np.mean([outcome.scores(axis, method, stage, COVERAGE) for axis in axes])
                     ),
                     ".0%",
                 ),

@@ -1,11 +1,14 @@
 """What Skhiiah (2024) claims, beside what a study gives."""
 
+from functools import partial
+
 import numpy as np
 
-from geokalman.deformation.evaluate import PERSISTENCE, POSITION, SINGLE_EPOCH
+from geokalman.deformation.evaluate import POSITION, SINGLE_EPOCH
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests
 from geokalman.deformation.report.verdict import mm
+from geokalman.quality.scorecard import PERSISTENCE
 from geokalman.report.claims import Claim, Paper
 
 PAPER = Paper(
@@ -24,27 +27,18 @@ def claims(outcome: Outcome) -> list[Claim]:
         method: f"{(~own['rejected']).sum():,} of {len(own):,}"
         for method, own in tests.groupby("method")
     }
-    published, default = (passed.get(name, "–") for name in ("published", "kalman"))
-    found = [
-        Claim(
-            "Epochs that pass the filter's chi-square test",
-            "2 of 3, after a restart",
-            published,
-            default,
-            "–",
-            False,
+    quantity, paper = "Epochs that pass the filter's chi-square test", "2 of 3, after a restart"
+    found = [Claim.of(quantity, paper, lambda name: passed.get(name, "–"), "kalman", None, False)]
+
+    def error(stage: str, name: str) -> str:
+        value = outcome.scores(POSITION, name, stage, "rmse")
+        return "–" if np.isnan(value) else mm(value)
+
+    return found + [
+        Claim.of(quantity, "not given", partial(error, stage), "kalman", baseline)
+        for quantity, stage, baseline in (
+            ("RMSE of the next survey", "forecast", PERSISTENCE),
+            ("RMSE against the truth", "truth", SINGLE_EPOCH),
         )
+        if not np.isnan(outcome.scores(POSITION, "kalman", stage, "rmse"))
     ]
-    for quantity, stage, baseline in (
-        ("RMSE of the next survey", "forecast", PERSISTENCE),
-        ("RMSE against the truth", "truth", SINGLE_EPOCH),
-    ):
-        errors = [
-            outcome.scores(POSITION, name, stage, "rmse")
-            for name in ("published", "kalman", baseline)
-        ]
-        if not np.isnan(errors[1]):
-            published, default, simple = ("–" if np.isnan(each) else mm(each) for each in errors)
-            simple += f" ({baseline.replace('_', ' ')})"
-            found.append(Claim(quantity, "not given", published, default, simple, True))
-    return found

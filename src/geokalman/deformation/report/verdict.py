@@ -3,13 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.evaluate import (
-    NO_MOVEMENT,
-    PERSISTENCE,
-    POSITION,
-    SINGLE_EPOCH,
-    SMOOTHED,
-)
+from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH, SMOOTHED
 from geokalman.deformation.network.snooping import excess_variance
 from geokalman.deformation.report.alarms import BLUNDER
 from geokalman.deformation.report.outcome import Outcome
@@ -18,11 +12,11 @@ from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.honesty import judge_errors
+from geokalman.quality.scorecard import GAIN_OVER_BEST, PERSISTENCE
 from geokalman.report.page import Finding, Tone, figure_text
 from geokalman.report.phrases import comparison
 
 _MOST_NAMED = 4
-_GAIN = "rmse_gain_over_baseline"
 
 
 def mm(metres: float) -> str:
@@ -217,21 +211,21 @@ def _skill(outcome: Outcome) -> Finding | None:
         return Finding(
             "Skill", "No epoch follows the tuning period, so there is no evidence yet.", "mixed"
         )
-    rivals = {
+    baselines = {
         "the last epoch's position": (PERSISTENCE, "forecast"),
         "the first epoch's position": (NO_MOVEMENT, "open_loop"),
     }
-    rival = min(rivals, key=lambda name: outcome.scores(POSITION, *rivals[name], "rmse"))
-    gain = outcome.scores.interval(POSITION, "kalman", "forecast", _GAIN)
+    baseline = min(baselines, key=lambda name: outcome.scores(POSITION, *baselines[name], "rmse"))
+    gain = outcome.scores.interval(POSITION, "kalman", "forecast", GAIN_OVER_BEST)
     medians = (
         outcome.scores(POSITION, *key, "median_absolute_error")
-        for key in (("kalman", "forecast"), rivals[rival])
+        for key in (("kalman", "forecast"), baselines[baseline])
     )
     text = (
         f"On {counted(outcome.model.sizes['epoch'] - outcome.training_epochs, 'epoch')} that "
         "tuning never saw, the filter "
-        f"foresaw each survey to {mm(own)} RMS, steps included. It "
-        f"{comparison(gain, rival, 'epochs')}. "
+        f"predicted each survey to {mm(own)} RMS, steps included. It "
+        f"{comparison(gain, baseline, 'epochs')}. "
         "The median errors are {} and {}.".format(*map(mm, medians))
     )
     if not json_attribute(outcome.kalman, "tuning"):
@@ -247,7 +241,7 @@ def _truth(outcome: Outcome) -> Finding | None:
     )
     if np.isnan(filtered):
         return None
-    gain = outcome.scores.interval(POSITION, "kalman", "truth", _GAIN)
+    gain = outcome.scores.interval(POSITION, "kalman", "truth", GAIN_OVER_BEST)
     text = (
         f"Positions are off by {mm(single)} RMS in single epochs, {mm(filtered)} filtered "
         f"and {mm(smoothed)} "
@@ -279,7 +273,7 @@ def _published(outcome: Outcome) -> Finding | None:
         f"{tests['rejected'].sum():,} of {counted(len(tests), 'epoch')}."
     )
     for stage, phrase in (
-        ("forecast", "It foresaw each survey to {} RMS."),
+        ("forecast", "It predicted each survey to {} RMS."),
         ("truth", "It is {} RMS from the truth."),
     ):
         if not np.isnan(error := outcome.scores(POSITION, "published", stage, "rmse")):

@@ -9,7 +9,7 @@ from geokalman.forecast.methods.state_blocks import (
     Parameter,
     StateBlocks,
     fit,
-    foresee_stations,
+    predict_stations,
 )
 
 _MOST_TUNING_PAIRS = 50_000
@@ -23,11 +23,11 @@ def correct(problem: Problem) -> Correction:
         "bias_drift_per_day": Parameter.variance(scale / 200, scale),
     }
     training = problem.training(_MOST_TUNING_PAIRS)
-    tuning = fit(lambda values: _foresee(training, values).log_score(training), parameters, problem)
-    return calibrated(problem, _foresee(problem, tuning.parameters).tuned_by(tuning))
+    tuning = fit(lambda values: _predict(training, values).log_score(training), parameters, problem)
+    return calibrated(problem, _predict(problem, tuning.parameters).tuned_by(tuning))
 
 
-def _foresee(problem: Problem, values: dict[str, float]) -> Correction:
+def _predict(problem: Problem, values: dict[str, float]) -> Correction:
     states = StateBlocks([Block(1, values["bias_variance"], values["bias_drift_per_day"])])
     design = np.ones((1, 1, 1, 1))
-    return foresee_stations(problem, states, design, values["noise_variance"])
+    return predict_stations(problem, states, design, values["noise_variance"])

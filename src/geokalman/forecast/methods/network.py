@@ -1,6 +1,6 @@
 """One Kalman filter over all the stations of a region, which learn from each other.
 
-    error = shared bias + shared spell + station bias + station spell
+    error = shared bias + shared AR(1) term + station bias + station AR(1) term
           + shared slopes . regional mean of the predictors
           + shared slopes . station's departure from that mean
           + station slopes . regional mean of the first few predictors
@@ -35,20 +35,20 @@ def correct(problem: Problem, region_size: int = 25) -> Correction:
         "spatial_range_km": Parameter(_typical_distance(samples), 0.1, 5000.0),
         "daily_variance": Parameter.variance(scale / 10, scale),
         "shared_bias_drift_per_day": Parameter.variance(scale / 1000, scale),
-        "shared_spell_variance": Parameter.variance(scale / 10, scale),
-        "shared_spell_days": Parameter.duration(),
+        "shared_ar1_variance": Parameter.variance(scale / 10, scale),
+        "shared_ar1_days": Parameter.duration(),
         "mean_slope_variance": Parameter.variance(scale / 50, scale),
         "departure_slope_variance": Parameter.variance(scale / 50, scale),
         "bias_variance": Parameter.variance(scale / 5, scale),
         "bias_drift_per_day": Parameter.variance(scale / 1000, scale),
-        "spell_variance": Parameter.variance(scale / 20, scale),
-        "spell_days": Parameter.duration(),
+        "ar1_variance": Parameter.variance(scale / 20, scale),
+        "ar1_days": Parameter.duration(),
         "slope_variance": Parameter.variance(scale / 200, scale),
     }
-    tuning = fit(lambda values: sum(s.merit(values) for s in samples), parameters, problem, 0.5)
+    tuning = fit(lambda values: sum(s.objective(values) for s in samples), parameters, problem, 0.5)
     shift, variance = np.full((2, *problem.errors.shape), np.nan)
     for stations in tracked(groups, f"{problem.name}, regions"):
-        found, _ = _Region(problem.part(stations), scale).foresee(tuning.parameters)
+        found, _ = _Region(problem.part(stations), scale).predict(tuning.parameters)
         shift[:, stations], variance[:, stations] = found.shift, found.variance
     return calibrated(problem, Correction(shift, variance, tuning))
 
@@ -91,16 +91,16 @@ class _Region:
         own_slopes = [own * mean[..., [index]] for index in range(self.own_slopes)]
         return np.concatenate([*shared, predictors - mean, own, own, *own_slopes], axis=2)
 
-    def foresee(self, values: dict[str, float]) -> tuple[Correction, float]:
+    def predict(self, values: dict[str, float]) -> tuple[Correction, float]:
         """The corrections, and the log-likelihood of the stations' errors taken together."""
         _, count, slopes = self.problem.predictors.shape
         blocks = [
             Block(1, self.scale, values["shared_bias_drift_per_day"]),
-            Block(1, values["shared_spell_variance"], memory_days=values["shared_spell_days"]),
+            Block(1, values["shared_ar1_variance"], memory_days=values["shared_ar1_days"]),
             Block(slopes, values["mean_slope_variance"], SLOPE_DRIFT * self.scale),
             Block(slopes, values["departure_slope_variance"], SLOPE_DRIFT * self.scale),
             Block(count, values["bias_variance"], values["bias_drift_per_day"]),
-            Block(count, values["spell_variance"], memory_days=values["spell_days"]),
+            Block(count, values["ar1_variance"], memory_days=values["ar1_days"]),
             Block(count * self.own_slopes, values["slope_variance"]),
         ]
         noise = (
@@ -112,9 +112,9 @@ class _Region:
         found = forecast_observations(model, self.problem.errors, self.problem.origins)
         return Correction(found.means, found.variances), found.log_likelihood
 
-    def merit(self, values: dict[str, float]) -> float:
+    def objective(self, values: dict[str, float]) -> float:
         """The joint likelihood learns how stations differ; the issued forecasts' own keeps the
         error that they share, which is one term in the former, from being neglected.
         """
-        correction, joint = self.foresee(values)
+        correction, joint = self.predict(values)
         return joint + correction.log_score(self.problem)

@@ -1,8 +1,8 @@
 """A Kalman regression per station.
 
-    error = bias + slopes . predictors + spell + noise
+    error = bias + slopes . predictors + AR(1) term + noise
 
-The bias and the slopes are random walks. The spell is an AR(1) error, for weather that the model
+The bias and the slopes are random walks. The AR(1) term stands for weather that the model
 gets wrong several days running. All stations share the variances, which are tuned by likelihood.
 """
 
@@ -17,7 +17,7 @@ from geokalman.forecast.methods.state_blocks import (
     Parameter,
     StateBlocks,
     fit,
-    foresee_stations,
+    predict_stations,
 )
 
 _MOST_TUNING_PAIRS = 25_000
@@ -30,25 +30,25 @@ def correct(problem: Problem) -> Correction:
         "bias_variance": Parameter.variance(scale / 2, scale),
         "bias_drift_per_day": Parameter.variance(scale / 500, scale),
         "slope_variance": Parameter.variance(scale / 50, scale),
-        "spell_variance": Parameter.variance(scale / 10, scale),
-        "spell_days": Parameter.duration(),
+        "ar1_variance": Parameter.variance(scale / 10, scale),
+        "ar1_days": Parameter.duration(),
     }
 
-    def foresee(part: Problem, design: Floats, values: dict[str, float]) -> Correction:
+    def predict(part: Problem, design: Floats, values: dict[str, float]) -> Correction:
         blocks = [
             Block(1, values["bias_variance"], values["bias_drift_per_day"]),
-            Block(1, values["spell_variance"], memory_days=values["spell_days"]),
+            Block(1, values["ar1_variance"], memory_days=values["ar1_days"]),
             Block(part.predictors.shape[2], values["slope_variance"], SLOPE_DRIFT * scale),
         ]
-        return foresee_stations(part, StateBlocks(blocks), design, values["noise_variance"])
+        return predict_stations(part, StateBlocks(blocks), design, values["noise_variance"])
 
     training = problem.training(_MOST_TUNING_PAIRS)
     design = _design(training)
     tuning = fit(
-        lambda values: foresee(training, design, values).log_score(training), parameters, problem
+        lambda values: predict(training, design, values).log_score(training), parameters, problem
     )
     return calibrated(
-        problem, foresee(problem, _design(problem), tuning.parameters).tuned_by(tuning)
+        problem, predict(problem, _design(problem), tuning.parameters).tuned_by(tuning)
     )
 
 

@@ -49,7 +49,7 @@ class StateBlocks:
         )
 
 
-def foresee_stations(
+def predict_stations(
     problem: Problem, states: StateBlocks, design: Floats, noise: float
 ) -> Correction:
     """Run a bank with one filter per station; ``design`` is (station, time, 1, state)."""
@@ -77,13 +77,13 @@ class Parameter:
 
 
 def fit(
-    merit: Callable[[dict[str, float]], float],
+    objective: Callable[[dict[str, float]], float],
     parameters: dict[str, Parameter],
     problem: Problem,
     least_gain: float = 0.01,
 ) -> TuningResult:
     return maximize_likelihood(
-        lambda **values: merit(values),
+        lambda **values: objective(values),
         {name: parameter.start for name, parameter in parameters.items()},
         bounds={name: (each.lowest, each.highest) for name, each in parameters.items()},
         least_gain=least_gain,

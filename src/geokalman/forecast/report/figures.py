@@ -11,6 +11,7 @@ from geokalman.forecast.bias.layout import ACCEPTED
 from geokalman.forecast.evaluate import BASELINES, RAW, SUCCESS_LIMIT
 from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.quality import scores
+from geokalman.quality.scorecard import GAIN, PERSISTENCE
 from geokalman.report import style
 
 _MOST_STEPS_SHOWN = 120
@@ -24,13 +25,11 @@ def _colour(outcome: Outcome, method: str) -> str:
 
 def gains(outcome: Outcome, names: list[str]) -> Figure:
     """Each method's reduction of the raw RMSE, with its interval."""
-    methods = [method for method in outcome.methods if method not in (RAW, "persistence")]
+    methods = [method for method in outcome.methods if method not in (RAW, PERSISTENCE)]
     figure, axes = style.new_figure(1.1 + 0.26 * len(methods), 1, len(names), sharey=True)
     for panel, name in zip(axes[0], names, strict=True):
         for row, method in enumerate(methods):
-            value, *ends = (
-                100 * outcome.pooled(name, method, f"rmse_gain{e}") for e in ("", "_low", "_high")
-            )
+            value, *ends = 100 * np.array(outcome.with_interval(name, method, GAIN))
             is_baseline = method in BASELINES
             colour = style.GREY if is_baseline else _colour(outcome, method)
             panel.plot(ends, [row, row], color=colour, linewidth=2)
@@ -114,7 +113,7 @@ def _latest_season(times: Times, issued: Flags) -> Integers:
 def _telling_stations(outcome: Outcome, name: str, shown: Integers) -> dict[int, str]:
     counts = outcome.model["forecast"].sel(variable=name)[shown].count("time").values
     candidates = np.flatnonzero(counts >= 0.7 * counts.max())
-    gain = outcome.by_station(name, outcome.issued or RAW, "rmse_gain")
+    gain = outcome.by_station(name, outcome.issued or RAW, GAIN)
     ranked = [
         station for station in candidates[np.argsort(-gain[candidates])] if ~np.isnan(gain[station])
     ]

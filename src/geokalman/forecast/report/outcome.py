@@ -1,20 +1,20 @@
 """A finished study's results, as its verdict, tables and figures look them up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.forecast.bias import units
 from geokalman.forecast.bias.history import origins_of
 from geokalman.forecast.bias.layout import ACCEPTED
-from geokalman.forecast.evaluate import BASELINES, RAW, coverage_metric, scored_rows, site_names
+from geokalman.forecast.evaluate import BASELINES, RAW, scored_rows, stage_of
 from geokalman.quality.honesty import Whiteness, whiteness
-from geokalman.quality.scores import POOLED
+from geokalman.quality.scorecard import coverage_metric
+from geokalman.quality.scores import PooledScores, SiteScores, site_labels
+from geokalman.report.outcome import StudyOutcome
 
 _LABELS = {
     RAW: "raw model",
@@ -28,12 +28,14 @@ def label(method: str) -> str:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    model: xr.Dataset
-    estimates: Mapping[str, xr.Dataset]
+class Outcome(StudyOutcome):
     scores: pd.DataFrame
     issued: str | None
     interval: float
+
+    @property
+    def method(self) -> str | None:
+        return self.issued
 
     @property
     def unit(self) -> str:
@@ -60,12 +62,14 @@ class Outcome:
 
     def pooled(self, variable: str, method: str, metric: str) -> float:
         """NaN for a score that is not defined."""
-        return self._pooled.get((variable, method, metric), np.nan)
+        return self._pooled(variable, method, stage_of(method), metric)
+
+    def with_interval(self, variable: str, method: str, metric: str) -> tuple[float, ...]:
+        return self._pooled.interval(variable, method, stage_of(method), metric)
 
     def by_station(self, variable: str, method: str, metric: str) -> Floats:
-        rows = self._groups.get((variable, method, metric))
-        found = self.scores.iloc[[] if rows is None else rows].set_index("site")["value"]
-        return found.reindex(site_names(self.model)).to_numpy(dtype=float)
+        found = self._sites(variable, method, stage_of(method), metric)
+        return found.reindex(site_labels(self.model["station"].values)).to_numpy(dtype=float)
 
     def toughest_baseline(self, variable: str) -> str:
         return min(BASELINES, key=lambda method: self.pooled(variable, method, "rmse"))
@@ -93,10 +97,9 @@ class Outcome:
         return whiteness(np.where(one["flag"].values == ACCEPTED, errors, np.nan), lag)
 
     @cached_property
-    def _groups(self) -> dict:
-        return self.scores.groupby(["variable", "method", "metric"]).indices
+    def _pooled(self) -> PooledScores:
+        return PooledScores(self.scores)
 
     @cached_property
-    def _pooled(self) -> dict:
-        rows = self.scores[self.scores["site"] == POOLED]
-        return rows.set_index(["variable", "method", "metric"])["value"].to_dict()
+    def _sites(self) -> SiteScores:
+        return SiteScores(self.scores)

@@ -1,54 +1,49 @@
 """Assemble the report of a forecast study."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from geokalman.errors import counted
 from geokalman.forecast.bias.layout import predictors_of
 from geokalman.forecast.evaluate import RAW
-from geokalman.forecast.report import figures, verdict
+from geokalman.forecast.report import figures, paper, verdict
 from geokalman.forecast.report.outcome import Outcome, label
-from geokalman.forecast.report.paper import PAPER, claims
 from geokalman.forecast.report.tables import corrected_table, flagged_table
 from geokalman.io.netcdf import json_attribute
-from geokalman.report.page import Picture, Report, Section, Table, figure_text, filled
-from geokalman.report.style import figure_style, file_stem
+from geokalman.report.assembly import assemble
+from geokalman.report.page import (
+    Part,
+    Picture,
+    Report,
+    Section,
+    Table,
+    figure_text,
+    table_from,
+)
+from geokalman.report.style import evenly, file_stem
 
 _MOST_VARIABLES_DRAWN = 4
-_MOST_ROWS_LISTED = 300
 
 _FILES = {
     "corrected.csv": "the forecasts to issue, with their intervals",
-    "scores.csv": "every score, pooled and by station",
     "flagged.csv": "the observations that look wrong",
 }
 
 
 def build_report(outcome: Outcome) -> Report:
+    return assemble(outcome, verdict, paper, _sections(outcome), _FILES, "station")
+
+
+def _sections(outcome: Outcome) -> Iterator[Section]:
     names = outcome.scored_variables
-    spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_VARIABLES_DRAWN)).round()
-    drawn = [names[int(index)] for index in spread]
-    with figure_style():
-        sections = [
-            _scores(outcome, drawn),
-            *(_variable(outcome, name, number) for number, name in enumerate(drawn, 1)),
-            _uncertainty(outcome, drawn),
-            _latest_forecasts(outcome),
-            _flagged(outcome),
-            _tuning(outcome),
-        ]
-    return Report(
-        verdict.headline(outcome),
-        verdict.findings(outcome),
-        filled(sections),
-        _FILES,
-        claims(outcome),
-        PAPER,
-    )
-
-
-def _day(times: pd.Series) -> list[str]:
-    return [f"{time:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for time in times]
+    drawn = [names[index] for index in evenly(len(names), _MOST_VARIABLES_DRAWN)]
+    yield _scores(outcome, drawn)
+    yield from (_variable(outcome, name, number) for number, name in enumerate(drawn, 1))
+    yield _uncertainty(outcome, drawn)
+    yield from (part(outcome) for part in (_latest_forecasts, _flagged, _tuning))
 
 
 def _scores(outcome: Outcome, drawn: list[str]) -> Section:
@@ -58,7 +53,7 @@ def _scores(outcome: Outcome, drawn: list[str]) -> Section:
     first, last = np.datetime_as_string(
         model["time"].values[model["scored"].values == 1][[0, -1]], "D"
     )
-    parts: list[str | Table | Picture] = [
+    parts: list[Part] = [
         f"Tuning and scaling saw nothing after {model.attrs['train_until']}. Scores run from "
         f"{first} to {last}, on the same rows for every method. Each forecast used only "
         f"observations at least {counted(float(model['delay_days'].min()), 'day')} older. "
@@ -116,7 +111,7 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
 def _variable(outcome: Outcome, name: str, number: int) -> Section:
     # Numbered, because two names may be the same once they are made safe.
     stem = f"{number}_{file_stem(name)}"
-    parts: list[str | Table | Picture] = [
+    parts: list[Part] = [
         Picture(
             f"{stem}_series", f"The latest forecasts of {name}.", figures.series(outcome, name)
         ),
@@ -155,7 +150,7 @@ def _station_table(outcome: Outcome, name: str) -> Table:
 
 
 def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
-    parts: list[str | Table | Picture] = []
+    parts: list[Part] = []
     if drawn and outcome.issued:
         caption = "Stated against actual coverage. Below the diagonal, intervals are too narrow."
         parts.append(Picture("reliability", caption, figures.reliability(outcome, drawn)))
@@ -165,38 +160,31 @@ def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
     return Section("Uncertainty", parts)
 
 
-def _listed(caption: str, table: pd.DataFrame, numbers: dict[str, str], folded: bool) -> Table:
-    shown = table.head(_MOST_ROWS_LISTED)
-    texts = [_day(shown["time"]), shown["station"], shown["variable"]]
-    cells = [
-        *texts,
-        *([figure_text(value, ".1f") for value in shown[column]] for column in numbers),
-    ]
-    caption += f" (the first {len(shown)} of {len(table):,})" * (len(shown) < len(table))
-    header = ["time", "station", "variable", *numbers.values()]
-    rows = [list(row) for row in zip(*cells, strict=True)]
-    return Table(caption, header, rows, text_columns=len(texts), folded=folded)
+def _listed(caption: str, table: pd.DataFrame, numbers: dict[str, str]) -> Table:
+    """``numbers`` gives the heading of each column of them."""
+    times = table["time"].dt.strftime("%Y-%m-%d %H:%M").str.removesuffix(" 00:00")
+    forms = {"time": "", "station": "", "variable": "", **dict.fromkeys(numbers.values(), ".1f")}
+    listed = table_from(caption, table.assign(time=times).rename(columns=numbers), forms)
+    return replace(listed, folded=len(table) > 12)
 
 
 def _latest_forecasts(outcome: Outcome) -> Section:
-    estimate = outcome.estimates.get(outcome.issued or "")
-    table = corrected_table(outcome.model, estimate, outcome.interval)
+    table = corrected_table(outcome.model, outcome.estimate, outcome.interval)
     latest = table[table["time"] == table.groupby("variable")["time"].transform("max")]
     numbers = {"forecast": "raw", "corrected": "corrected", "lower": "from", "upper": "to"}
     caption = f"The newest of corrected.csv, in {outcome.unit}, with {outcome.interval:.0%} limits"
-    return Section("Latest forecasts", [_listed(caption, latest, numbers, len(latest) > 12)])
+    return Section("Latest forecasts", [_listed(caption, latest, numbers)])
 
 
 def _flagged(outcome: Outcome) -> Section:
     table = flagged_table(outcome.model)
     numbers = {"forecast": "raw forecast", "observed": "observed", "departure_sigmas": "sigmas off"}
     caption = f"{counted(len(table), 'observation')} to check, in {outcome.unit}"
-    parts: list[str | Table | Picture] = [_listed(caption, table, numbers, len(table) > 12)]
-    return Section("Flagged observations", parts if len(table) else [])
+    return Section("Flagged observations", [_listed(caption, table, numbers)] if len(table) else [])
 
 
 def _tuning(outcome: Outcome) -> Section:
-    parts: list[str | Table | Picture] = []
+    parts: list[Part] = []
     for method, estimate in outcome.estimates.items():
         if fits := json_attribute(estimate, "tuning"):
             rows = [

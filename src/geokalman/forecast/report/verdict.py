@@ -6,12 +6,12 @@ from geokalman.errors import counted, listing
 from geokalman.forecast.bias.layout import GROSS_ERROR, IMPOSSIBLE
 from geokalman.forecast.evaluate import RAW
 from geokalman.forecast.report.outcome import Outcome, label
-from geokalman.quality.honesty import judge_coverage
-from geokalman.report.page import Finding, Tone
-from geokalman.report.phrases import comparison, honesty_of
+from geokalman.quality.scorecard import GAIN, GAIN_OVER_BEST
+from geokalman.report.findings import coverage_finding, gain_tone, what_looks_wrong
+from geokalman.report.page import Finding
+from geokalman.report.phrases import comparison
 
 _MOST_DETAILED = 4
-_OVER_BASELINE = "rmse_gain_over_baseline"
 
 
 def headline(outcome: Outcome) -> str:
@@ -55,31 +55,26 @@ def findings(outcome: Outcome) -> list[Finding]:
     return [*found, _what_looks_wrong(outcome)]
 
 
-def _gain(outcome: Outcome, name: str, method: str, metric: str) -> tuple[float, ...]:
-    return tuple(outcome.pooled(name, method, metric + end) for end in ("", "_low", "_high"))
-
-
 def _skill(outcome: Outcome, name: str, method: str) -> Finding:
     baseline = outcome.toughest_baseline(name)
     over_raw, over_baseline = (
-        _gain(outcome, name, method, m) for m in ("rmse_gain", _OVER_BASELINE)
+        outcome.with_interval(name, method, m) for m in (GAIN, GAIN_OVER_BEST)
     )
     score = f"{outcome.pooled(name, baseline, 'rmse'):.2f} {outcome.unit}"
     text = (
         f"The {method} method {comparison(over_raw, 'the raw model')}. It "
         f"{comparison(over_baseline, f'the best simple baseline ({label(baseline)}, {score})')}."
     )
-    tone: Tone = "good" if over_raw[1] > 0 and over_baseline[1] > 0 else "mixed"
-    return Finding(f"Skill, {name}", text, tone if over_raw[0] > 0 else "bad")
+    return Finding(f"Skill, {name}", text, gain_tone(over_raw, over_baseline))
 
 
 def _skill_of_many(outcome: Outcome, method: str) -> Finding:
     names = outcome.scored_variables
     over_raw, over_baseline = (
         sum(outcome.pooled(name, method, f"{metric}_low") > 0 for name in names)
-        for metric in ("rmse_gain", _OVER_BASELINE)
+        for metric in (GAIN, GAIN_OVER_BEST)
     )
-    worse = [name for name in names if outcome.pooled(name, method, "rmse_gain") < 0]
+    worse = [name for name in names if outcome.pooled(name, method, GAIN) < 0]
     text = (
         f"With 95% confidence, {method} beats the raw model in {over_raw} of {len(names)} series, "
         f"and the best simple baseline in {over_baseline}."
@@ -88,21 +83,15 @@ def _skill_of_many(outcome: Outcome, method: str) -> Finding:
 
 
 def _honesty(outcome: Outcome, method: str) -> Finding:
-    nominal, parts, faults = outcome.interval, [], []
-    for name in outcome.scored_variables:
-        value, low, high = _gain(outcome, name, method, outcome.coverage_metric)
-        parts.append(f"{value:.1%} ({name})")
-        if (width := judge_coverage(value, low, high, nominal)) != "honest":
-            faults.append(f"{width} for {name}")
-    judgement = honesty_of(faults)
-    text = f"Its {nominal:.0%} intervals cover {listing(parts)}. {judgement}"
-    tests = {name: outcome.whiteness(name, method) for name in outcome.scored_variables}
+    names, remark = outcome.scored_variables, ""
+    shares = {name: outcome.with_interval(name, method, outcome.coverage_metric) for name in names}
+    tests = {name: outcome.whiteness(name, method) for name in names}
     coloured = [name for name, test in tests.items() if not test.is_white]
     if len(tests) <= _MOST_DETAILED:
-        text += "".join(f" For {name}, t{str(test)[1:]}" for name, test in tests.items())
+        remark = " ".join(f"For {name}, t{str(test)[1:]}" for name, test in tests.items())
     elif coloured:
-        text += f" The errors of {listing(coloured)} are not white: some could be foreseen."
-    return Finding("Uncertainty", text, "bad" if faults else "mixed" if coloured else "good")
+        remark = f"The errors of {listing(coloured)} are not white: some could be predicted."
+    return coverage_finding(outcome.interval, shares, "{share:.1%} ({name})", remark, not coloured)
 
 
 def _published(outcome: Outcome) -> Finding:
@@ -128,7 +117,6 @@ def _what_looks_wrong(outcome: Outcome) -> Finding:
         )
     if impossible := int(np.sum(flags == IMPOSSIBLE)):
         parts.append(f"{counted(impossible, 'impossible temperature')}: neither used nor scored.")
-    parts = parts or ["No observation was flagged."]
     stations, harmed = outcome.model["station"].values, set()
     for name in outcome.scored_variables if outcome.issued else []:
         harmed |= set(stations[outcome.by_station(name, str(outcome.issued), "rmse_gain_high") < 0])
@@ -138,8 +126,7 @@ def _what_looks_wrong(outcome: Outcome) -> Finding:
     silent = stations[outcome.model["forecast"].isnull().all(["variable", "time"]).values]
     if len(silent):
         parts.append(f"There is no forecast for {listing(silent)}; the notes at the end say why.")
-    return Finding(
-        "What looks wrong",
-        " ".join(parts),
-        "mixed" if flags.any() or harmed or len(silent) else "good",
-    )
+    all_clear = "No observation was flagged"
+    if parts and not flags.any():
+        parts.insert(0, f"{all_clear}.")
+    return what_looks_wrong(outcome.model, parts, all_clear)

@@ -8,7 +8,6 @@ from geokalman.gravity.orbits.tracking import ORBIT
 from geokalman.io.netcdf import described
 
 _NOMINAL_START = "2000-01-01"  # of a simulation, since CF wants dates
-UNEXPLAINED = "The field explains the tracking no better than the ellipsoid does"
 
 
 def orbit_dataset(states: Floats, range_rate: Floats, step: float, start: str = "") -> xr.Dataset:

@@ -81,9 +81,9 @@ def geoid_maps(outcome: Outcome) -> Figure:
         for method in outcome.estimates
     }
     columns = min(len(fields), 2)
-    rows = -(-len(fields) // columns)
-    figure, panels = style.new_figure(0.3 + rows * (2.5 if columns > 1 else 4.4), rows, columns)
-    for axes, (title, field) in zip(panels.flat, fields.items(), strict=False):
+    height = 2.5 if columns > 1 else 4.4
+    figure, panels = style.panels(len(fields), columns, height, margin_inches=0.3)
+    for axes, (title, field) in zip(panels, fields.items(), strict=True):
         heights = field.geoid(_LATITUDES, _LONGITUDES, 1e3 * outcome.smoothing_km)
         reach = max(float(np.abs(heights).max()), 1e-12)
         unit = next((unit for unit, size in _UNITS.items() if reach >= size), "µm")
@@ -97,8 +97,6 @@ def geoid_maps(outcome: Outcome) -> Figure:
         figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=unit)
         _world(axes, title)
         axes.grid(False)
-    for axes in panels.flat[len(fields) :]:
-        axes.remove()
     return figure
 
 

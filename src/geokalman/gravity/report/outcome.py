@@ -1,24 +1,20 @@
 """A finished study's results, as its verdict, tables and figures look them up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-
-import xarray as xr
 
 from geokalman.gravity.evaluate import reference_of
 from geokalman.harmonics.field import GravityField
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.scores import PooledScores
-
-_BEST_FIRST = ("dynamic", "differentiation", "published_ukf", "fused_ekf", "published_ekf")
+from geokalman.report.outcome import StudyOutcome
 
 
 @dataclass(frozen=True)
-class Outcome:
-    model: xr.Dataset
-    estimates: Mapping[str, xr.Dataset]
+class Outcome(StudyOutcome):
     score: PooledScores
     smoothing_km: float
+
+    best_first = ("dynamic", "differentiation", "published_ukf", "fused_ekf", "published_ekf")
 
     @property
     def is_real(self) -> bool:
@@ -27,10 +23,6 @@ class Outcome:
     @property
     def reference(self) -> GravityField:
         return reference_of(self.model)
-
-    @property
-    def method(self) -> str | None:
-        return next((name for name in _BEST_FIRST if name in self.estimates), None)
 
     def is_on_residuals(self, method: str) -> bool:
         """Such a filter is no longer the paper's."""

@@ -1,28 +1,22 @@
 """Assemble the report of a gravity study."""
 
 from geokalman.gravity.evaluate import GNSS_ONLY, NORMAL
-from geokalman.gravity.report import figures, verdict
+from geokalman.gravity.report import figures, paper, verdict
 from geokalman.gravity.report.outcome import Outcome
-from geokalman.gravity.report.paper import PAPER, claims
 from geokalman.gravity.report.verdict import length
-from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, filled
+from geokalman.quality.scorecard import COVERAGE
+from geokalman.report.assembly import assemble
+from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text
 
 
 def build_report(outcome: Outcome) -> Report:
-    sections = filled(part(outcome) for part in (_field, _orbits))
+    sections = (part(outcome) for part in (_field, _orbits))
     files = {
         f"fields/{method}.gfc": f"the field by {method}, with formal errors"
         for method in outcome.estimates
     }
-    files |= {"degrees.csv": "degree variances and their errors", "scores.csv": "every score"}
-    return Report(
-        verdict.headline(outcome),
-        verdict.findings(outcome),
-        sections,
-        files,
-        claims(outcome),
-        PAPER,
-    )
+    files["degrees.csv"] = "degree variances and their errors"
+    return assemble(outcome, verdict, paper, sections, files)
 
 
 def _field(outcome: Outcome) -> Section:
@@ -37,7 +31,7 @@ def _field(outcome: Outcome) -> Section:
                 name.replace(NORMAL, "normal field"),
                 length(outcome.geoid(name)),
                 length(outcome.geoid(name, "formal_rmse")),
-                figure_text(outcome.geoid(name, "coverage_90"), ".0%"),
+                figure_text(outcome.geoid(name, COVERAGE), ".0%"),
                 length(outcome.score("relative_velocity", name, "truth", "rmse"), "/s"),
             ]
             for name in (NORMAL, *outcome.estimates)

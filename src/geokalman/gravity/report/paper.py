@@ -16,16 +16,13 @@ PAPER = Paper(
 def claims(outcome: Outcome) -> list[Claim]:
     if outcome.is_real or not outcome.estimates:
         return []
-    published, default, simple = (
-        length(outcome.geoid(name)) for name in ("published_ukf", outcome.method, "differentiation")
-    )
-    return [
-        Claim(
-            f"Geoid error to degree {outcome.reference.degree}",
-            "about 10 µm",
-            published + " on residuals" * outcome.is_on_residuals("published_ukf"),
-            default,
-            f"{simple} (differentiation)",
-            True,
-        )
-    ]
+
+    def error(name: str) -> str:
+        if name == "published":  # of the paper's filters, the one behind this figure
+            return error("published_ukf") + " on residuals" * outcome.is_on_residuals(
+                "published_ukf"
+            )
+        return length(outcome.geoid(name))
+
+    quantity = f"Geoid error to degree {outcome.reference.degree}"
+    return [Claim.of(quantity, "about 10 µm", error, outcome.method, "differentiation")]

@@ -4,12 +4,12 @@ import numpy as np
 
 from geokalman.errors import counted, listing
 from geokalman.gravity.evaluate import NORMAL, REFERENCE
-from geokalman.gravity.orbits.layout import UNEXPLAINED
 from geokalman.gravity.report.outcome import Outcome
 from geokalman.io.account import Caution, stored_notes
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import judge_coverage
-from geokalman.quality.scorecard import MODEL, gain_metric
+from geokalman.quality.scorecard import COVERAGE, MODEL, gain_metric
+from geokalman.report.findings import gain_tone, what_looks_wrong
 from geokalman.report.page import Finding
 from geokalman.report.phrases import comparison
 
@@ -97,15 +97,12 @@ def _held_out(outcome: Outcome, method: str) -> Finding:
     )
     if is_aliased := own > 3 * reference:
         text += " Degrees above the recovered ones may be leaking in: try `background: true`."
-    return Finding(
-        "Held-out tracking",
-        text,
-        "good" if gain[1] > 0 and not is_aliased else "bad" if gain[0] < 0 else "mixed",
-    )
+    tone = gain_tone(gain)
+    return Finding("Held-out tracking", text, "mixed" if is_aliased and tone == "good" else tone)
 
 
 def _uncertainty(outcome: Outcome, method: str) -> Finding:
-    share = outcome.geoid(method, "coverage_90")
+    share = outcome.geoid(method, COVERAGE)
     text = (
         f"Its formal error is {length(outcome.geoid(method, 'formal_rmse'))}, and its 90% "
         f"intervals hold {share:.0%} of the coefficients"
@@ -147,10 +144,9 @@ def _published(outcome: Outcome) -> Finding:
 
 
 def _what_looks_wrong(outcome: Outcome) -> Finding:
-    notes = stored_notes(outcome.model.attrs)
-    parts = [
-        note for note in notes if "left out" in note or " lack " in note or UNEXPLAINED in note
-    ]
+    # Gaps in the tracking are no cautions, which the page would show by itself.
+    notes = [note for note in stored_notes(outcome.model.attrs) if not isinstance(note, Caution)]
+    parts = [note for note in notes if "left out" in note or " lack " in note]
     if (
         "dynamic" in outcome.estimates
         and not (facts := json_attribute(outcome.estimates["dynamic"], "facts"))["converged"]
@@ -159,8 +155,4 @@ def _what_looks_wrong(outcome: Outcome) -> Finding:
             "The last pass of dynamic still moved the geoid by "
             f"{length(facts['changes_m'][-1])}: raise `most_passes` or `crossover_cpr`."
         )
-    if not parts and any(isinstance(note, Caution) for note in notes):
-        parts.append("Nothing in the tracking was flagged, but see the warnings on the inputs.")
-    return Finding(
-        "What looks wrong", " ".join(parts) or "Nothing was flagged.", "mixed" if parts else "good"
-    )
+    return what_looks_wrong(outcome.model, parts, "Nothing was flagged")

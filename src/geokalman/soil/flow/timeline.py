@@ -1,4 +1,4 @@
-"""The stops of a run: the times at which the profile is kept, and the ends of the cycles."""
+"""The output times of a run: those at which the profile is kept, and the analysis times."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,19 +14,19 @@ PROFILE, SERIES = ("time", "depth"), ("cycle", "sensor")
 THETA_UNIT = "m3 m-3"
 
 
-class Stop(NamedTuple):
+class OutputTime(NamedTuple):
     day: float
     time: int | None
     cycle: int | None
     cycle_days: float
 
 
-def stops(model: xr.Dataset, task: str) -> Iterator[Stop]:
+def output_times(model: xr.Dataset, task: str) -> Iterator[OutputTime]:
     days, ends = model["elapsed_days"].values.round(9), model["cycle_end"].values.round(9)
     times, cycles = ({day: index for index, day in enumerate(each)} for each in (days, ends))
     lengths = dict(zip(ends, np.diff(ends, prepend=days[0]), strict=True))
     for day in tracked(np.union1d(days, ends), task):
-        yield Stop(day, times.get(day), cycles.get(day), lengths.get(day, 0.0))
+        yield OutputTime(day, times.get(day), cycles.get(day), lengths.get(day, 0.0))
 
 
 def cycle_times(model: xr.Dataset) -> np.ndarray:

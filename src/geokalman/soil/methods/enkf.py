@@ -21,7 +21,7 @@ from geokalman.soil.flow.hydraulics import ALPHA, KS, PARAMETERS, RESIDUAL, SATU
 from geokalman.soil.flow.timeline import THETA_UNIT
 from geokalman.soil.methods.base import EnsembleMethod
 from geokalman.soil.methods.enkf_options import EnkfOptions
-from geokalman.soil.methods.track_record import TrackRecord
+from geokalman.soil.methods.innovations import InnovationHistory
 
 # Chosen on station-years that are not scored; see docs/validation.md.
 _MEMORY_DAYS = {"soil": 500.0, "demand": 100.0, "shift": 100.0, "bias": 1e5, "passing": 3.0}
@@ -73,7 +73,7 @@ class Filter(EnsembleMethod):
         self._level_sigmas = level * -np.expm1(
             -np.abs(depths[:, None] - seen).min(axis=1) / _LEVEL_CM
         )
-        self.extra, self._record = self._fresh(), TrackRecord(len(self.sensors))
+        self.extra, self._innovations = self._fresh(), InnovationHistory(len(self.sensors))
         self.run.set_soil(self._soils())
         self.run.set_state(
             self.run.members.theta + _START_SIGMA * self.white(len(knots)) @ self._water_root
@@ -129,7 +129,7 @@ class Filter(EnsembleMethod):
             "bias"
         ) + _PASSING_SIGMA * self._error("passing")
         mean, sigma = self._moments(read)
-        sigma, self.rejected[cycle] = self._record.judge(self.observed[cycle], mean, sigma)
+        sigma, self.rejected[cycle] = self._innovations.judge(self.observed[cycle], mean, sigma)
         observed = np.where(self.rejected[cycle], np.nan, self.observed[cycle])[self.used]
         if not np.isnan(observed).all():
             variances, everything = (

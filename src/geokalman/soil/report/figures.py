@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from geokalman.io.netcdf import as_times
 from geokalman.quality.scorecard import MODEL
-from geokalman.quality.scores import half_width
 from geokalman.report import style
 from geokalman.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from geokalman.soil.evaluate import EXPONENTIAL
@@ -20,13 +19,9 @@ _THETA = "θ (m³/m³)"
 _COLOURS = {MODEL: GREY, "published": ORANGE, "enkf": BLUE, EXPONENTIAL: GREEN}
 
 
-def _some(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
-
-
 def series(outcome: Outcome) -> Figure:
     model, estimate, times = outcome.model, outcome.estimate, cycle_times(outcome.model)
-    sensors = _some(model.sizes["sensor"], _MOST_DEPTHS)
+    sensors = style.evenly(model.sizes["sensor"], _MOST_DEPTHS)
     figure, panels = style.new_figure(
         1.8 + 1.35 * len(sensors),
         1 + len(sensors),
@@ -53,9 +48,7 @@ def series(outcome: Outcome) -> Figure:
                     label="published",
                 )
             mean, sigma = (estimate[each].values[:, sensor] for each in (name, f"{name}_sigma"))
-            style.band(
-                axes, times, mean, half_width(sigma, 0.9), BLUE, f"{outcome.method}, 90% band"
-            )
+            style.band(axes, times, mean, sigma, BLUE, str(outcome.method))
         axes.plot(
             times,
             model["observed"][:, sensor],
@@ -93,9 +86,8 @@ def section(outcome: Outcome) -> Figure:
     ]
     if estimate is not None:
         change = estimate["theta"] - model["theta"]
-        reach = max(float(abs(change).max()), 1e-6)
         layers += [
-            ("Filter minus model", change, {"cmap": "RdBu", "vmin": -reach, "vmax": reach}),
+            ("Filter minus model", change, style.diverging(change.values)),
             ("Standard deviation", estimate["theta_sigma"], {"cmap": "cividis"}),
         ]
     figure, panels = style.new_figure(0.8 + 2.1 * len(layers), len(layers), sharex=True)
@@ -123,7 +115,7 @@ def section(outcome: Outcome) -> Figure:
 def profiles(outcome: Outcome) -> Figure:
     model = outcome.model
     figure, panels = style.new_figure(4.2, 1, 2, sharey=True)
-    shown = _some(model.sizes["time"], 7)
+    shown = style.evenly(model.sizes["time"], 7)
     for index, colour in zip(
         shown, (GREY, SKY, BLUE, GREEN, ORANGE, VERMILION, PURPLE), strict=False
     ):

@@ -1,41 +1,28 @@
 """A finished study's results, as its verdict, tables and figures look them up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-import xarray as xr
 
 from geokalman.quality.scorecard import MODEL
+from geokalman.report.outcome import StudyOutcome
 from geokalman.report.skill import Skill
-from geokalman.soil.evaluate import EXPONENTIAL, PERSISTENCE
+from geokalman.soil.evaluate import EXPONENTIAL
 
-_RIVALS = {
-    MODEL: "the model alone",
-    PERSISTENCE: "persistence",
-    EXPONENTIAL: "the exponential filter",
-}
+_BASELINES = {EXPONENTIAL: "the exponential filter"}
 _LEAST_GAIN = 0.05
 
 
 @dataclass(frozen=True)
-class Outcome:
-    model: xr.Dataset
-    estimates: Mapping[str, xr.Dataset]
+class Outcome(StudyOutcome):
     scores: pd.DataFrame
+
+    best_first = ("enkf", "published")
 
     @cached_property
     def skill(self) -> Skill:
-        return Skill(self.scores, "theta", "m³/m³", ".4f", _RIVALS)
-
-    @property
-    def method(self) -> str | None:
-        return next((name for name in ("enkf", "published") if name in self.estimates), None)
-
-    @property
-    def estimate(self) -> xr.Dataset | None:
-        return self.estimates.get(str(self.method))
+        return Skill(self.scores, "theta", "m³/m³", ".4f", _BASELINES, "depth", "profile")
 
     @property
     def deep_stage(self) -> str | None:

@@ -2,22 +2,12 @@
 
 import pandas as pd
 
-from geokalman.report.page import Part, Picture, Report, Section, Table, filled, table_from
-from geokalman.soil.report import figures, verdict
+from geokalman.report.assembly import assemble
+from geokalman.report.page import Part, Picture, Report, Section, Table, table_from
+from geokalman.soil.report import figures, paper, verdict
 from geokalman.soil.report.outcome import Outcome
-from geokalman.soil.report.paper import PAPER, claims
 
-_FILES = {
-    "sensors.csv": "each sensor's readings, forecasts and estimates",
-    "scores.csv": "every score, pooled and by depth",
-}
-_STAGES = {
-    "forecast": "next reading",
-    "held_out": "held-out depths",
-    "truth": "whole profile",
-    "open_loop": "no filter",
-    "analysis": "fit, not skill",
-}
+_FILES = {"sensors.csv": "each sensor's readings, forecasts and estimates"}
 _METRICS = {
     "rmse": "RMSE",
     "re": "RE",
@@ -28,15 +18,8 @@ _METRICS = {
 
 
 def build_report(outcome: Outcome) -> Report:
-    sections = filled(part(outcome) for part in (_moisture, _skill, _water))
-    return Report(
-        verdict.headline(outcome),
-        verdict.findings(outcome),
-        sections,
-        _FILES,
-        claims(outcome),
-        PAPER,
-    )
+    sections = (part(outcome) for part in (_moisture, _skill, _water))
+    return assemble(outcome, verdict, paper, sections, _FILES, "depth")
 
 
 def _moisture(outcome: Outcome) -> Section:
@@ -58,7 +41,7 @@ def _moisture(outcome: Outcome) -> Section:
 def _skill(outcome: Outcome) -> Section:
     if outcome.scores.empty:
         return Section("Skill", [])
-    parts: list[Part] = [outcome.skill.table("Errors", _STAGES), _by_depth(outcome)]
+    parts: list[Part] = [outcome.skill.table("Errors"), _by_depth(outcome)]
     if outcome.deep_stage:
         against = "the simulated truth" if outcome.deep_stage == "truth" else "the held-out sensors"
         parts.insert(
@@ -83,7 +66,7 @@ def _by_depth(outcome: Outcome) -> Table:
         columns=_METRICS | {"site": "cm"}
     )
     wide = wide.assign(
-        scored=wide["stage"].map(_STAGES), method=wide["method"].str.replace("_", " ")
+        scored=wide["stage"].map(outcome.skill.stages), method=wide["method"].str.replace("_", " ")
     )
     forms = dict(zip(_METRICS.values(), (".4f", "+.3f", ".4f", ".2f", ".2f"), strict=True))
     return table_from(

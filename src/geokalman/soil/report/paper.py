@@ -1,8 +1,9 @@
 """What Wang et al. (2012) claim, beside what a study gives."""
 
+from geokalman.quality.scorecard import PERSISTENCE
 from geokalman.report.claims import Claim, Paper
 from geokalman.report.page import figure_text
-from geokalman.soil.evaluate import EXPONENTIAL, PERSISTENCE
+from geokalman.soil.evaluate import EXPONENTIAL
 from geokalman.soil.report.outcome import Outcome
 from geokalman.soil.report.verdict import reach
 
@@ -14,37 +15,22 @@ PAPER = Paper(
 
 
 def claims(outcome: Outcome) -> list[Claim]:
-    skill, methods = outcome.skill, ("published", str(outcome.method))
-    if not skill.has(outcome.method, "forecast"):
+    skill, method = outcome.skill, outcome.method
+    if not skill.has(method, "forecast"):
         return []
-    found = [
-        Claim(
-            "RMSE of the one-day surface forecast",
-            "0.0206, from 0.0256",
-            skill.text(methods[0], "forecast"),
-            skill.text(methods[1], "forecast"),
-            f"{skill.text(PERSISTENCE, 'forecast')} (persistence)",
-            True,
-        )
-    ]
+
+    def depth(name: str) -> str:
+        return reach(outcome.helped_depth(name, "rmse"))
+
+    def correlation(name: str) -> str:
+        return figure_text(skill.value(name, "held_out", "correlation"))
+
+    quantity = "RMSE of the one-day surface forecast"
+    found = [skill.claim(quantity, "0.0206, from 0.0256", "forecast", method, PERSISTENCE)]
     if outcome.deep_stage and "published" in outcome.estimates:
-        published, default = (reach(outcome.helped_depth(name, "rmse")) for name in methods)
-        found.append(
-            Claim("Depth to which the RMSE falls", "down to 50 cm", published, default, "–", True)
-        )
-    if skill.has(outcome.method, "held_out"):
-        published, default, simple = (
-            figure_text(skill.value(name, "held_out", "correlation"))
-            for name in (*methods, EXPONENTIAL)
-        )
-        found.append(
-            Claim(
-                "Correlation at held-out depths",
-                "not given",
-                published,
-                default,
-                f"{simple} (exponential filter)",
-                True,
-            )
-        )
+        quantity = "Depth to which the RMSE falls"
+        found.append(Claim.of(quantity, "down to 50 cm", depth, method, None))
+    if skill.has(method, "held_out"):
+        quantity = "Correlation at held-out depths"
+        found.append(Claim.of(quantity, "not given", correlation, method, EXPONENTIAL))
     return found

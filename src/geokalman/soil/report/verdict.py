@@ -6,43 +6,36 @@ import xarray as xr
 from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.quality.honesty import whiteness
-from geokalman.quality.scorecard import MODEL
+from geokalman.quality.scorecard import MODEL, PERSISTENCE
+from geokalman.report.findings import what_looks_wrong
 from geokalman.report.page import Finding, figure_text
-from geokalman.soil.evaluate import EXPONENTIAL, PERSISTENCE, depth_labels
+from geokalman.soil.evaluate import EXPONENTIAL, depth_labels
 from geokalman.soil.flow.stepping import FLUXES
 from geokalman.soil.report.outcome import Outcome
 
-_BANDS = {
-    "forecast": "the next readings",
-    "held_out": "the readings at held-out depths",
-    "truth": "the true profile",
-}
 _SUSPECT_BIAS = 0.1
 
 
 def headline(outcome: Outcome) -> str:
     skill, method, model = outcome.skill, outcome.method, outcome.model
     if method is None or not skill.has(method, "forecast"):
-        fit = f" Its RMSE at the sensors is {skill.text(MODEL, 'open_loop')}." * skill.has(
-            MODEL, "open_loop"
-        )
         reason = (
             "without a filter" if method is None else "with too few readings to score a forecast"
         )
         return (
             f"The model ran for {counted(np.ptp(model['elapsed_days'].values), 'day')}, "
-            f"{reason}.{fit}"
+            f"{reason}.{skill.model_fit('sensors')}"
         )
     depths = listing(
         depth_labels(model["sensor_depth"].values[outcome.estimates[method]["assimilated"] > 0])
     )
-    rivals = (
+    baselines = (
         f"model {skill.value(MODEL, 'forecast'):.4f}, persistence "
         f"{skill.value(PERSISTENCE, 'forecast'):.4f}"
     )
     text = (
         f"At {depths} cm, {method} forecasts the next reading with an RMSE of "
-        f"{skill.text(method, 'forecast')} ({rivals})."
+        f"{skill.text(method, 'forecast')} ({baselines})."
     )
     if outcome.deep_stage:
         text += (
@@ -59,23 +52,14 @@ def findings(outcome: Outcome) -> list[Finding]:
     skill, method, estimate = outcome.skill, str(outcome.method), outcome.estimate
     if estimate is None:
         return [_balance(outcome.model, None)]
-    topics = {
-        "forecast": "The forecast",
-        "held_out": "Held-out depths",
-        "truth": "The whole profile",
-    }
-    found = [
-        skill.finding(topic, method, stage, "days")
-        for stage, topic in topics.items()
-        if skill.has(method, stage)
-    ]
+    found = skill.findings(method, "days")
     if outcome.deep_stage:
         found.append(_depth(outcome, method, outcome.deep_stage))
     if found:
         errors = (
             (estimate["forecast"] - outcome.model["observed"]) / estimate["forecast_sigma"]
         ).values[:, estimate["assimilated"] > 0]
-        found.append(skill.honesty(method, _BANDS, str(whiteness(errors))))
+        found.append(skill.honesty(method, "the true profile", str(whiteness(errors))))
     if skill.has("published", "forecast"):
         found.append(_published(outcome))
     return [*found, _balance(outcome.model, estimate), _what_looks_wrong(outcome, estimate)]
@@ -152,12 +136,6 @@ def _what_looks_wrong(outcome: Outcome, estimate: xr.Dataset) -> Finding:
             f"At {listing(depth_labels(far))} cm, model and sensor differ by over "
             f"{_SUSPECT_BIAS} on average: check the `layers` and the calibration."
         )
-    frozen = (
-        f" {counted(int(model['frozen'].sum()), 'value')} in frozen soil are neither used "
-        "nor scored." * bool(model["frozen"].any())
-    )
-    return Finding(
-        "What looks wrong",
-        (" ".join(parts) or "No reading was flagged.") + frozen,
-        "mixed" if parts else "good",
-    )
+    frozen = int(model["frozen"].sum())
+    remark = f"{counted(frozen, 'value')} in frozen soil are neither used nor scored."
+    return what_looks_wrong(model, parts, "No reading was flagged", remark * bool(frozen))

@@ -1,4 +1,4 @@
-"""What a filter's past misses say about its next band, and about a reading far outside it."""
+"""What a filter's past innovations say about its next band, and about a reading far outside it."""
 
 from collections import deque
 
@@ -12,9 +12,9 @@ _SPIKE_SIGMAS, _SPIKE = 6.0, 0.08
 _NINETY = float(half_width(np.ones(1), 0.9)[0])
 
 
-class TrackRecord:
+class InnovationHistory:
     def __init__(self, sensors: int) -> None:
-        self._misses = [deque([_NINETY] * _FIRST, _MOST) for _ in range(sensors)]
+        self._sizes = [deque([_NINETY] * _FIRST, _MOST) for _ in range(sensors)]
         self._was_off = np.zeros(sensors, bool)
 
     def judge(self, observed: Floats, mean: Floats, sigma: Floats) -> tuple[Floats, Flags]:
@@ -22,9 +22,9 @@ class TrackRecord:
 
         A sudden fall is a spike until the next reading confirms it. A rise may be unmeasured rain.
         """
-        scaled = sigma * [sorted(own)[int(0.9 * len(own))] / _NINETY for own in self._misses]
+        scaled = sigma * [sorted(own)[int(0.9 * len(own))] / _NINETY for own in self._sizes]
         for sensor in np.flatnonzero(read := ~np.isnan(observed)):
-            self._misses[sensor].append(abs(observed[sensor] - mean[sensor]) / sigma[sensor])
+            self._sizes[sensor].append(abs(observed[sensor] - mean[sensor]) / sigma[sensor])
         is_off = mean - observed > np.maximum(_SPIKE_SIGMAS * scaled, _SPIKE)
         spikes, self._was_off = is_off & ~self._was_off, np.where(read, is_off, self._was_off)
         return scaled, spikes
