@@ -31,7 +31,7 @@ def test_a_good_correction_is_called_good_and_simulated_data_say_so(tmp_path):
     assert "It beats the best simple baseline" in page
     assert "That is honest" in page
     assert "Simulated data." in page
-    figures = list((tmp_path / "figures").iterdir())
+    figures = list((tmp_path / "figures").glob("*.svg"))
     assert len(figures) == page.count("data:image/svg+xml") == 6
     assert all("SIMULATED DATA" in figure.read_text() for figure in figures)
 

@@ -99,11 +99,7 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
             described("index of the analysis time that ends the period", "1"),
         ),
         "outlook_time": layout.time_variable(inputs, "outlook_time", ends[own:]),
-        "stop_days": (
-            layout.CYCLE,
-            problem.days,
-            described("analysis time since the start", "day"),
-        ),
+        "stop_days": (layout.CYCLE, problem.days, described("analysis time since start", "day")),
         "term": ("term", np.array(BUDGET_TERMS), {"long_name": "term of the water budget"}),
     }
     cautions = [note for note in notes if isinstance(note, Caution)]

@@ -1,6 +1,7 @@
 """The evaluate stage: score every method and baseline on the same rows, after train_until."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -80,12 +81,8 @@ def _score_variable(
     tables = []
     for method, error in errors.items():
         sigma = own[method]["sigma"].values[steps] if method in own else None
-        by_site = _point_scores(error, errors[RAW], accepted, sigma, interval)
-        all_sigmas = None if sigma is None else sigma.ravel()
-        pooled = _point_scores(
-            error.ravel(), errors[RAW].ravel(), accepted.ravel(), all_sigmas, interval
-        )
-        found = {metric: np.append(pooled[metric], by_site[metric]) for metric in pooled}
+        arrays = [error, errors[RAW], accepted, *([] if sigma is None else [sigma])]
+        found = scores.pooled_and_by_site(partial(_point_scores, interval), *arrays)
         if method != RAW:
             found |= bootstrap.gain(GAIN, error, errors[RAW])
         if sigma is not None:
@@ -99,7 +96,7 @@ def _score_variable(
 
 
 def _point_scores(
-    error: Floats, raw_error: Floats, accepted: Flags, sigma: Floats | None, interval: float
+    interval: float, error: Floats, raw_error: Floats, accepted: Flags, sigma: Floats | None = None
 ) -> dict[str, Floats]:
     found = scores.error_scores(error)
     raw_mae = scores.mean_of_present(np.abs(raw_error))

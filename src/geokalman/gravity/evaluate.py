@@ -1,6 +1,7 @@
 """The evaluate stage: each method's field and orbit, against the truth or against held-out data."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,10 @@ def evaluate(
     return pd.DataFrame(rows, columns=SCORE_COLUMNS).dropna()
 
 
+def _pooled(variable: str, method: str, stage: str, found: Mapping[str, Any], n: int) -> list[_Row]:
+    return [(variable, POOLED, method, stage, metric, value, n) for metric, value in found.items()]
+
+
 def _statistics(variable: str, method: str, stage: str, errors: Floats) -> list[_Row]:
     if len(errors := errors[~np.isnan(errors)]) < 2:
         return []
@@ -54,10 +59,7 @@ def _statistics(variable: str, method: str, stage: str, errors: Floats) -> list[
         "sd_error": errors.std(ddof=1),
         "rmse": np.sqrt(np.mean(errors**2)),
     }
-    return [
-        (variable, POOLED, method, stage, metric, value, len(errors))
-        for metric, value in found.items()
-    ]
+    return _pooled(variable, method, stage, found, len(errors))
 
 
 def _orbit_rows(
@@ -108,10 +110,7 @@ def _field_rows(model: xr.Dataset, fields: Mapping[str, GravityField]) -> list[_
             found[COVERAGE] = float(
                 np.mean((np.abs(errors.coefficients) < half_width(own.sigmas, 0.9))[estimated])
             )
-        rows += [
-            ("geoid", POOLED, method, stage, metric, value, (own.degree + 1) ** 2 - 4)
-            for metric, value in found.items()
-        ]
+        rows += _pooled("geoid", method, stage, found, (own.degree + 1) ** 2 - 4)
     return rows
 
 
@@ -142,10 +141,8 @@ def _held_out_rows(
     ]
     for method in fields:
         gains = draws.gain(gain_metric(NORMAL), errors[method][:, None], errors[NORMAL][:, None])
-        rows += [
-            ("line_of_sight", POOLED, method, "held_out", metric, value[0], len(measured))
-            for metric, value in gains.items()
-        ]
+        found = {metric: value[0] for metric, value in gains.items()}
+        rows += _pooled("line_of_sight", method, "held_out", found, len(measured))
     return rows
 
 

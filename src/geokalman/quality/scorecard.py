@@ -72,7 +72,7 @@ def score_table(parts: list[pd.DataFrame]) -> pd.DataFrame:
 class Scorecard:
     def __init__(self, variable: str, seed: int) -> None:
         self.variable, self.seed = variable, seed
-        self._rows: list[pd.DataFrame] = []
+        self.rows: list[pd.DataFrame] = []
 
     def add_stage(
         self,
@@ -99,10 +99,7 @@ class Scorecard:
             centred = errors - scores.mean_of_present(errors)
             found |= scores.pooled_and_by_site(lambda own: {"ubrmse": scores.rmse(own)}, centred)
             if name in methods:
-                sigmas = methods[name][1]
-                hits = scores.share_within(
-                    errors[None], scores.half_width(sigmas, PROBABILITY)[None]
-                )
+                hits = scores.coverage(errors[None], methods[name][1][None], PROBABILITY)
                 found |= scores.pooled_and_by_site(
                     lambda own: {COVERAGE: scores.mean_of_present(own)}, hits
                 )
@@ -116,18 +113,7 @@ class Scorecard:
                     key: np.append(own[0], rest) if pooled_only else own
                     for key, own in resampled.items()
                 }
-            self.add(name, stage, sites, found, errors)
-
-    def add(
-        self,
-        method: str,
-        stage: str,
-        sites: Iterable[object] | None,
-        found: Mapping[str, Floats],
-        errors: Floats,
-    ) -> None:
-        """Further scores, as ``score_rows`` takes them."""
-        self._rows.append(score_rows(self.variable, method, stage, sites, found, errors))
+            self.rows.append(score_rows(self.variable, name, stage, sites, found, errors))
 
     def table(self) -> pd.DataFrame:
-        return score_table(self._rows)
+        return score_table(self.rows)

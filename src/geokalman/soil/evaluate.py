@@ -10,7 +10,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.quality.bootstrap import block_length
-from geokalman.quality.scorecard import MODEL, PERSISTENCE, Scorecard, persistence
+from geokalman.quality.scorecard import MODEL, PERSISTENCE, Scorecard, persistence, score_rows
 from geokalman.quality.scores import correlation, mean_of_present, pooled_and_by_site
 from geokalman.soil.flow.column import interpolation
 from geokalman.soil.methods.baselines import exponential_filter
@@ -115,13 +115,11 @@ def _add(
     errors = {name: (values - observed, sigma) for name, (values, sigma) in methods.items()}
     # Errors below the surface last for weeks.
     block = block_length(len(days)) if stage == "forecast" else max(len(days) // 12, 1)
-    card.add_stage(
-        stage,
+    labels, misfits = (
         depth_labels(depths),
-        {name: values - observed for name, values in baselines.items()},
-        errors,
-        block,
+        {name: own - observed for name, own in baselines.items()},
     )
+    card.add_stage(stage, labels, misfits, errors, block)
     for name, values in series.items():
         found = pooled_and_by_site(_relative_error, values - observed, observed)
         pairs = {
@@ -134,7 +132,7 @@ def _add(
         for metric, pair in pairs.items():
             by_depth = correlation(*pair)
             found[metric] = np.append(mean_of_present(by_depth), by_depth)
-        card.add(name, stage, depth_labels(depths), found, observed)
+        card.rows.append(score_rows(card.variable, name, stage, labels, found, observed))
 
 
 def _relative_error(errors: Floats, observed: Floats) -> dict[str, Floats]:

@@ -1,6 +1,7 @@
 """Assemble the report of a deformation study."""
 
 import numpy as np
+import pandas as pd
 
 from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH, SMOOTHED
 from geokalman.deformation.methods import noise
@@ -172,6 +173,16 @@ def _reliability(outcome: Outcome) -> Section:
     return Section("Reliability", parts)
 
 
+def _scores_in_mm(outcome: Outcome, method: str, stage: str) -> dict[str, object]:
+    axes, score = AXES[: outcome.model.attrs["dimensions"]], outcome.scores
+    return {
+        "method": method.replace("_", " "),
+        **{f"RMSE, {axis}": 1e3 * score(axis, method, stage, "rmse") for axis in (*axes, POSITION)},
+        "median error": 1e3 * score(POSITION, method, stage, "median_absolute_error"),
+        "in 90% interval": np.mean([score(axis, method, stage, COVERAGE) for axis in axes]),
+    }
+
+
 def _skill(outcome: Outcome) -> Section:
     parts: list[Part] = []
     stages = {
@@ -183,35 +194,12 @@ def _skill(outcome: Outcome) -> Section:
             (name, "truth") for name in (SINGLE_EPOCH, *outcome.estimates, SMOOTHED)
         ],
     }
-    axes = AXES[: outcome.model.attrs["dimensions"]]
     for caption, methods in stages.items():
-        rows = [
-            [
-                method.replace("_", " "),
-                *(
-                    figure_text(1000 * outcome.scores(axis, method, stage, "rmse"), ",.2f")
-                    for axis in (*axes, POSITION)
-                ),
-                figure_text(
-                    1000 * outcome.scores(POSITION, method, stage, "median_absolute_error"), ",.2f"
-                ),
-                figure_text(
-                    float(
-                        np.mean([outcome.scores(axis, method, stage, COVERAGE) for axis in axes])
-                    ),
-                    ".0%",
-                ),
-            ]
-            for method, stage in methods
-            if not np.isnan(outcome.scores(POSITION, method, stage, "rmse"))
-        ]
-        header = [
-            "method",
-            *(f"RMSE, {axis}" for axis in (*axes, POSITION)),
-            "median error",
-            "in 90% interval",
-        ]
-        parts += [Table(f"{caption} (mm)", header, rows)] if rows else []
+        scored = [key for key in methods if not np.isnan(outcome.scores(POSITION, *key, "rmse"))]
+        if scored:
+            frame = pd.DataFrame([_scores_in_mm(outcome, *key) for key in scored])
+            forms = dict.fromkeys(frame.columns, ",.2f") | {"method": "", "in 90% interval": ".0%"}
+            parts.append(table_from(f"{caption} (mm)", frame, forms))
     if outcome.kalman and (fits := json_attribute(outcome.kalman, "tuning")):
         labels = {
             noise.START_VELOCITY: "sigma of the first velocity (mm/year)",

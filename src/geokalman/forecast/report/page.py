@@ -86,26 +86,19 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
         outcome.coverage_metric: (f"in {outcome.interval:.0%} interval", ".1%"),
     }
     values = pd.DataFrame(
-        {
-            metric: [outcome.pooled(name, method, metric) for method in outcome.methods]
-            for metric in columns
-        },
-        index=outcome.methods,
-    ).dropna(axis=1, how="all")
-    pairs = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)))
-    return Table(
-        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit}. Skill is 1 − MAE / raw MAE.",
-        ["method", *(columns[metric][0] for metric in values.columns)],
         [
-            [
-                label(method),
-                *(figure_text(values[m][method], columns[m][1]) for m in values.columns),
-            ]
+            [outcome.pooled(name, method, metric) for metric in columns]
             for method in outcome.methods
         ],
-        stressed_row=outcome.methods.index(outcome.issued or RAW),
-        folded=folded,
+        columns=[heading for heading, _ in columns.values()],
+    ).dropna(axis=1, how="all")
+    pairs = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)))
+    table = table_from(
+        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit}. Skill is 1 − MAE / raw MAE.",
+        values.assign(method=[label(method) for method in outcome.methods]),
+        {"method": ""} | {heading: form for heading, form in columns.values() if heading in values},
     )
+    return replace(table, stressed_row=outcome.methods.index(outcome.issued or RAW), folded=folded)
 
 
 def _variable(outcome: Outcome, name: str, number: int) -> Section:
