@@ -5,10 +5,13 @@ vectors.
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from geokalman.compiled import primitive
 
 WIDTH = 4
 
@@ -34,7 +37,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(cgutils.gep(builder, data, values[1]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@primitive(lambda array, place: array.flat[place : place + WIDTH])
 def load(typing: Any, array: Any, place: Any) -> Any:
     """From a contiguous array, counted as if it were flat."""
 
@@ -44,7 +47,7 @@ def load(typing: Any, array: Any, place: Any) -> Any:
     return _LANES(array, types.intp), generate
 
 
-@intrinsic
+@primitive(lambda number: np.full(WIDTH, number))
 def repeated(typing: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = ir.Constant(_VECTOR, ir.Undefined)
@@ -55,7 +58,7 @@ def repeated(typing: Any, number: Any) -> Any:
     return _LANES(types.float64), generate
 
 
-@intrinsic
+@primitive(np.sum)
 def total(typing: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b, c, d = (

@@ -5,7 +5,10 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
+
+from geokalman.arrays import Floats
+from geokalman.compiled import primitive
 
 # A named symbol, unlike an address, stays valid in cached machine code.
 _SYMBOL = "geokalman_dgemm"
@@ -14,7 +17,14 @@ binding.add_symbol(_SYMBOL, get_cython_function_address("scipy.linalg.cython_bla
 PLAIN, TRANSPOSED = ord("N"), ord("T")
 
 
-@intrinsic
+def _gemm_by_numpy(
+    a: Floats, a_form: int, b: Floats, b_form: int, out: Floats, weight: float, kept: float
+) -> None:
+    product = weight * ((a if a_form == PLAIN else a.T) @ (b if b_form == PLAIN else b.T))
+    out[:] = product + kept * out if kept else product
+
+
+@primitive(_gemm_by_numpy)
 def gemm(
     typing: Any, a: Any, a_form: Any, b: Any, b_form: Any, out: Any, weight: Any, kept: Any
 ) -> Any:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from geokalman.arrays import Floats
+from geokalman.compiled import primitive
 from geokalman.filters.internal.screening import Screening
 
 NO_CALLBACK = 0
@@ -24,7 +24,11 @@ COMPILED_SIGNATURE = types.int64(types.int64, types.int64, _NUMBERS, _NUMBERS, _
 C_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 2, *[ctypes.c_void_p] * 3)
 
 
-@intrinsic
+def _call_by_ctypes(address: int, step: int, count: int, *arrays: Floats) -> bool:
+    return C_SIGNATURE(address)(step, count, *(array.ctypes.data for array in arrays)) == SUCCESS
+
+
+@primitive(_call_by_ctypes)
 def call_back(
     typing: Any, address: Any, step: Any, count: Any, first: Any, second: Any, third: Any
 ) -> Any:

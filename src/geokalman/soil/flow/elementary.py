@@ -5,16 +5,21 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from geokalman.compiled import inline_kernel
+from geokalman.compiled import inline_kernel, primitive
 
 _LN2 = math.log(2.0)
 _TWO_TO_52 = 2.0**52
 _BITS_OF_TWO_TO_52, _BITS_OF_ROOT_HALF, _BITS_OF_ONE = 0x433 << 52, 0x3FE6A09E667F3BCD, 0x3FF << 52
 
 
-@intrinsic
+def _same_bits_by_numpy(value: Any) -> Any:
+    if isinstance(value, float):
+        return np.float64(value).view(np.int64)
+    return np.int64(value).view(np.float64)
+
+
+@primitive(_same_bits_by_numpy)
 def _same_bits(typing: Any, value: Any) -> Any:
     """A float's bits as an integer, or the other way round."""
 
