@@ -116,7 +116,6 @@ def test_an_online_filter_takes_a_steps_own_matrices_and_can_be_copied():
     assert_allclose([twin.mean[0], twin.covariance[0, 0]], [1, 18.01])
 
 
-ZONED = pd.date_range("2020", periods=2, tz="UTC")
 SCALAR = nonlinear(
     initial_mean=[1, 2], transition=lambda x, dt, p: x[0], observation=lambda x, p: x[0]
 )
@@ -125,7 +124,7 @@ SCALAR = nonlinear(
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: nonlinear(times=ZONED), "times must be .* real"),
+        (lambda: nonlinear(times=["May", "June"]), "times must be .* real"),
         (lambda: kalman_filter(linear(), np.ones((3, 1, 1))), "squeeze it"),
         (lambda: kalman_filter(nonlinear(), [1]), "takes a LinearModel"),
         (lambda: extended_kalman_filter(linear(), [1]), "takes a NonlinearModel"),

@@ -109,8 +109,8 @@ def test_the_unscented_filter_and_smoother_agree_with_filterpy(constants):
     for step, observed in enumerate(observations):
         if step:
             peer.predict()
-        # filterpy reuses points that lack the process noise, which is wrong even when linear.
-        peer.sigmas_f = points.sigma_points(peer.x, peer.P)
+        else:
+            peer.sigmas_f = points.sigma_points(peer.x, peer.P)
         peer.update(observed)
         assert_allclose(found.filtered_means[step], peer.x, atol=1e-10)
         assert_allclose(found.filtered_covariances[step], peer.P, atol=1e-11)

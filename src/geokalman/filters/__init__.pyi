@@ -4,6 +4,7 @@ from .ensemble_analysis import perturbed_update as perturbed_update
 from .ensemble_analysis import transform_update as transform_update
 from .internal.checks import FilterError as FilterError
 from .kinematics import kinematic_matrices as kinematic_matrices
+from .kinematics import time_steps as time_steps
 from .linear import filter_bank as filter_bank
 from .linear import filtered_states as filtered_states
 from .linear import forecast_observations as forecast_observations

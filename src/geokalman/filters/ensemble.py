@@ -1,6 +1,7 @@
 """The ensemble Kalman filters, for models too large or too nonlinear for a covariance matrix."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Literal
 
@@ -10,12 +11,12 @@ from numpy.typing import ArrayLike
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.errors import FilterError, listing
 from geokalman.filters import ensemble_analysis as analysis
-from geokalman.filters.internal.checks import check_model, float_array
+from geokalman.filters.internal.checks import check_model, float_array, real_array
 from geokalman.filters.internal.noise import Noise
 from geokalman.filters.internal.screening import Screen, Screening
 from geokalman.filters.localization import Localization
 from geokalman.filters.model_error import CorrelatedModelError
-from geokalman.filters.nonlinear_model import NonlinearModel, checked_observations
+from geokalman.filters.nonlinear_model import NonlinearModel
 from geokalman.filters.results import EnsembleResult
 from geokalman.progress import tracked
 
@@ -55,7 +56,8 @@ def ensemble_filter(
     if not isinstance(generator, np.random.Generator):
         raise ValueError("generator must be a numpy Generator, such as np.random.default_rng(1)")
     check_model(model, NonlinearModel)
-    observed, screening = checked_observations(observations), Screening(screen) if screen else None
+    observed, labels = model.labelled(observations)
+    screening = Screening(screen) if screen else None
     (length, m), n = observed.shape, model.state_size
     analysis.check_localization(localization, n, m)
     factors, (lowest, highest) = _checked_inflation(inflation, n), _checked_bounds(bounds, n)
@@ -111,7 +113,7 @@ def ensemble_filter(
         result.filtered_means[step], result.filtered_sigmas[step] = _moments(ensemble)
         result.ensembles[step if keep_ensembles else 0] = ensemble
     result.screened_out.extend(screening.screened_out if screening else [])
-    return result
+    return replace(result, labels=labels)
 
 
 def _start(
@@ -197,7 +199,7 @@ def _checked_inflation(inflation: ArrayLike, n: int) -> Floats:
 def _checked_bounds(bounds: tuple[ArrayLike, ArrayLike], n: int) -> tuple[Floats, Floats]:
     if len(bounds) != 2:
         raise ValueError("bounds must be a pair: the lowest values, and the highest")
-    lowest, highest = (_per_state("bounds", np.asarray(each, dtype=float), n) for each in bounds)
+    lowest, highest = (_per_state("bounds", real_array("bounds", each), n) for each in bounds)
     if not (lowest <= highest).all():
         raise ValueError("bounds must have lowest <= highest for every state; use ±inf for none")
     return lowest, highest

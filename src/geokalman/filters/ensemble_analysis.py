@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from geokalman.arrays import Floats
-from geokalman.filters.internal.checks import float_array
+from geokalman.filters.internal.checks import float_array, real_array
 from geokalman.filters.internal.noise import Noise, checked_covariance
 from geokalman.filters.localization import Localization, dense_blocks
 
@@ -103,9 +103,9 @@ def transform_update(
 
 def inflate(ensemble: ArrayLike, factor: ArrayLike) -> Floats:
     """Multiply the members' departures from their mean, by one factor or by one per state."""
-    members = np.asarray(ensemble, dtype=float)
+    members = real_array("ensemble", ensemble)
     mean = members.mean(axis=0)
-    return mean + np.asarray(factor) * (members - mean)
+    return mean + float_array("factor", factor) * (members - mean)
 
 
 def rotate(ensemble: Floats, generator: np.random.Generator) -> Floats:
@@ -210,13 +210,13 @@ def _checked(
     noise: ArrayLike,
     localization: Localization | None,
 ) -> tuple[Floats, Evidence]:
-    members, foreseen = checked_ensemble("ensemble", ensemble), float_array("predicted", predicted)
+    members, expected = checked_ensemble("ensemble", ensemble), float_array("predicted", predicted)
     values = np.atleast_1d(float_array("observed", observed, missing_allowed=True))
-    if foreseen.shape != (len(members), *values.shape) or values.ndim != 1:
+    if expected.shape != (len(members), *values.shape) or values.ndim != 1:
         raise ValueError(
-            f"predicted has shape {foreseen.shape} and observed {values.shape}; "
+            f"predicted has shape {expected.shape} and observed {values.shape}; "
             f"they must be ({len(members)}, m) and (m,)"
         )
     check_localization(localization, members.shape[1], len(values))
     errors = Noise(checked_covariance("noise", noise, len(values)), "noise")
-    return members, Evidence(foreseen, values, errors, localization)
+    return members, Evidence(expected, values, errors, localization)

@@ -5,16 +5,25 @@ from numpy.typing import ArrayLike
 from scipy.special import factorial
 
 from geokalman.arrays import Floats
-from geokalman.filters.internal.checks import float_array
+from geokalman.filters.internal.times import TimeUnit, durations, elapsed, holds_dates
 
 
-def kinematic_matrices(dt: ArrayLike, order: int = 1, axes: int = 1) -> tuple[Floats, Floats]:
+def time_steps(times: ArrayLike, time_unit: TimeUnit = "D") -> Floats:
+    """The dt that leads into each of these dates, durations or numbers; the first is 0."""
+    numbers = elapsed(times, time_unit)
+    return np.diff(numbers, prepend=numbers[:1])
+
+
+def kinematic_matrices(
+    dt: ArrayLike, order: int = 1, axes: int = 1, *, time_unit: TimeUnit = "D"
+) -> tuple[Floats, Floats]:
     """The transition, and the process noise of unit spectral density, for each dt.
 
     The state is all axes' positions, then their velocities, and so on up to the ``order``-th
     derivative, which is a random walk in continuous time. So two steps equal one of their length.
+    Durations count in ``time_unit``, and dates stand for their ``time_steps``.
     """
-    intervals = float_array("dt", dt)
+    intervals = time_steps(dt, time_unit) if holds_dates(dt) else durations("dt", dt, time_unit)
     if (intervals < 0).any() or order < 0 or axes < 1:
         raise ValueError("dt and order must not be negative, and axes must be at least 1")
     intervals = intervals[..., None, None]

@@ -46,9 +46,11 @@ class LargeFilter:
         self.mean[rows] = self.covariance[rows] = self.covariance[:, rows] = 0.0
         self.add_noise(rows, covariance)
 
-    def foresee(self, H: sparse.csr_array) -> tuple[Floats, Floats]:
+    def predict_observations(self, H: sparse.csr_array) -> tuple[Floats, Floats]:
         """H x and H P H'."""
         return H @ self.mean, H @ (H @ self.covariance).T
+
+    foresee = predict_observations  # the released name
 
     def update(self, step: int, observed: Floats, H: sparse.csr_array, variances: Floats) -> None:
         found = steps.update(

@@ -9,14 +9,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from geokalman.arrays import Floats, Integers
-from geokalman.filters.internal.checks import float_array
+from geokalman.filters.internal.checks import float_array, real_array
 
 _ROWS_PER_BLOCK = 256
 
 
 def gaspari_cohn(distances: ArrayLike, radius: float) -> Floats:
     """Gaspari and Cohn's (1999) taper: 1 at distance 0, 5/24 at half the radius, 0 from it on."""
-    z = 2 * np.abs(np.asarray(distances, dtype=float)) / radius
+    z = 2 * np.abs(real_array("distances", distances)) / radius
     near = 1 + z**2 * (-5 / 3 + z * (5 / 8 + z * (1 / 2 - z / 4)))
     y = np.clip(z, 1, 2)
     # The outer piece is factored, so that rounding cannot make it negative.
@@ -54,7 +54,7 @@ class Localization:
         if not 0 < radius < np.inf:
             raise ValueError(f"radius is {radius}; it must be positive")
         self.radius = radius
-        self._period = None if period is None else float_array("period", period)
+        self._period = None if period is None else float_array("period", period, copy=True)
         self.to_states = self._weights(states, sites)
         self.between_observations = self._weights(sites, sites)
 

@@ -19,7 +19,8 @@ class CorrelatedModelError:
     """
 
     def __init__(self, sigma: ArrayLike, alpha: float, time_step: float = 1.0) -> None:
-        self.sigma = float_array("sigma", sigma)
+        self.sigma = float_array("sigma", sigma, copy=True)
+        self.sigma.flags.writeable = False
         if (self.sigma < 0).any() or self.sigma.ndim > 1:
             raise ValueError("sigma must be a number or a vector, and not negative")
         if not 0 <= alpha < 1:

@@ -14,7 +14,7 @@ from geokalman.filters.internal.screening import Screen, Screening
 from geokalman.filters.kernels import nonlinear_loops as loops
 from geokalman.filters.kernels.dense import lower_roots
 from geokalman.filters.kernels.linearization import Rule
-from geokalman.filters.nonlinear_model import NonlinearModel, checked_observations
+from geokalman.filters.nonlinear_model import NonlinearModel
 from geokalman.filters.results import (
     NonlinearFilterResult,
     SmootherResult,
@@ -83,7 +83,7 @@ def run_nonlinear(
     burn_in: int = 0,
 ) -> NonlinearFilterResult:
     check_model(model, NonlinearModel)
-    observed = checked_observations(observations)
+    observed, labels = model.labelled(observations)
     (length, m), n = observed.shape, model.state_size
     schedule = _schedule(model, length, m)
     binding = Binding(model, rule, m, schedule.arguments.shape[1] - 1, screening)
@@ -97,13 +97,13 @@ def run_nonlinear(
         schedule,
         observed,
         model.initial_mean.copy(),
-        lower_roots(as_matrix(model.initial_covariance)[None])[0],
+        lower_roots(np.array([as_matrix(model.initial_covariance)]))[0],
         track,
     )
     binding.check(outcome, step, schedule.arguments[step])
     drop_burn_in(track.log_likelihoods, track.innovations, burn_in)
     return NonlinearFilterResult(
-        *track, rule, screened_out=screening.screened_out if screening else []
+        *track, rule, screened_out=screening.screened_out if screening else [], labels=labels
     )
 
 
@@ -123,7 +123,7 @@ def _smooth(model: NonlinearModel, filtered: NonlinearFilterResult, kind: str) -
         binding.transition, filtered.rule, schedule, means, roots, covariances
     )
     binding.check(outcome, step, schedule.arguments[step])
-    return SmootherResult(means, covariances)
+    return SmootherResult(means, covariances, labels=filtered.labels)
 
 
 def _schedule(model: NonlinearModel, length: int, m: int) -> loops.Schedule:

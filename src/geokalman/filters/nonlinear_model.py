@@ -11,8 +11,10 @@ from scipy.linalg import block_diag
 
 from geokalman.arrays import Floats, Integers
 from geokalman.filters.internal.checks import Frozen, float_array
+from geokalman.filters.internal.labels import Axis, Labels, split_labels, state_names, time_axis
 from geokalman.filters.internal.model_function import ModelFunction
 from geokalman.filters.internal.noise import as_matrix, checked_covariance
+from geokalman.filters.internal.times import TimeUnit, elapsed, is_dated, same_times
 
 Function = Callable[..., Any]
 
@@ -37,7 +39,10 @@ class NonlinearModel(Frozen):
     transition_jacobian, observation_jacobian : functions, giving (n, n) and (m, n), optional
         With the same arguments. Without them the extended filter takes central differences.
     times : (steps,), optional
-        They give dt, which is otherwise 1. Equal times are allowed.
+        They give dt, which is otherwise 1. Equal times are allowed. They are numbers, or dates
+        or durations of numpy, pandas or xarray, which also label the results.
+    time_unit : a duration, or its code, such as "s" or "h"
+        The unit of dt if ``times`` are not numbers: a day by default.
     inputs : (steps, k), optional
         Known values, such as a control or a sensor's position. Every function then gets that
         step's row as its last argument.
@@ -59,6 +64,7 @@ class NonlinearModel(Frozen):
         transition_jacobian: Function | None = None,
         observation_jacobian: Function | None = None,
         times: ArrayLike | None = None,
+        time_unit: TimeUnit = "D",
         inputs: ArrayLike | None = None,
         observation_periods: ArrayLike = 0.0,
         vectorized: bool = False,
@@ -69,20 +75,29 @@ class NonlinearModel(Frozen):
         for name, function in vars(self).items():
             if not callable(function) and (function is not None or "jacobian" not in name):
                 raise ValueError(f"{name} must be a function; matrices belong in a LinearModel")
-        self.initial_mean = np.atleast_1d(float_array("initial_mean", initial_mean))
+        self.initial_mean = np.atleast_1d(float_array("initial_mean", initial_mean, copy=True))
         if self.initial_mean.ndim != 1 or not self.initial_mean.size:
             raise ValueError(f"initial_mean has shape {self.initial_mean.shape}, not (n,)")
         n = self.state_size = len(self.initial_mean)
-        self.initial_covariance = checked_covariance("initial_covariance", initial_covariance, n)
+        self.initial_covariance = checked_covariance(
+            "initial_covariance", initial_covariance, n, copy=True
+        )
+        self.state_names = state_names(initial_mean)
         self.process_noise: Floats | Callable[[float], ArrayLike] = (
             process_noise
             if callable(process_noise)
-            else checked_covariance("process_noise", process_noise, n, stack=True)
+            else checked_covariance("process_noise", process_noise, n, stack=True, copy=True)
         )
-        self.observation_noise = float_array("observation_noise", observation_noise)
-        self.observation_periods = float_array("observation_periods", observation_periods)
-        self.times = None if times is None else _checked_times(times)
-        self.inputs = None if inputs is None else np.atleast_1d(float_array("inputs", inputs))
+        self.observation_noise = float_array("observation_noise", observation_noise, copy=True)
+        self.observation_periods = float_array(
+            "observation_periods", observation_periods, copy=True
+        )
+        self.times = None if times is None else elapsed(times, time_unit)
+        self.time_unit = time_unit
+        self._time_axis = Axis("time") if times is None else time_axis(times)
+        self.inputs = (
+            None if inputs is None else np.atleast_1d(float_array("inputs", inputs, copy=True))
+        )
         self.vectorized = vectorized
         self._freeze()
 
@@ -129,11 +144,27 @@ class NonlinearModel(Frozen):
             observation_noise=self.observation_noise,
             initial_mean=np.concatenate([self.initial_mean, start]),
             initial_covariance=_side_by_side(self.initial_covariance, spread),
-            times=self.times,
+            times=self._time_axis.values,
+            time_unit=self.time_unit,
             inputs=self.inputs,
             observation_periods=self.observation_periods,
             vectorized=self.vectorized,
         )
+
+    def labelled(self, observations: ArrayLike) -> tuple[Floats, Labels]:
+        """The checked observations, and their labels, completed by the model's own times."""
+        values, labels = split_labels(observations, self.state_names)
+        observed, own, theirs = checked_observations(values), self._time_axis, labels.time.values
+        if own.values is None:
+            return observed, labels
+        _check_steps("times", own.values, len(observed))
+        if theirs is None or (is_dated(own.values) and not is_dated(theirs)):
+            return observed, labels._replace(time=own)
+        if is_dated(own.values) and not same_times(own.values, theirs):
+            raise ValueError(
+                "the index of observations differs from the model's times; give both the same"
+            )
+        return observed, labels
 
     def arguments(self, steps: int) -> Floats:
         """Each step's dt, then its inputs."""
@@ -192,15 +223,6 @@ def checked_observations(observations: ArrayLike) -> Floats:
     if given.ndim not in (1, 2) or given.size == 0:
         raise ValueError(f"observations has shape {given.shape}; it must be (steps, m) or (steps,)")
     return given.reshape(len(given), -1)
-
-
-def _checked_times(times: ArrayLike) -> Floats:
-    checked = float_array("times", times)
-    if checked.ndim != 1:
-        raise ValueError(f"times has shape {checked.shape}, not (steps,)")
-    if (backwards := np.flatnonzero(np.diff(checked) < 0)).size:
-        raise ValueError(f"times[{backwards[0] + 1}] is earlier than the one before; sort them")
-    return checked
 
 
 def _check_steps(name: str, given: Floats, steps: int) -> None:

@@ -3,31 +3,70 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
+from geokalman.filters.internal.labels import Labels, to_dataset
 from geokalman.filters.internal.screening import ScreenedOut
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from geokalman.filters.kernels.linearization import Rule
 
 _LARGEST_SHARED_BLOCK = 4_000_000  # numbers
 
 
 @dataclass(frozen=True)
-class FilterResult:
+class _Labelled:
+    labels: Labels = field(default_factory=Labels, kw_only=True, repr=False)
+
+    def to_xarray(self, states: Sequence[str] | None = None) -> "xr.Dataset":
+        """The arrays, with the labels of the observations and the model; ``states`` names those."""
+        return to_dataset(self._variables(), self.labels, states)
+
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        """Each array with its axes, as ``to_dataset`` takes them."""
+        raise NotImplementedError
+
+    def _named(self, **axes: str) -> dict[str, tuple[str, Any]]:
+        return {name: (own, getattr(self, name)) for name, own in axes.items()}
+
+
+@dataclass(frozen=True)
+class FilterResult(_Labelled):
     """A filter's states before (predicted) and after (filtered) each step's observation."""
 
     predicted_means: Floats  # (steps, n)
     predicted_covariances: Floats  # (steps, n, n)
     filtered_means: Floats  # (steps, n)
     filtered_covariances: Floats  # (steps, n, n)
-    innovations: Floats  # (steps, m) observed minus predicted; NaN where missing
+    innovations: Floats  # (steps, m) observed minus predicted; NaN where missing or diffuse
     innovation_covariances: Floats  # (steps, m, m); NaN where missing
     log_likelihoods: Floats  # (steps,); 0 during the burn-in
     screened_out: list[ScreenedOut] = field(default_factory=list, kw_only=True)
+    # Those of the steps that resolved a diffuse or vague start, which the smoother needs.
+    start_observations: Floats | None = field(default=None, kw_only=True, repr=False)
+
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        return self._named(
+            predicted_means="ts",
+            predicted_sigmas="ts",
+            predicted_covariances="tsS",
+            filtered_means="ts",
+            filtered_sigmas="ts",
+            filtered_covariances="tsS",
+            innovations="to",
+            innovation_variances="to",
+            innovation_covariances="toO",
+            log_likelihoods="t",
+        )
+
+    @property
+    def predicted_sigmas(self) -> Floats:
+        return _sigmas(self.predicted_covariances)
 
     @property
     def log_likelihood(self) -> float:
@@ -67,7 +106,7 @@ class NonlinearFilterResult(FilterResult):
 
 
 @dataclass(frozen=True)
-class FilteredStates:
+class FilteredStates(_Labelled):
     """The filtered states alone."""
 
     means: Floats  # (steps, n)
@@ -77,9 +116,12 @@ class FilteredStates:
     def sigmas(self) -> Floats:
         return _sigmas(self.covariances)
 
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        return self._named(means="ts", sigmas="ts", covariances="tsS")
+
 
 @dataclass(frozen=True)
-class EnsembleResult:
+class EnsembleResult(_Labelled):
     """The ensemble's mean and spread before (predicted) and after (filtered) each analysis."""
 
     predicted_means: Floats  # (steps, n)
@@ -105,13 +147,27 @@ class EnsembleResult:
         ]
         return cls(*fields)
 
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        kept = len(self.ensembles) == len(self.filtered_means)
+        return self._named(
+            predicted_means="ts",
+            predicted_sigmas="ts",
+            filtered_means="ts",
+            filtered_sigmas="ts",
+            innovations="to",
+            innovation_variances="to",
+            chi_squares="t",
+            log_likelihoods="t",
+            clipped="t",
+        ) | {"ensembles": ("tms", self.ensembles) if kept else ("ms", self.ensembles[0])}
+
     @property
     def log_likelihood(self) -> float:
         return float(self.log_likelihoods.sum())
 
 
 @dataclass(frozen=True)
-class SmootherResult:
+class SmootherResult(_Labelled):
     """The states given all observations, earlier and later."""
 
     smoothed_means: Floats  # (steps, n)
@@ -121,14 +177,20 @@ class SmootherResult:
     def smoothed_sigmas(self) -> Floats:
         return _sigmas(self.smoothed_covariances)
 
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        return self._named(smoothed_means="ts", smoothed_sigmas="ts", smoothed_covariances="tsS")
+
 
 @dataclass(frozen=True)
-class ObservationForecast:
-    """Each step's observation as foreseen from an earlier step, observation noise included."""
+class ObservationForecast(_Labelled):
+    """Each step's observation as predicted from an earlier step, observation noise included."""
 
     means: Floats  # (steps, m)
     variances: Floats  # (steps, m)
     log_likelihood: float  # that of the filter behind them
+
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        return self._named(means="to", variances="to", log_likelihood="")
 
 
 def empty_arrays(shapes: Sequence[tuple[int, ...]]) -> list[Floats]:

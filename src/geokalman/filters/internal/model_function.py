@@ -9,6 +9,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from geokalman.arrays import Floats
+from geokalman.filters.internal.checks import unmasked
 from geokalman.filters.kernels import callbacks
 
 
@@ -66,10 +67,10 @@ class ModelFunction:
         others += [arguments[1:].copy()] if self._inputs else []
         try:
             if self._vectorized:
-                found = self._function(states.copy(), *others)
+                found = unmasked(self._function(states.copy(), *others))
             else:
                 # Copied at once, since a function may return the same buffer each time.
-                found = [np.array(self._function(state, *others)) for state in states.copy()]
+                found = [_copied(self._function(state, *others)) for state in states.copy()]
             values = np.asarray(found)
         except Exception as error:
             error.add_note(f"raised by {self._name} at step {step}")
@@ -82,6 +83,10 @@ class ModelFunction:
                 f"{step}; it must return real numbers of shape {wanted[axes]}"
             )
         return np.array(values, dtype=float, order="C").reshape(len(states), self._size)
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if type(value) is np.ndarray else np.array(unmasked(value))
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:

@@ -10,9 +10,11 @@ from geokalman.arrays import Flags, Floats
 from geokalman.filters.internal.checks import check_covariance, float_array
 
 
-def checked_covariance(name: str, value: ArrayLike, size: int, *, stack: bool = False) -> Floats:
+def checked_covariance(
+    name: str, value: ArrayLike, size: int, *, stack: bool = False, copy: bool = False
+) -> Floats:
     """Variances (size,) from a number or a vector; or a matrix; or, if allowed, a stack."""
-    array = float_array(name, value)
+    array = float_array(name, value, copy=copy)
     if array.ndim == 0:
         array = np.full(size, array)
     if array.shape[-2:] not in ((size,), (size, size)) or array.ndim > 2 + stack:

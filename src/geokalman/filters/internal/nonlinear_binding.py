@@ -16,7 +16,7 @@ _NOT_FINITE = (
     "or its Jacobian gave a value that is not finite. Either the filter has diverged, or the "
     "function is not defined at all states near the estimate"
 )
-_PROBLEMS = {
+PROBLEMS = {
     loops.BAD_TRANSITION: f"transition {_NOT_FINITE}",
     loops.BAD_OBSERVATION: f"observation {_NOT_FINITE}",
     loops.SINGULAR: "the innovation covariance is not positive definite. Look for an exact "
@@ -80,4 +80,4 @@ class Binding:
                 function.raise_held_error(step, points, arguments)
             raise FilterError(step, "a function of the model failed or was interrupted")
         if outcome != loops.FINE:
-            raise FilterError(step, _PROBLEMS[outcome])
+            raise FilterError(step, PROBLEMS[outcome])

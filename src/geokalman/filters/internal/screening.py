@@ -24,6 +24,13 @@ class ScreenedOut:
     chi_square: float  # of the whole step, before they were left out
 
 
+def blank_diffuse(innovations: Floats, covariances: Floats) -> None:
+    """An observation of infinite variance had no prediction, so no test can judge it."""
+    diffuse = np.isinf(np.diagonal(covariances, axis1=-2, axis2=-1))
+    if diffuse.any():
+        innovations[diffuse] = covariances[diffuse[..., None] | diffuse[..., None, :]] = np.nan
+
+
 class Screening:
     def __init__(self, screen: Screen) -> None:
         self._screen = screen
@@ -31,6 +38,8 @@ class Screening:
 
     def blank(self, step: int, innovation: Floats, covariance: Floats, observed: Floats) -> None:
         """Set to NaN what the screen rejects of ``observed``."""
+        innovation, covariance = innovation.copy(), covariance.copy()
+        blank_diffuse(innovation, covariance)
         answer = self._screen(step, innovation.copy(), covariance.copy())
         indices, present = np.asarray([] if answer is None else list(answer)), ~np.isnan(innovation)
         if not indices.size:

@@ -30,6 +30,7 @@ class History(NamedTuple):
 @kernel
 def run_filters(
     model: ModelArrays,
+    first_steps: Integers,
     observations: Floats,
     history: History,
     origins: Integers,
@@ -38,7 +39,8 @@ def run_filters(
 ) -> tuple[int, int]:
     """Fill ``history``, and ``forecasts`` (filter, step, m, mean or variance) if there are origins.
 
-    Returns the filter and step at which it broke down, or (-1, -1).
+    A filter whose first step is not 0 takes its initial values as the filtered state of the step
+    before. Returns the filter and step at which it broke down, or (-1, -1).
     """
     filters, length, m = observations.shape
     n = model.initial_mean.shape[2]
@@ -47,10 +49,12 @@ def run_filters(
     ahead_mean, ahead_covariance = np.empty(n), np.empty((n, n))
     observed = np.empty(m)
     for member in range(filters):
-        dense.copy_vector(_entry(model.initial_mean, member, 0), mean)
-        dense.copy_matrix(_entry(model.initial_covariance, member, 0), covariance)
+        dense.copy_vector(entry(model.initial_mean, member, 0), mean)
+        dense.copy_matrix(entry(model.initial_covariance, member, 0), covariance)
         target = 0
-        for step in range(length):
+        while target < len(origins) and origins[target] < first_steps[member] - 1:
+            target += 1
+        for step in range(first_steps[member], length):
             _advance(model, member, step, mean, covariance, work)
 
             # The state now holds all that was known at step - 1: issue that origin's forecasts.
@@ -62,7 +66,9 @@ def run_filters(
                 while reached < target:
                     reached += 1
                     _advance(model, member, reached, ahead_mean, ahead_covariance, work)
-                _foresee(model, member, target, ahead_mean, ahead_covariance, work, forecasts)
+                _predict_observation(
+                    model, member, target, ahead_mean, ahead_covariance, work, forecasts
+                )
                 target += 1
 
             dense.copy_vector(observations[member, step], observed)
@@ -84,15 +90,20 @@ def run_filters(
 
 @kernel
 def run_small_filters(
-    model: ModelArrays, observations: Floats, history: History, n: Size, m: Size
+    model: ModelArrays,
+    first_steps: Integers,
+    observations: Floats,
+    history: History,
+    n: Size,
+    m: Size,
 ) -> tuple[int, int]:
     """``run_filters`` without forecasts or a screen, compiled for each pair of sizes."""
     work = steps.stack_workspace(n, m)
     mean, covariance = on_stack((n,)), on_stack((n, n))
     for member in range(observations.shape[0]):
-        dense.copy_vector(_entry(model.initial_mean, member, 0), mean)
-        dense.copy_matrix(_entry(model.initial_covariance, member, 0), covariance)
-        for step in range(observations.shape[1]):
+        dense.copy_vector(entry(model.initial_mean, member, 0), mean)
+        dense.copy_matrix(entry(model.initial_covariance, member, 0), covariance)
+        for step in range(first_steps[member], observations.shape[1]):
             _advance(model, member, step, mean, covariance, work)
             observed = observations[member, step]
             if not _update(model, member, step, observed, mean, covariance, work, history):
@@ -131,7 +142,9 @@ def run_scalar_filters(
                 member = min(first + lane, filters - 1)
                 mean, variance = F[lane] * x[lane] + u[lane], F[lane] ** 2 * P[lane] + Q[lane]
                 observed = observations[member, step, 0]
-                if not np.isnan(observed):
+                if P[lane] == np.inf and variance == np.inf and not np.isnan(observed):
+                    mean, variance = observed / H[lane], R[lane] / H[lane] ** 2  # a diffuse start
+                elif not np.isnan(observed):
                     share = variance / (H[lane] ** 2 * variance + R[lane])
                     mean += share * H[lane] * (observed - H[lane] * mean)
                     variance = share * R[lane]
@@ -155,8 +168,8 @@ def run_smoothers(
             steps.smooth(
                 means[member, step - 1],
                 covariances[member, step - 1],
-                _entry(model.transition, member, model.dynamics_index[step]),
-                _entry(model.process_noise, member, model.dynamics_index[step]),
+                entry(model.transition, member, model.dynamics_index[step]),
+                entry(model.process_noise, member, model.dynamics_index[step]),
                 predicted_means[member, step],
                 predicted_covariances[member, step],
                 means[member, step],
@@ -167,7 +180,7 @@ def run_smoothers(
 
 # An inline_kernel cannot return a view, so numba pastes this into its callers instead.
 @numba.njit(inline="always")
-def _entry(array: Floats, member: int, step: int) -> Floats:
+def entry(array: Floats, member: int, step: int) -> Floats:
     return array[member if array.shape[0] > 1 else 0, step if array.shape[1] > 1 else 0]
 
 
@@ -189,16 +202,16 @@ def _advance(
 ) -> None:
     if step == 0:
         return
-    F = _entry(model.transition, member, model.dynamics_index[step])
-    Q = _entry(model.process_noise, member, model.dynamics_index[step])
+    F = entry(model.transition, member, model.dynamics_index[step])
+    Q = entry(model.process_noise, member, model.dynamics_index[step])
     steps.predict(mean, covariance, F, Q, work)
-    forcing = _entry(model.forcing, member, step)
+    forcing = entry(model.forcing, member, step)
     for i in range(len(mean)):
         mean[i] += forcing[i]
 
 
 @inline_kernel
-def _foresee(
+def _predict_observation(
     model: ModelArrays,
     member: int,
     step: int,
@@ -207,8 +220,8 @@ def _foresee(
     work: steps.Workspace,
     forecasts: Floats,
 ) -> None:
-    H = _entry(model.observation, member, step)
-    R = _entry(model.observation_noise, member, step)
+    H = entry(model.observation, member, step)
+    R = entry(model.observation_noise, member, step)
     dense.multiply(H, covariance, work.wide, 1.0, 0.0)
     for i in range(len(H)):
         expected, variance = 0.0, R[i, i]
@@ -244,8 +257,8 @@ def _update(
         _store(
             mean, covariance, history.predicted_means, history.predicted_covariances, member, step
         )
-    H = _entry(model.observation, member, step)
-    R = _entry(model.observation_noise, member, step)
+    H = entry(model.observation, member, step)
+    R = entry(model.observation_noise, member, step)
     log_likelihood = steps.update(mean, covariance, observed, H, R, work)
     history.log_likelihoods[member, step] = log_likelihood
     held = np.isfinite(log_likelihood) and _is_finite(mean, covariance)
