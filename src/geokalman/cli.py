@@ -63,8 +63,10 @@ def run(
     Only what is out of date is redone. Options after -- go to Snakemake: `-- -n` shows what would
     run, and why.
     """
+    from geokalman.cache import spare_a_read_only_home
     from geokalman.workflow import warm_start
 
+    spare_a_read_only_home()
     options = context.meta[_SNAKEMAKE_OPTIONS]
     # Snakemake's options may ask for another environment or executor.
     with warm_start.serving(not options and not slurm), seldom_collecting():
