@@ -32,6 +32,10 @@ class SettingError(ValueError):
         return InputError(study_file, f"key '{self.key}'", self.problem, self.cure)
 
 
+class RunError(RuntimeError):
+    """A job failed for another reason than its input."""
+
+
 class FilterError(ArithmeticError):
     """A filter broke down at a step, which is counted from 0."""
 

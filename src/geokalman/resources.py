@@ -12,5 +12,10 @@ def workflow_folder() -> Path:
     return checkout if is_checkout else _PACKAGE / "bundled"
 
 
+def snakefile() -> str:
+    """The workflow, for Snakemake's `module`."""
+    return str(workflow_folder() / "Snakefile")
+
+
 def resource(kind: str, name: str) -> Path:
     return workflow_folder() / "resources" / kind / name

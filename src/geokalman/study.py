@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import yaml
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from geokalman.io.settings import ONE_OR_MORE, Source, TableFormat
@@ -22,6 +23,9 @@ class Study(TableFormat):
 
     kind: str = Field(description="The kind of study.")
     name: str = Field(description="The folder of the results. By default, the study file's name.")
+    base_folder: str | None = Field(
+        None, description="What paths are relative to. By default, the study file's folder."
+    )
     title: str | None = Field(None, description="The report's heading.")
     credit: str | None = Field(None, description="Whose data these are; shown in the report.")
     simulated: bool = Field(False, description="Labels every result as made from simulated data.")
@@ -35,7 +39,7 @@ class Study(TableFormat):
     @field_validator("sweep")
     @classmethod
     def _one_setting(cls, sweep: dict[str, list[Any]]) -> dict[str, list[Any]]:
-        if len(sweep) > 1 or set(sweep) & {"kind", "name", "sweep"}:
+        if len(sweep) > 1 or set(sweep) & {"kind", "name", "sweep", "base_folder"}:
             raise ValueError("a sweep varies one setting. Name one key, other than kind and name")
         for values in sweep.values():
             if not 0 < len(values) <= _MOST_VARIANTS or len(
@@ -98,6 +102,20 @@ class Labels(BaseModel):
     credit: str | None = None
     figure_formats: list[str] = []
     sweep: dict[str, list[Any]] = {}
+
+
+class _TextDumper(yaml.SafeDumper):
+    """Studies are read as text alone, so only what would be read as no value needs quotes."""
+
+    yaml_implicit_resolvers = {}  # noqa: RUF012
+
+
+_TextDumper.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("^(|~|null)$"), None)
+
+
+def study_text(keys: dict[str, Any]) -> str:
+    """A study file with these keys, whose values are text."""
+    return yaml.dump(keys, Dumper=_TextDumper, allow_unicode=True, sort_keys=False)
 
 
 def value_text(value: Any) -> str:

@@ -1,12 +1,14 @@
 """Load a study file, and explain what is wrong with one by its line and key."""
 
+import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, to_jsonable_python
 
 from geokalman.errors import InputError, listing, suggestion
 from geokalman.io.sources import local_files
@@ -15,21 +17,32 @@ from geokalman.kinds import KINDS, kind_module
 from geokalman.study import Study, name_from_file, variant_folder
 
 Keys = tuple[str | int, ...]
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 _MOST_VALUES = 100_000  # aliases can make a short file expand without end
 
 
-def load_study(path: str | Path) -> Study:
-    """Read and validate a study. Its input files must exist, but are not opened."""
-    document = _Document(Path(path))
+def load_study(path: StudySource) -> Study:
+    """Validate a study file, or a dict of its keys. Its inputs must exist, but are not opened."""
+    document = _Document(path)
     return _validated(document, document.content)
+
+
+def written_keys(path: StudySource) -> dict[str, Any]:
+    """The keys that a study sets itself, with their values as text."""
+    return _Document(path).content
+
+
+def base_folder(path: Path, stated: object) -> Path:
+    """What a study's paths are relative to."""
+    return (path.absolute().parent / Path(str(stated or "")).expanduser()).resolve()
 
 
 def load_variants(path: str | Path, study: Study) -> list[Study]:
     """The study with each value of its sweep, named after its folder."""
     variants = []
     for key, value in ((key, value) for key, values in study.sweep.items() for value in values):
-        document = _Document(Path(path))
+        document = _Document(path)
         *outer, last = key.split(".")
         place = document.content
         for part in outer:
@@ -57,8 +70,9 @@ def _validated(document: "_Document", content: dict[str, Any]) -> Study:
         raise document.error(("kind",), problem, cure)
     model: type[Study] = kind_module(kind, "settings").STUDY
     content = {"name": name_from_file(document.path)} | content
+    folder = base_folder(document.path, content.get("base_folder"))
     try:
-        study = model.model_validate(content, context={"folder": document.path.absolute().parent})
+        study = model.model_validate(content, context={"folder": folder})
     except ValidationError as error:
         # A misspelt key also makes the right one missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
@@ -73,10 +87,11 @@ def _validated(document: "_Document", content: dict[str, Any]) -> Study:
 class _Document:
     """YAML read as text alone, since its own typing turns 007 into 7 and NO into false."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, source: StudySource) -> None:
+        self.is_file = not isinstance(source, Mapping)
+        self.path = path = Path("study") if isinstance(source, Mapping) else Path(source)
         self.lines: dict[Keys, int] = {}
-        data = read_bytes(path)
+        data = _as_yaml(source) if isinstance(source, Mapping) else read_bytes(path)
         stated = re.search(rb"(?m)^encoding: *[\"']?([\w-]+)", data)
         try:
             text = decode(path, data, stated[1].decode() if stated else None, [])
@@ -100,7 +115,7 @@ class _Document:
 
     def error(self, keys: Keys, problem: str, cure: str) -> InputError:
         written = [keys[:end] for end in range(len(keys), 0, -1) if keys[:end] in self.lines]
-        line = [f"line {self.lines[written[0]]}"] if written else []
+        line = [f"line {self.lines[written[0]]}"] if written and self.is_file else []
         name = ".".join(key for key in keys if isinstance(key, str))
         return InputError(
             self.path, ", ".join(line + [f"key '{name}'"] * bool(name)), problem, cure
@@ -126,6 +141,21 @@ class _Document:
             own[key] = self._plain(value, (*keys, key))
         merged = own.pop("<<") if isinstance(own.get("<<"), dict) else {}
         return merged | own
+
+
+def _as_yaml(keys: Mapping[str, Any]) -> bytes:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return dict(value)
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if hasattr(value, "tolist"):  # NumPy's numbers and arrays
+            return value.tolist()
+        cure = "Use text, numbers, dates, lists and dicts. Save a table, and give its path."
+        raise InputError("study", None, f"a {type(value).__name__} cannot be a setting", cure)
+
+    content = to_jsonable_python(keys, fallback=plain)
+    return yaml.safe_dump(content, allow_unicode=True, sort_keys=False).encode()
 
 
 def _explain(details: ErrorDetails, model: type[BaseModel]) -> tuple[Keys, str, str]:
