@@ -1,4 +1,4 @@
-# Defaults of the workflow. Override them with `snakemake --config`, or use `geokalman run`.
+# Defaults of the workflow. `snakemake --config` or a `module` may set `studies` and `out`.
 
 # Study files, relative to the current folder; null runs the examples.
 studies: null

@@ -1,162 +1,73 @@
-from geokalman.aquifer.inputs.settings import InputSettings as AquiferSettings
-
-AQUIFER_STUDIES = PLAN.names_pattern("aquifer")
-
-RESULTS["aquifer"] = lambda wildcards: (
-    aquifer_estimates(wildcards) + aquifer_folds(wildcards),
-    ["forecast.csv", "budget.csv", "flagged.csv"],
-)
+from geokalman.aquifer.inputs.settings import InputSettings
 
 
 include: "helpers/aquifer.smk"
 
 
+# A checkpoint cannot inherit.
 checkpoint prepare_aquifer:
     """Import or build the aquifer, and place the piezometers. Its size decides the default methods."""
-    input:
-        files=user_files,
     output:
-        inputs="{study}/inputs.nc",
-        dimensions="{study}/dimensions.json",
+        inputs=INPUTS,
+        dimensions=lasting("dimensions.json"),
     log:
         "{study}/logs/prepare.log",
-    wildcard_constraints:
-        study=AQUIFER_STUDIES,
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=memory_from_inputs(60),
-        runtime=minutes_from_inputs(2),
+        **by_input_size(memory=60, minutes=2),
     params:
-        settings=section(AquiferSettings),
+        **runs("prepare"),
+        settings=section(InputSettings),
         fingerprints=fingerprints,
-        code=code("aquifer/prepare_aquifer.py"),
     script:
-        "../scripts/aquifer/prepare_aquifer.py"
+        "../scripts/geokalman_job.py"
 
 
-rule model_aquifer:
+use rule any_model as model_aquifer with:
     """Run the aquifer without a filter."""
-    input:
-        inputs="{study}/inputs.nc",
-    output:
-        model="{study}/model.nc",
-    log:
-        "{study}/logs/model.log",
-    wildcard_constraints:
-        study=AQUIFER_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=aquifer_memory_mb,
-        runtime=aquifer_minutes,
-    params:
-        code=code("aquifer/model_aquifer.py"),
-    script:
-        "../scripts/aquifer/model_aquifer.py"
+        **AQUIFER_RESOURCES,
 
 
-rule estimate_aquifer:
+use rule any_estimate as estimate_aquifer with:
     """Assimilate all piezometers by one method."""
-    input:
-        model="{study}/model.nc",
-    output:
-        estimate="{study}/estimates/{method}.nc",
-    log:
-        "{study}/logs/estimate_{method}.log",
-    wildcard_constraints:
-        study=AQUIFER_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=aquifer_memory_mb,
-        runtime=aquifer_minutes,
-    params:
-        settings=method_options,
-        code=code("aquifer/estimate_aquifer.py", "geokalman.aquifer.methods.{method}"),
-    script:
-        "../scripts/aquifer/estimate_aquifer.py"
+        **AQUIFER_RESOURCES,
 
 
-rule hold_out_aquifer:
+use rule estimate_aquifer as hold_out_aquifer with:
     """Estimate each well by a filter, and a tuning, that never saw it."""
-    input:
-        model="{study}/model.nc",
     output:
-        held_out="{study}/held_out/{method}.{part}.nc",
+        held_out=lasting("held_out/{method}.{part}.nc", method=methods, part=fold_parts),
     log:
         "{study}/logs/hold_out_{method}.{part}.log",
-    wildcard_constraints:
-        study=AQUIFER_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=aquifer_memory_mb,
-        runtime=aquifer_minutes,
     params:
-        settings=fold_options,
-        code=code("aquifer/hold_out_aquifer.py", "geokalman.aquifer.methods.{method}"),
-    script:
-        "../scripts/aquifer/hold_out_aquifer.py"
+        **runs("hold_out", METHOD),
+        settings=settings(fold_options),
 
 
-rule evaluate_aquifer:
+use rule any_evaluate as evaluate_aquifer with:
     """Score everything after the tuning period, and write the forecast and the budget."""
     input:
-        model="{study}/model.nc",
-        estimates=aquifer_estimates,
+        **SCORED,
         held_out=aquifer_folds,
     output:
-        scores="{study}/scores.csv",
-        forecast="{study}/forecast.csv",
-        budget="{study}/budget.csv",
-        flagged="{study}/flagged.csv",
-    log:
-        "{study}/logs/evaluate.log",
-    wildcard_constraints:
-        study=AQUIFER_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
+        scores=SCORES,
+        forecast=table("forecast.csv"),
+        budget=table("budget.csv"),
+        flagged=table("flagged.csv"),
     resources:
-        mem_mb=aquifer_memory_mb,
-        runtime=minutes_from_inputs(1),
+        **AQUIFER_RESOURCES,
     params:
         settings=values("training_end", "truth_table", "seed"),
-        truth=truth_fingerprint,
-        code=code("aquifer/evaluate_aquifer.py"),
-    script:
-        "../scripts/aquifer/evaluate_aquifer.py"
 
 
-rule report_aquifer:
-    """Write the verdict, the tables and the figures."""
+use rule any_report as report_aquifer with:
     input:
-        model="{study}/model.nc",
-        estimates=aquifer_estimates,
+        **REPORTED,
         held_out=aquifer_folds,
-        scores="{study}/scores.csv",
-        sweep=sweep,
-    output:
-        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
-        summary="{study}/summary.json",
-        figures=directory("{study}/figures"),
-    log:
-        "{study}/logs/report.log",
-    wildcard_constraints:
-        study=AQUIFER_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=aquifer_memory_mb,
-        runtime=minutes_from_inputs(1),
+        **AQUIFER_RESOURCES,
     params:
-        settings=values("training_end", labels=True),
-        code=code("aquifer/report_aquifer.py", *PAGE_TEMPLATES),
-    script:
-        "../scripts/aquifer/report_aquifer.py"
+        settings=values("training_end"),

@@ -1,234 +1,121 @@
-from geokalman.gravity.inputs.settings import InputSettings as GravitySettings
-from geokalman.gravity.inputs.settings import ObservationSettings, OrbitSettings
+from geokalman.gravity.inputs.settings import InputSettings, ObservationSettings, OrbitSettings
 
-GRAVITY_STUDIES = PLAN.names_pattern("gravity")
-
-RESULTS["gravity"] = lambda wildcards: (recovery_files(wildcards), ["degrees.csv"])
+OBSERVATIONS = lasting("observations.nc", when=methods)
 
 
 include: "helpers/gravity.smk"
 
 
-rule prepare_gravity:
+use rule any_prepare as prepare_gravity with:
     """Read the field, and any real orbits and ranging."""
-    input:
-        files=user_files,
-    output:
-        inputs="{study}/inputs.nc",
-    log:
-        "{study}/logs/prepare.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=memory_from_inputs(30),
-        runtime=gravity_minutes(0),
+        **by_input_size() | {"runtime": gravity_resources()["runtime"]},
     params:
-        settings=section(GravitySettings),
-        fingerprints=fingerprints,
-        code=code("gravity/prepare_gravity.py"),
-    script:
-        "../scripts/gravity/prepare_gravity.py"
+        settings=section(InputSettings),
 
 
-rule model_gravity:
+use rule any_model as model_gravity with:
     """Integrate the pair's orbits, or take the real ones."""
-    input:
-        inputs="{study}/inputs.nc",
-    output:
-        model="{study}/model.nc",
-    log:
-        "{study}/logs/model.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=gravity_memory_mb(0),
-        runtime=gravity_minutes(0),
+        **gravity_resources(),
     params:
         settings=section(OrbitSettings),
-        code=code("gravity/model_gravity.py"),
-    script:
-        "../scripts/gravity/model_gravity.py"
 
 
-rule observe_gravity:
+use rule model_gravity as observe_gravity with:
     """Add a simulation's noise and gaps, and leave its truth behind."""
     input:
-        model="{study}/model.nc",
+        model=MODEL,
     output:
-        observations="{study}/observations.nc",
+        observations=OBSERVATIONS,
     log:
         "{study}/logs/observe.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=gravity_memory_mb(0),
-        runtime=gravity_minutes(0),
     params:
+        **runs("observe"),
         settings=section(ObservationSettings),
-        code=code("gravity/observe_gravity.py"),
-    script:
-        "../scripts/gravity/observe_gravity.py"
 
 
-rule accumulate_gravity:
+use rule any_job as accumulate_gravity with:
     """One stretch of time's part of a normal matrix."""
     input:
-        observations="{study}/observations.nc",
+        observations=OBSERVATIONS,
         first=lambda wildcards: first_solution(wildcards, wildcards.weights == "whitened"),
     output:
         chunk=temp("{study}/normals/{weights,equal|whitened}.{chunk}.nc"),
     log:
         "{study}/logs/accumulate_{weights}.{chunk}.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=gravity_memory_mb(2),
-        runtime=gravity_minutes(1),
+        **gravity_resources(held=2, formed=1),
     params:
+        **runs("accumulate"),
         settings=values("chunk_count"),
-        code=code("gravity/accumulate_gravity.py"),
-    script:
-        "../scripts/gravity/accumulate_gravity.py"
 
 
-rule factor_gravity:
+use rule any_job as factor_gravity with:
     """Add the parts, and factor their sum."""
     input:
-        observations="{study}/observations.nc",
+        observations=OBSERVATIONS,
         chunks=normal_chunks,
     output:
-        normals="{study}/normals/{weights,equal|whitened}.nc",
+        normals=lasting("normals/{weights}.nc", weights=weightings),
     log:
         "{study}/logs/factor_{weights}.log",
     wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
+        weights="equal|whitened",
     resources:
-        mem_mb=gravity_memory_mb(3),
-        runtime=gravity_minutes(1),
+        **gravity_resources(held=3, formed=1),
     params:
-        code=code("gravity/factor_gravity.py"),
-        code_of_chunks=code("gravity/accumulate_gravity.py"),  # they do not last, to be compared
-    script:
-        "../scripts/gravity/factor_gravity.py"
+        **runs("factor"),
+        code_of_chunks=runs("accumulate")["code"],  # they do not last, to be compared
 
 
-rule start_gravity:
+use rule any_job as start_gravity with:
     """The first solution of dynamic, whose residuals show the colour of the noise."""
     input:
-        observations="{study}/observations.nc",
+        observations=OBSERVATIONS,
         normals="{study}/normals/equal.nc",
     output:
-        first="{study}/normals/first_solution.nc",
+        first=lasting("normals/first_solution.nc", when=has_dynamic),
     log:
         "{study}/logs/start.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
     threads: gravity_threads
     resources:
-        mem_mb=gravity_memory_mb(1),
-        runtime=gravity_minutes(0),
+        **gravity_resources(held=1),
     params:
-        settings=lambda wildcards: as_param(
-            {"crossover_cpr": study(wildcards).dynamic.crossover_cpr}
-        ),
-        code=code("gravity/start_gravity.py"),
-    script:
-        "../scripts/gravity/start_gravity.py"
+        **runs("start"),
+        settings=settings(crossover),
 
 
-rule estimate_gravity:
+use rule any_estimate as estimate_gravity with:
     """Recover the field by one method."""
     input:
-        observations="{study}/observations.nc",
+        observations=OBSERVATIONS,
         normals=normals_of_method,
         first=lambda wildcards: first_solution(wildcards, wildcards.method == "dynamic"),
     output:
-        estimate="{study}/estimates/{method}.nc",
-        field="{study}/fields/{method}.gfc",
-    log:
-        "{study}/logs/estimate_{method}.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
+        estimate=ESTIMATE,
+        field=lasting("fields/{method}.gfc", method=methods),
     threads: gravity_threads
     resources:
-        mem_mb=gravity_memory_mb(1),
-        runtime=gravity_minutes(0),
-    params:
-        settings=method_options,
-        code=code("gravity/estimate_gravity.py", "geokalman.gravity.methods.{method}"),
-    script:
-        "../scripts/gravity/estimate_gravity.py"
+        **gravity_resources(held=1),
 
 
-rule evaluate_gravity:
+use rule any_evaluate as evaluate_gravity with:
     """Score each field and orbit."""
     input:
-        model="{study}/model.nc",
-        estimates=estimates,
-        observations=lambda wildcards: [f"{wildcards.study}/observations.nc"]
-        * bool(study(wildcards).methods),
+        **SCORED,
+        observations=used_observations,
     output:
-        scores="{study}/scores.csv",
-        degrees="{study}/degrees.csv",
-    log:
-        "{study}/logs/evaluate.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
+        scores=SCORES,
+        degrees=table("degrees.csv"),
     resources:
-        mem_mb=gravity_memory_mb(0),
-        runtime=gravity_minutes(0),
+        **gravity_resources(),
     params:
         settings=values("seed"),
-        code=code("gravity/evaluate_gravity.py"),
-    script:
-        "../scripts/gravity/evaluate_gravity.py"
 
 
-rule report_gravity:
-    """Write the verdict, the tables and the figures."""
-    input:
-        model="{study}/model.nc",
-        estimates=estimates,
-        scores="{study}/scores.csv",
-        sweep=sweep,
-    output:
-        page=report("{study}/report.html", category="Reports", labels={"study": "{study}"}),
-        summary="{study}/summary.json",
-        figures=directory("{study}/figures"),
-    log:
-        "{study}/logs/report.log",
-    wildcard_constraints:
-        study=GRAVITY_STUDIES,
-    conda:
-        ENVIRONMENT
-    threads: 1
+use rule any_report as report_gravity with:
     resources:
-        mem_mb=gravity_memory_mb(0),
-        runtime=minutes_from_inputs(1),
+        **gravity_resources(),
     params:
-        settings=values("smoothing_km", labels=True),
-        code=code("gravity/report_gravity.py", *PAGE_TEMPLATES),
-    script:
-        "../scripts/gravity/report_gravity.py"
+        settings=values("smoothing_km"),

@@ -1,43 +1,33 @@
-rule build_index:
+kind = None
+
+
+use rule any_job as build_index with:
     """List every study in the folder of results, with its headline."""
     input:
         reports=study_reports(),
     output:
-        index_page="index.html",
+        index_page=INDEX,
     log:
         ".snakemake/log/build_index.log",
     localrule: True
-    conda:
-        ENVIRONMENT
     resources:
         mem_mb=200,
         runtime=5,
     params:
+        **runs("report/build_index.py", *PAGE_TEMPLATES),
         studies=known_studies,
-        code=code("report/build_index.py", *PAGE_TEMPLATES),
-    script:
-        "../scripts/report/build_index.py"
 
 
-rule compare_sweep:
+use rule any_job as compare_sweep with:
     """Join the scores of a study's runs with each value of the swept setting."""
     input:
-        scores=lambda wildcards: [f"{name}/scores.csv" for name in PLAN.variants[wildcards.study]],
-        results=lambda wildcards: [
-            path for name in PLAN.variants[wildcards.study] for path in results_of(name)(wildcards)
-        ],
+        scores=sweep_scores,
+        results=sweep_results,
     output:
-        sweep="{study}/sweep.csv",
+        sweep=lasting("sweep.csv", when=sweep),
     log:
         "{study}/logs/compare_sweep.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory_from_inputs(30),
-        runtime=10,
     params:
+        **runs("report/compare_sweep.py"),
         settings=values("sweep"),
-        code=code("report/compare_sweep.py"),
-    script:
-        "../scripts/report/compare_sweep.py"

@@ -1,34 +1,21 @@
 # The files and the resources of the aquifer study's jobs.
 
-import json
 
-
-def aquifer_methods(wildcards):
-    if (methods := study(wildcards).methods) is not None:
-        return methods
-    return json.loads(
-        Path(checkpoints.prepare_aquifer.get(study=wildcards.study).output.dimensions).read_text()
-    )["methods"]
-
-
-def aquifer_estimates(wildcards):
-    return [f"{wildcards.study}/estimates/{method}.nc" for method in aquifer_methods(wildcards)]
+def fold_parts(wildcards):
+    return range(study(wildcards).fold_jobs * (study(wildcards).folds != 0))
 
 
 def aquifer_folds(wildcards):
-    parts = range(study(wildcards).fold_jobs * (study(wildcards).folds != 0))
     return [
         f"{wildcards.study}/held_out/{method}.{part}.nc"
-        for method in aquifer_methods(wildcards)
-        for part in parts
+        for method in methods(wildcards)
+        for part in fold_parts(wildcards)
     ]
 
 
 def fold_options(wildcards):
     own = study(wildcards)
-    return as_param(
-        own.method_options(wildcards.method) | {"folds": own.folds, "parts": own.fold_jobs}
-    )
+    return method_options(wildcards) | {"folds": own.folds, "parts": own.fold_jobs}
 
 
 def aquifer_size(wildcards):
@@ -52,3 +39,6 @@ def aquifer_memory_mb(wildcards, input):
 def aquifer_minutes(wildcards, input):
     cells, periods, held = aquifer_size(wildcards)
     return int(30 + periods * (1e-6 * cells + 1e-7 * held))
+
+
+AQUIFER_RESOURCES = {"mem_mb": aquifer_memory_mb, "runtime": aquifer_minutes}

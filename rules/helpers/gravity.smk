@@ -20,12 +20,20 @@ def normals_of_method(wildcards):
     )
 
 
-def recovery_files(wildcards):
-    methods = study(wildcards).methods
-    names = ["observations.nc", "normals/equal.nc"] * bool(methods)
-    names += ["normals/first_solution.nc", "normals/whitened.nc"] * ("dynamic" in methods)
-    names += [f"fields/{method}.gfc" for method in methods]
-    return [*estimates(wildcards), *(f"{wildcards.study}/{name}" for name in names)]
+def has_dynamic(wildcards):
+    return "dynamic" in methods(wildcards)
+
+
+def weightings(wildcards):
+    return ["equal"] * bool(methods(wildcards)) + ["whitened"] * has_dynamic(wildcards)
+
+
+def used_observations(wildcards):
+    return [f"{wildcards.study}/observations.nc"] * bool(methods(wildcards))
+
+
+def crossover(wildcards):
+    return {"crossover_cpr": study(wildcards).dynamic.crossover_cpr}
 
 
 def gravity_threads(wildcards):
@@ -34,22 +42,17 @@ def gravity_threads(wildcards):
     return min(1 + study(wildcards).epochs // 8000, 8) if is_dynamic else 1
 
 
-def gravity_memory_mb(matrices):
-    return lambda wildcards: int(
-        1000
-        + 0.003 * study(wildcards).epochs
-        + 8e-6 * matrices * unknown_count(study(wildcards).degree) ** 2
-    )
+def gravity_resources(held=0, formed=0):
+    """For a job that holds so many normal matrices, and forms or factors so many."""
 
+    def memory_mb(wildcards):
+        own = study(wildcards)
+        return int(1000 + 0.003 * own.epochs + 8e-6 * held * unknown_count(own.degree) ** 2)
 
-def gravity_minutes(matrices):
     def minutes(wildcards):
         own = study(wildcards)
         passes = 5e-8 * own.epochs * (own.field_degree or own.degree) ** 2
-        return int(
-            15
-            + passes
-            + 5e-12 * matrices * max(own.products / own.chunk_count, unknown_count(own.degree) ** 3)
-        )
+        products = max(own.products / own.chunk_count, unknown_count(own.degree) ** 3)
+        return int(15 + passes + 5e-12 * formed * products)
 
-    return minutes
+    return {"mem_mb": memory_mb, "runtime": minutes}

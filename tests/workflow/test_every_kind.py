@@ -14,6 +14,7 @@ from helpers import ROOT, geokalman
 from small_studies import WRITERS, change, small_study
 
 from geokalman.io.sources import sha256_of
+from geokalman.study_file import load_study
 
 HOSTILE = "<script>document.title='ran'</script> $(touch ran) `touch ran` {study} $x^$ تهران 北京"
 
@@ -50,12 +51,12 @@ class Run:
             shutil.copyfile(ROOT / name, self.code / name)
         subprocess.run([sys.executable, "-m", "compileall", "-q", self.code / "src"], check=True)
 
-    def __call__(self, *options):
+    def __call__(self, *options, studies=None, out=None):
         done = geokalman(
             "run",
-            *self.studies.values(),
+            *(studies or self.studies.values()),
             "--out",
-            self.out,
+            out or self.out,
             *options,
             cwd=self.out.parent,
             env={"PYTHONPATH": str(self.code / "src")},
@@ -133,19 +134,38 @@ def test_every_lasting_file_is_a_target_so_that_none_can_be_lost_unnoticed(run):
     plan = run("--", "-n", "--forceall")
     written = {name for line in re.findall(r"output: (.*)", plan) for name in line.split(", ")}
     targets = set(re.findall(r"rule all:\s+input: (.*)", plan)[0].split(", "))
-    # A temporary chunk, or a file that comes with a target of the same job.
-    exempt = r"\.\d+\.nc|summary.json|figures|dimensions.json"
+    # A temporary chunk.
+    exempt = r"normals/\w+\.\d+\.nc"
     assert [name for name in written - targets if not re.search(exempt, name)] == []
     assert any("held_out" in name for name in targets)
 
 
-def test_results_without_their_records_are_not_trusted(run):
-    records = run.out / ".snakemake/metadata"
-    records.rename(records.with_name("aside"))
-    planned = run.planned()
+@pytest.mark.parametrize("lost", [".snakemake", ".snakemake/metadata"])
+def test_results_without_their_records_are_not_trusted(run, lost):
+    records, aside = run.out / lost, run.out.with_name("aside")
+    records.rename(aside)
+    with edited(run.studies["soil"], lambda text: f"{text}seed: 5\n"):
+        planned = run.planned()
     shutil.rmtree(records, ignore_errors=True)
-    records.with_name("aside").rename(records)
-    assert jobs(**dict.fromkeys(WRITERS, "prepare model")) < planned
+    aside.rename(records)
+    # A study that is known to be unchanged since its last run needs no records.
+    doubtful = WRITERS if lost == ".snakemake" else ["soil"]
+    assert jobs(**dict.fromkeys(doubtful, "prepare model")) < planned
+
+
+def test_a_project_that_is_copied_reruns_nothing(run, tmp_path):
+    copy = shutil.copytree(run.out.parent, tmp_path / "moved", symlinks=True)
+    studies = [copy / path.relative_to(run.out.parent) for path in run.studies.values()]
+    said = run(studies=studies, out=copy / run.out.name)
+    assert ("Nothing to be done" in said, "Warning" in said) == (True, False), said
+
+
+def test_the_results_hold_the_study_that_made_them(run):
+    for kind, path in run.studies.items():
+        saved, given = load_study(run.out / kind / "study_as_run.yaml"), load_study(path)
+        assert saved.model_copy(update={"base_folder": None}) == given
+        shown = (run.out / kind / "report.html").read_text().partition("Settings</summary>")[2]
+        assert [f"{key}:" in shown for key in ("kind", "methods", "seed")] == [True] * 3
 
 
 def test_inputs_are_untouched_and_text_stays_text(run):

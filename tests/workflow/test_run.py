@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import ROOT, forecast_study, geokalman, small_network
+from small_studies import change, small_study
 
+from geokalman.cache import cache_folder
 from geokalman.io.sources import sha256_of
 
 METHODS = ["published", "regression"]
@@ -19,6 +21,11 @@ METHODS = ["published", "regression"]
 def study_in(folder, table=None, **keys):
     table = small_network() if table is None else table
     return forecast_study(folder, table, "my stations.yaml", **({"methods": METHODS} | keys))
+
+
+def snakemake(*arguments, cwd):
+    command = [sys.executable, "-m", "snakemake", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
 
 
 def stamps(out):
@@ -145,3 +152,97 @@ def test_plain_snakemake_plans_the_examples(tmp_path):
     command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "-n"]
     plan = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert "forecast/estimates/network.nc" in plan
+
+
+@pytest.mark.parametrize("name", ["run #2", "try: {one}"])
+def test_any_name_of_a_folder_is_taken_as_it_is(tmp_path, name):
+    study = study_in(tmp_path, methods=[])
+    options = ["--", "--until", "prepare_forecast"]
+    assert geokalman("run", study, "--out", name, *options, cwd=tmp_path).returncode == 0
+    assert [path.parts[-3] for path in tmp_path.glob("*/*/inputs.nc")] == [name]
+
+
+def test_a_users_own_files_among_the_results_survive(finished, tmp_path):
+    folder = shutil.copytree(finished[0], tmp_path / "copy")
+    out = folder / "results" / "my stations"
+    names = ["figures/mine.svg", "estimates/mine.nc", "estimates/regression.old.nc", "study.yaml"]
+    own = [out / name for name in (*names, "sweep/mine/scores.csv", "sweep.csv")]
+    for path in own:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("mine")
+    figures = set(out.glob("figures/*.svg"))
+    assert geokalman("run", study_in(folder, methods=[]), cwd=folder).returncode == 0
+    assert [path.read_text() for path in own] == ["mine"] * len(own)
+    assert not (out / "estimates/regression.nc").exists()
+    assert set(out.glob("figures/*.svg")) < figures
+
+
+def test_config_that_would_be_ignored_is_refused(tmp_path):
+    study = study_in(tmp_path)
+    done = geokalman("run", study, "--", "--config", "delay_days=3", cwd=tmp_path)
+    assert (done.returncode, "in the study file" in done.stderr) == (2, True)
+    for options in (["--config", f"study={study}"], ["--configfile", study]):
+        done = snakemake("--snakefile", ROOT / "Snakefile", "-n", *options, cwd=tmp_path)
+        assert (done.returncode, "no such key" in done.stdout + done.stderr) == (1, True)
+
+
+def test_records_in_a_database_are_believed(tmp_path):
+    options = ["--", "--persistence-backend", "db", "--until", "prepare_forecast"]
+    assert geokalman("run", study_in(tmp_path), *options, cwd=tmp_path).returncode == 0
+    again = geokalman("run", study_in(tmp_path), *options, "-n", cwd=tmp_path)
+    assert "Nothing to be done" in again.stdout + again.stderr
+
+
+def test_a_home_that_cannot_be_written_is_not_needed(tmp_path):
+    (home := tmp_path / "home").touch()  # a file, which stops root too
+    variables = {"HOME": str(home), "XDG_CACHE_HOME": "", "XDG_CONFIG_HOME": ""}
+    variables["GEOKALMAN_CACHE"] = str(cache_folder())
+    done = geokalman("run", study_in(tmp_path, methods=[]), cwd=tmp_path, env=variables)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_library_that_cannot_be_imported_is_named_as_the_cause(tmp_path):
+    (tmp_path / "xarray.py").write_text("raise ImportError('built for another NumPy')")
+    done = geokalman("run", study_in(tmp_path), cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)})
+    assert done.returncode == 1
+    assert "prepare failed: ImportError: built for another NumPy" in done.stderr
+
+
+def test_jobs_start_in_the_usual_way_if_snakemakes_private_method_is_gone(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import snakemake.script as own\n"
+        "start = own.ScriptBase._execute_cmd\n"
+        "del own.ScriptBase._execute_cmd\n"
+        "own.PythonScript.execute_script = lambda self, name, edit=False: "
+        "start(self, '{python:q} {name:q}', python=own.sys.executable, name=name)\n"
+    )
+    study = study_in(tmp_path, methods=[])
+    options = {"cwd": tmp_path, "env": {"PYTHONPATH": str(tmp_path)}}
+    done = geokalman("run", study, "--", "--until", "prepare_forecast", **options)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "results/my stations/inputs.nc").exists()
+
+
+def test_it_is_a_module_of_another_workflow(tmp_path):
+    forecast_study(tmp_path, small_network(), methods=[], sweep={"interval": [0.5]})
+    aquifer = change(small_study(tmp_path, "aquifer"), methods=None, folds=0)
+    (tmp_path / "mine.txt").write_text("mine")
+    (tmp_path / "Snakefile").write_text(
+        "import geokalman\n"
+        "module gk:\n"
+        "    snakefile: geokalman.snakefile()\n"
+        f"    config: {{'studies': ['study.yaml', '{aquifer}'], 'out': 'fused/all'}}\n"
+        "use rule * from gk as gk_*\n"
+        "rule mine:\n"
+        "    input: 'mine.txt', 'fused/all/study/report.html', 'fused/all/aquifer/inputs.nc'\n"
+        "    output: '{study}.copy'\n"
+        "    shell: 'cp {input[0]} {output}'\n"
+    )
+    done = snakemake("--cores", 2, "a.copy", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "a.copy").read_text() == "mine"
+    rest = snakemake("-n", "gk_all", cwd=tmp_path).stdout
+    assert ("fused/all/aquifer/estimates/ekf.nc" in rest, "gk_model_forecast" in rest) == (
+        True,
+        False,
+    )

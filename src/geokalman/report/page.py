@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
@@ -109,12 +109,17 @@ def table_from(caption: str, frame: pd.DataFrame, forms: Mapping[str, str]) -> T
 
 
 def write_report(
-    path: Path, report: Report, labels: Labels, model: xr.Dataset, estimates: Iterable[Path] = ()
+    path: Path,
+    report: Report,
+    labels: Labels,
+    model: xr.Dataset,
+    estimates: Iterable[Path] = (),
+    settings: Mapping[str, Any] | None = None,
 ) -> None:
     """Write the page, and beside it ``figures/`` and the summary that the index reads.
 
-    ``model`` supplies the provenance: notes on the inputs, settings and checksums. The files
-    ``estimates`` add their methods' settings.
+    ``model`` supplies the provenance: notes on the inputs, and checksums. Without the study's
+    whole ``settings``, those stored in ``model`` and in the files ``estimates`` are shown.
     """
     simulated = model.attrs["data_origin"] == "simulated"
     folder = path.parent / "figures"
@@ -138,12 +143,7 @@ def write_report(
         "paper": report.paper and asdict(report.paper),
         "claims": [asdict(claim) for claim in report.claims],
     }
-    settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them
-    for estimate in estimates:
-        with xr.open_dataset(estimate, decode_cf=False) as file:
-            settings |= {
-                key: value for key, value in json_attribute(file, "settings").items() if value != {}
-            }
+    _remove_earlier_figures(folder, images, labels.figure_formats)
     write_text(path.with_name(SUMMARY), json.dumps(summary, ensure_ascii=False, indent=1))
     write_page(
         path,
@@ -155,5 +155,26 @@ def write_report(
         notes=[note for note in notes if note not in cautions],
         accounts=stored_accounts(model.attrs),
         checksums=json_attribute(model, "input_checksums"),
-        settings=yaml.safe_dump(settings, allow_unicode=True, sort_keys=False),
+        settings=yaml.safe_dump(
+            settings or _stored_settings(model, estimates), allow_unicode=True, sort_keys=False
+        ),
     )
+
+
+def _stored_settings(model: xr.Dataset, estimates: Iterable[Path]) -> dict[str, Any]:
+    settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them
+    for estimate in estimates:
+        with xr.open_dataset(estimate, decode_cf=False) as file:
+            settings |= {key: own for key, own in json_attribute(file, "settings").items() if own}
+    return dict(settings)
+
+
+def _remove_earlier_figures(folder: Path, names: Iterable[str], formats: Iterable[str]) -> None:
+    """Only those that an earlier report listed, since the folder may also hold a user's own."""
+    written = sorted(f"{name}.{form}" for name in names for form in {"svg", *formats})
+    listed = folder / ".written"
+    earlier = listed.read_text(encoding="utf-8").split("\n") if listed.exists() else []
+    for path in folder.iterdir():
+        if path.name in earlier and path.name not in written:
+            path.unlink()
+    write_text(listed, "\n".join(written))

@@ -3,12 +3,13 @@
 import json
 import logging
 import os
+import runpy
 import sys
 import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from geokalman.collector import seldom_collecting
 from geokalman.errors import InputError, SettingError
+from geokalman.resources import workflow_folder
 from geokalman.workflow import lifeline
-from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
+from geokalman.workflow.failures import REPORTED_LATER, Failure, forget_failure
+from geokalman.workflow.places import PLACES, replaced
 
 logger = logging.getLogger("geokalman")
 
@@ -31,6 +34,20 @@ class Job:
     wildcards: Any
     settings: dict[str, Any]
     threads: int
+    study: dict[str, Any] = field(default_factory=dict)  # all of it, for the report
+    base_folder: str = "."  # what the study's paths are relative to
+
+
+def run_script(snakemake: Any) -> None:
+    """Run the script that a job's params name. One that cannot even be imported says why."""
+    try:
+        path = workflow_folder() / "scripts" / snakemake.params.script
+        runpy.run_path(str(path), {"snakemake": snakemake}, "__main__")
+    except Exception as error:
+        log = Path(snakemake.log[0]).absolute()
+        with suppress(OSError):
+            log.write_text(traceback.format_exc(), encoding="utf-8")
+        _fail(Failure(log, f"{type(error).__name__}: {error}"))
 
 
 @contextmanager
@@ -41,23 +58,28 @@ def running(script_globals: Mapping[str, Any]) -> Iterator[Job]:
     log = Path(snakemake.log[0]).absolute()
     study = snakemake.wildcards.get("study")
     _start_logging(log, f"{study}, {log.stem}" if study else log.stem)
-    settings = json.loads(snakemake.params.get("settings", "{}"))
+    forget_failure(log)
+    places = snakemake.config.get(PLACES, {}).get(study, {"file": study, "base": ".", "paths": {}})
+    settings, whole = (
+        replaced(json.loads(snakemake.params.get(name, "{}")), places["paths"])
+        for name in ("settings", "study")
+    )
     started = time.monotonic()
     # For a BLAS that does not heed the variables that Snakemake sets. No kernel starts threads.
     threadpool_limits(snakemake.threads)
     try:
         with seldom_collecting():
+            files = snakemake.input, snakemake.output
             yield Job(
-                snakemake.input, snakemake.output, snakemake.wildcards, settings, snakemake.threads
+                *files, snakemake.wildcards, settings, snakemake.threads, whole, places["base"]
             )
     except SettingError as error:
-        study_file = snakemake.config.get("study_files", {}).get(study, study)
-        _fail(Failure(BAD_INPUT_EXIT, str(error.in_file(study_file)), log))
+        _fail(Failure(log, error.in_file(places["file"])))
     except InputError as error:
-        _fail(Failure(BAD_INPUT_EXIT, str(error), log))
+        _fail(Failure(log, error))
     except Exception as error:
         logger.debug("%s", traceback.format_exc())
-        _fail(Failure(FAILURE_EXIT, f"{type(error).__name__}: {error}", log))
+        _fail(Failure(log, f"{type(error).__name__}: {error}"))
     logger.info("done in %.1f s", time.monotonic() - started)
 
 

@@ -1,21 +1,23 @@
-"""Run studies through Snakemake. This is the one module of the package that drives it."""
+"""Run studies through Snakemake's command line."""
 
+import io
 import json
-import logging
 import os
 import re
 import sys
 from collections.abc import Sequence
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
 from importlib.util import find_spec
 from pathlib import Path
 
 from geokalman.errors import InputError
+from geokalman.io.atomic import write_text
 from geokalman.report.index import read_cautions, read_headline, write_index
-from geokalman.resources import workflow_folder
+from geokalman.resources import snakefile, workflow_folder
 from geokalman.workflow import lifeline, output_folder
 from geokalman.workflow.bundled import example_studies
 from geokalman.workflow.failures import BAD_INPUT_EXIT, FAILURE_EXIT, REPORTED_LATER, Failure
+from geokalman.workflow.messages import Messages
 from geokalman.workflow.plan import Plan
 
 _INTERRUPTED_EXIT = 130
@@ -26,6 +28,7 @@ _OPTIONS = [
     # Without `code`, which goes by time stamps: each job's params hold a digest of its code.
     *("--rerun-triggers", "mtime", "params", "input"),
 ]
+_OWN_OPTIONS = re.compile(r"(-C|-d|-s|--config(files?)?|--directory|--snakefile)(=.*)?")
 
 
 def run(
@@ -36,15 +39,8 @@ def run(
     slurm: bool = False,
 ) -> int:
     """Run what is out of date, report any failures, and return the exit code."""
-    if slurm:
-        if not find_spec("snakemake_executor_plugin_slurm"):
-            raise InputError(
-                "--slurm",
-                None,
-                "Snakemake's Slurm plugin is not installed",
-                "Install geokalman with its extra `slurm`.",
-            )
-        options = [*options, "--profile", str(workflow_folder() / "config" / "profiles" / "slurm")]
+    lifeline.hold()
+    options = _with_profile(options, slurm)
     plan, refused = Plan([]), []
     for path in studies or example_studies():
         try:
@@ -56,7 +52,7 @@ def run(
     if plan.studies:
         out = out.resolve()
         with output_folder.exclusive_use(out):
-            output_folder.remove_partial_files(out, plan.variants)
+            output_folder.clear_traces(out, plan.variants)
             if not is_dry:
                 output_folder.claim(out, {name: plan.files[name] for name in plan.variants})
             with lifeline.ending_jobs_on_interrupt(not slurm) as interrupts:
@@ -72,68 +68,90 @@ def run(
             _print_headlines(out, [name for name in plan.variants if name not in failed])
     for refusal in refused:
         print(f"Error: {refusal}", file=sys.stderr)
-    for failure in {failure.cause: failure for failure in failures}.values():
+    for failure in {str(failure.cause): failure for failure in failures}.values():
         print(failure, file=sys.stderr)
     if any(failure.exit_code == FAILURE_EXIT for failure in failures):
         return FAILURE_EXIT
     return BAD_INPUT_EXIT if refused or failures else exit_code
 
 
+def _with_profile(options: Sequence[str], slurm: bool) -> list[str]:
+    if own := next(filter(_OWN_OPTIONS.fullmatch, options), None):
+        cure = "Write settings in the study file, and name the folder of results with --out."
+        raise InputError(own, None, "geokalman sets this option of Snakemake itself", cure)
+    if not slurm:
+        return list(options)
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        problem = "Snakemake's Slurm plugin is not installed"
+        raise InputError("--slurm", None, problem, "Install geokalman with its extra `slurm`.")
+    return [*options, "--profile", str(workflow_folder() / "config" / "profiles" / "slurm")]
+
+
 def _run_snakemake(
     plan: Plan, out: Path, cores: int | None, options: Sequence[str]
 ) -> tuple[int, list[Failure]]:
-    from snakemake.cli import main
-    from snakemake.logging import logger
-
-    files = json.dumps([str(plan.files[name]) for name in plan.variants], ensure_ascii=False)
-    arguments = [
-        *options,  # first, so that a target among them is not taken for another option's value
-        *("--snakefile", str(workflow_folder() / "Snakefile")),
-        *("--config", f"studies={files}", f"out={out}"),
-        *_OPTIONS,
-    ]
-    if unknown := output_folder.without_records(out, plan.studies):
+    # In a file, since Snakemake reads the values of --config as YAML, and # starts a comment.
+    config = out / ".snakemake" / "geokalman.json"
+    files = [str(plan.files[name]) for name in plan.variants]
+    write_text(config, json.dumps({"studies": files, "out": str(out)}))
+    common = ["--snakefile", str(snakefile()), "--configfile", str(config), *_OPTIONS]
+    arguments = [*options, *common]  # or a target among the options would pass for a value
+    fingerprints = {name: plan.fingerprint(name) for name in plan.studies}
+    if unknown := _without_records(out, fingerprints, common, options):
         arguments += ["--forcerun", *unknown]
     if cores or not any(re.match(r"-c|--cores|--profile|--executor", option) for option in options):
         arguments += ["--cores", str(cores or "all")]
     if not options:
         arguments += ["--directory", str(out), "--scheduler", "greedy"]
     os.environ[REPORTED_LATER] = "1"
-    messages = _Messages(terse=not options)
+    exit_code = _call(arguments, messages := Messages(terse=not options))
+    failures = [Failure.beside(out / log) for log in messages.failed_logs]
+    if not failures or any(failure.cause is None for failure in failures):
+        print(*messages.held, sep="\n", end="\n" * bool(messages.held), file=sys.stderr)
+    if not (exit_code or options):
+        output_folder.remember(out, fingerprints)
+        if not messages.has_jobs:
+            print("Nothing to be done.", file=sys.stderr)
+    return exit_code, failures
+
+
+def _call(arguments: list[str], messages: Messages) -> int:
+    """In this process, not a child: a child would outlive a killed launcher."""
+    from snakemake.cli import main
+    from snakemake.logging import logger
+
     logger.addFilter(messages)
-    # In this process, not a child: a child would outlive a killed launcher.
     try:
         with chdir(Path.cwd()):
             main(arguments)
     except SystemExit as end:
-        return int(end.code or 0), [Failure.from_log(out / log) for log in messages.failed_logs]
+        return int(end.code or 0)
     finally:
         logger.removeFilter(messages)
-    return 0, []
+    return 0
 
 
-class _Messages(logging.Filter):
-    """Notes failed jobs and hides Snakemake's account of them, which lacks their cause."""
+def _without_records(
+    out: Path, fingerprints: dict[str, str], common: list[str], options: Sequence[str]
+) -> list[str]:
+    """The first files of results that were copied here without Snakemake's records.
 
-    _ABOUT_A_FAILED_JOB = re.compile(
-        r"RuleException:\s+CalledProcessError|Exiting because a job"
-        r"|WorkflowError:\s+At least one job"
-    )
-
-    def __init__(self, terse: bool) -> None:
-        super().__init__()
-        self.terse = terse
-        self.failed_logs: dict[str, None] = {}
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        event = str(getattr(record, "event", "")).lower()
-        if event.endswith("job_error") and (logs := getattr(record, "log", None)):
-            self.failed_logs[str(logs[0])] = None
-            return False
-        if self._ABOUT_A_FAILED_JOB.match(str(record.msg)):
-            return False
-        is_news = event.endswith("progress") or str(record.msg).startswith("Nothing to be done")
-        return not self.terse or is_news or record.levelno >= logging.ERROR
+    Nothing says which settings made them, and Snakemake would take them as up to date. Its summary
+    shows no log for such a file. If there is no summary, they are made again to be safe.
+    """
+    doubtful = [f"{name}/inputs.nc" for name in output_folder.changed(out, fingerprints)]
+    if not (doubtful := [name for name in doubtful if (out / name).exists()]):
+        return []
+    store = [
+        option
+        for before, option in zip(["", *options], options, strict=False)
+        if option.startswith("--persistence") or re.fullmatch("--persistence[\\w-]*", before)
+    ]
+    with redirect_stdout(summary := io.StringIO()):
+        _call([*doubtful, *store, *common, "--summary", "--cores", "1"], Messages(terse=True))
+    rows = [line.split("\t") for line in summary.getvalue().splitlines()]
+    recorded = {row[0] for row in rows if any(cell.endswith("prepare.log") for cell in row)}
+    return [name for name in doubtful if name not in recorded]
 
 
 def _print_headlines(out: Path, names: Sequence[str]) -> None:

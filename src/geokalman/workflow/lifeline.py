@@ -16,7 +16,12 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 def offer() -> None:
     """Make this process the one that jobs started from now on watch."""
-    os.environ[_VARIABLE] = f"{os.getpid()} {socket.gethostname()}"
+    os.environ.update(to_this_process())
+
+
+def to_this_process() -> dict[str, str]:
+    """The environment in which another process ends with this one."""
+    return {_VARIABLE: f"{os.getpid()} {socket.gethostname()}"}
 
 
 @contextmanager

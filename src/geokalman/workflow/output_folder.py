@@ -1,8 +1,9 @@
 """Take charge of a folder of results: lock it, and make sure that what is in it can be trusted."""
 
-import base64
+import json
 import os
 import sys
+import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,39 +11,47 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from geokalman.errors import InputError
-from geokalman.io.atomic import PARTIAL_FILES
+from geokalman.io.atomic import PARTIAL_FILES, write_text
 from geokalman.report.index import FAILURE_MARK
+from geokalman.workflow.failures import forget_failure, recorded_failures
 
-_LONGEST_RECORD_NAME = 250  # Snakemake splits longer ones
+_FINISHED = ".snakemake/finished_studies.json"
 
 
 @contextmanager
 def exclusive_use(out: Path) -> Iterator[None]:
     """The lock ends with the process, so a killed run needs no unlocking."""
+    require_writable(out)
     lock = FileLock(out / ".snakemake" / "geokalman.lock")
     try:
-        (out / ".snakemake").mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            print(f"Waiting for another run that is writing to {out} ...", file=sys.stderr)
-            lock.acquire()
-    except OSError as error:
-        problem = f"results cannot be written here ({error.strerror})"
-        raise InputError(out, None, problem, "Choose another folder with --out.") from None
+        lock.acquire(blocking=False)
+    except Timeout:
+        print(f"Waiting for another run that is writing to {out} ...", file=sys.stderr)
+        lock.acquire()
     try:
         yield
     finally:
         lock.release()
 
 
-def remove_partial_files(out: Path, studies: Iterable[str]) -> None:
-    """Those that a killed job left."""
+def require_writable(out: Path) -> None:
+    try:
+        (out / ".snakemake").mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out / ".snakemake").close()
+    except OSError as error:
+        problem = f"results cannot be written here ({error.strerror})"
+        raise InputError(out, None, problem, "Choose another folder with --out.") from None
+
+
+def clear_traces(out: Path, studies: Collection[str]) -> None:
+    """The partial files that a killed job left, and the causes of earlier failures."""
     for path in [
         *out.glob(PARTIAL_FILES),
         *(path for name in studies for path in (out / name).rglob(PARTIAL_FILES)),
     ]:
         path.unlink(missing_ok=True)
+    for failure in (failure for name in studies for failure in recorded_failures(out / name)):
+        forget_failure(failure.log)
 
 
 def claim(out: Path, study_files: Mapping[str, Path]) -> None:
@@ -50,7 +59,8 @@ def claim(out: Path, study_files: Mapping[str, Path]) -> None:
     (records := out / ".snakemake" / "studies").mkdir(exist_ok=True)
     for name, path in study_files.items():
         with suppress(OSError):
-            earlier = Path(os.fsdecode((records / name).read_bytes()))
+            # Relative, so that a project that is copied whole is still the same study.
+            earlier = (out / os.fsdecode((records / name).read_bytes())).resolve()
             if not earlier.samefile(path) and (out / name).exists():
                 print(
                     f"Warning: {out / name} holds the results of {earlier}, and they are being "
@@ -58,7 +68,25 @@ def claim(out: Path, study_files: Mapping[str, Path]) -> None:
                     file=sys.stderr,
                 )
         with suppress(OSError):
-            (records / name).write_bytes(os.fsencode(path))
+            (records / name).write_bytes(os.fsencode(os.path.relpath(path.resolve(), out)))
+
+
+def remember(out: Path, fingerprints: Mapping[str, str]) -> None:
+    """The studies as they were at their last whole run."""
+    with suppress(OSError):
+        write_text(out / _FINISHED, json.dumps(_finished(out) | dict(fingerprints)))
+
+
+def changed(out: Path, fingerprints: Mapping[str, str]) -> list[str]:
+    finished = _finished(out)
+    return [name for name, fingerprint in fingerprints.items() if finished.get(name) != fingerprint]
+
+
+def _finished(out: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((out / _FINISHED).read_text(encoding="utf-8")))
+    except (OSError, ValueError):
+        return {}
 
 
 def mark_failures(out: Path, studies: Iterable[str], failed: Collection[str]) -> bool:
@@ -72,21 +100,3 @@ def mark_failures(out: Path, studies: Iterable[str], failed: Collection[str]) ->
             else:
                 mark.unlink()
     return had_any or bool(failed)
-
-
-def without_records(out: Path, studies: Iterable[str]) -> list[str]:
-    """The first files of results that were copied here without Snakemake's records.
-
-    Nothing says which settings made them, and Snakemake would take them as up to date.
-    """
-    records = {
-        name: base64.urlsafe_b64encode(name.encode()).decode()
-        for name in (f"{study}/inputs.nc" for study in studies)
-    }
-    return [
-        name
-        for name, record in records.items()
-        if (out / name).exists()
-        and len(record) < _LONGEST_RECORD_NAME
-        and not (out / ".snakemake/metadata" / record).exists()
-    ]

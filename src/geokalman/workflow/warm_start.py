@@ -46,21 +46,25 @@ def serving(is_wanted: bool) -> Iterator[None]:
                     server.kill()
 
 
-def is_serving() -> bool:
-    return _serving.is_set()
-
-
-def run_script(path: str) -> None:
+def run_script(path: str) -> bool:
+    """False if no server is at hand, so that the script must be started in the usual way."""
+    if not _serving.is_set():
+        return False
     job = multiprocessing.get_context("forkserver").Process(
         target=_run, args=(path, dict(os.environ))
     )
-    with _turn:
-        job.start()
+    try:
+        with _turn:
+            job.start()
+    except (OSError, EOFError):
+        _serving.clear()
+        return False
     wait([job.sentinel])
     with _turn:
         job.join()
     if job.exitcode:
         raise subprocess.CalledProcessError(job.exitcode, path)
+    return True
 
 
 def _run(path: str, environment: dict[str, str]) -> None:

@@ -1,0 +1,3 @@
+from geokalman.workflow.job import run_script
+
+run_script(globals()["snakemake"])
