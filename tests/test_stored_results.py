@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from helpers import ROOT
 
+from geokalman import open_results
 from geokalman.io.csv_output import read_result_csv
 from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.kinds import kind_module
@@ -20,6 +21,8 @@ KINDS = ["forecast", "deformation", "aquifer", "soil", "gravity"]
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_study_and_every_stored_value_open(kind):
     assert load_study(STORED / kind / "study.yaml").kind == kind
+    results = open_results(STORED / kind)
+    assert (len(results.scores) > 0, len(results.estimates) > 0) == (True, True)
     paths = list((STORED / kind).rglob("*.nc"))
     assert len(paths) > 1
     for path in paths:
