@@ -12,7 +12,13 @@ Column = Literal[
     "y",
     "row",
     "col",
+    "cell",
+    "lon",
+    "lat",
     "layer",
+    "screen_top",
+    "screen_bottom",
+    "sensor",
     "time",
     "head",
     "depth",
@@ -46,7 +52,16 @@ class SiteTable(TableSource):
     where: dict[str, str] = Field({}, description="Keep only the rows with these values.")
 
 
-class Piezometers(SiteTable):
+class Positions(SiteTable):
+    crs: str | None = Field(
+        None, description="Of this table's positions, if not the model's. Degrees are in WGS 84."
+    )
+    screens: Literal["level", "depth"] | None = Field(
+        None, description="What the ends of the screens are, where no heading says."
+    )
+
+
+class Piezometers(Positions):
     values: Literal["head", "depth"] | None = Field(
         None, description="What the levels are, where no heading says."
     )
@@ -83,6 +98,9 @@ class InputSettings(TableFormat):
     coordinate_unit: Literal["meters", "feet", "us_survey_feet"] | None = Field(
         None, description="Of the model's origin and of x and y, if not its unit of length."
     )
+    crs: str | None = Field(
+        None, description="The model's projection, such as EPSG:32614, if it states none."
+    )
     start_date: IsoDate | None = Field(None, description="When the model's time begins.")
     outline: Source | None = Field(
         None, description="GeoJSON in metres, or `hull` for the piezometers'."
@@ -109,10 +127,10 @@ class InputSettings(TableFormat):
         None, gt=0, description="By default the readings' dates, or months."
     )
     piezometers: Piezometers | None = Field(
-        None, description="well; x, y or row, col; time; head or depth."
+        None, description="A table of well, position, time, and head or depth; or an agency's files."
     )
-    positions: SiteTable | None = Field(
-        None, description="well; x, y or row, col; ground: if the piezometers' table lacks them."
+    positions: Positions | None = Field(
+        None, description="well, with the position, ground or screen that the readings lack."
     )
     ignore_wells: Annotated[list[str], ONE_OR_MORE] = Field(
         [], description="Piezometers to leave out."
