@@ -9,16 +9,16 @@ import numpy as np
 
 from geokalman.aquifer.inputs import georeference, modflow_files
 from geokalman.aquifer.inputs.imported import Units
-from geokalman.aquifer.inputs.settings import InputSettings
+from geokalman.aquifer.inputs.settings import InputSettings, Positions
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError
 from geokalman.io.account import account_of, caution, note
+from geokalman.io.quantities import Statement, stated
 from geokalman.io.sources import locate
+from geokalman.io.units import convert
 
 if TYPE_CHECKING:
     from pyproj import CRS
-
-WGS84 = "EPSG:4326"
 
 _KEYS = ("crs", "epsg", "proj4", "proj4_str")
 _IN_DIS = re.compile(rb"""(?im)^\s*CRS\s+(?:'([^'\n]+)'|"([^"\n]+)"|(\S+))""")
@@ -62,6 +62,13 @@ def model_crs(settings: InputSettings) -> "CRS | None":
     return None
 
 
+def of_table(source: Positions, settings: InputSettings) -> "CRS | None":
+    """If a key states one that is not the model's."""
+    if source.crs:
+        return of_key(source.crs)
+    return given if settings.crs and not (given := of_key(settings.crs)).is_projected else None
+
+
 def _stated_by_model(settings: InputSettings) -> list[str]:
     if not settings.modflow:
         return []
@@ -97,21 +104,36 @@ def map_attributes(settings: InputSettings, units: Units | None) -> dict[str, An
     crs, units = model_crs(settings), units or Units()
     return {
         "crs": crs.to_wkt() if crs else "",
-        "map_unit_m": Units(length=units.coordinates or units.length).metres,
+        "map_unit_m": _scale(crs, units.of_coordinates),
         "length_unit_m": units.metres,
     }
 
 
+def _scale(crs: "CRS | None", map_unit: Statement) -> float:
+    """Metres in a unit of the CRS; of the two feet, the one that placed the model."""
+    metres = float(convert(1.0, map_unit.unit, "m"))
+    return metres if crs is None or np.isclose(metres, _metres(crs), 1e-4) else _metres(crs)
+
+
+def unit_of(crs: "CRS") -> Statement:
+    return stated("m" if _metres(crs) == 1 else "ft", "its `crs`")
+
+
 def projected(
-    places: Floats, source: "CRS", settings: InputSettings, path: Path, notes: list[str]
+    places: Floats,
+    source: "CRS",
+    settings: InputSettings,
+    map_unit: Statement,
+    path: Path,
+    notes: list[str],
 ) -> Floats:
-    """From (east, north) in the source's unit, to the model's x and y in the unit of its CRS."""
+    """From (east, north) in the source's unit, to the model's x and y in metres."""
     from pyproj import Transformer, network
 
     if (target := model_crs(settings)) is None:
         problem = f"its positions are in {source.name}, but the model's projection is not known"
         raise InputError(path, None, problem, _how_to_state(places, source, settings))
-    account_of(notes, path).use("positions", f"{source.name}, projected to {target.name}")
+    account_of(notes, path).use(source.name, f"system of the positions; to {target.name}")
     network.set_network_enabled(False)  # or the numbers would depend on a download
     transformer = Transformer.from_crs(source, target, always_xy=True)
     moved = np.column_stack(transformer.transform(*places.T.tolist()))
@@ -121,7 +143,7 @@ def projected(
         raise InputError(path, None, problem, "Check `crs`, and the order of the coordinates.")
     if source.geodetic_crs != target.geodetic_crs and not np.isnan(places).all():
         _tell_accuracy(transformer, f"{source.name} to {target.name}", path, notes)
-    return moved
+    return moved * _scale(target, map_unit)
 
 
 def _tell_accuracy(transformer: Any, route: str, path: Path, notes: list[str]) -> None:

@@ -12,8 +12,9 @@ from geokalman.io.quantities import Statement, stated
 from geokalman.io.tables import Table
 
 COLUMNS = ("lev_tm", "lev_tz_cd", "sl_datum_cd")
+SITE_COLUMNS = ("dec_coord_datum_cd", "well_depth_va")
 
-_IN_FEET = ("lev_va", "sl_lev_va", "alt_va")
+_IN_FEET = ("lev_va", "sl_lev_va", "alt_va", "well_depth_va")
 # Elsewhere these letters may mean other zones.
 _HOURS_BEHIND_UTC = {"UTC": 0, "GMT": 0, "AST": 4, "EDT": 4, "EST": 5, "CDT": 5, "CST": 6}
 _HOURS_BEHIND_UTC |= {"MDT": 6, "MST": 7, "PDT": 7, "PST": 8, "AKDT": 8, "AKST": 9, "HST": 10}
@@ -42,12 +43,12 @@ def with_whole_times(table: Table) -> Table:
         clocks = table.cells["lev_tm"]
         if "lev_tz_cd" in table:
             table.use("lev_tz_cd", "time zone")
-            clocks = clocks + np.array([_offset(zone) for zone in table.cells["lev_tz_cd"]], object)
+            clocks = clocks + np.array([offset(zone) for zone in table.cells["lev_tz_cd"]], object)
         times = np.where(table.cells["lev_tm"] == "", times, times + " " + clocks)
     return replace(table, cells=table.cells | {"time": times})
 
 
-def _offset(zone: str) -> str:
+def offset(zone: str) -> str:
     return f"-{_HOURS_BEHIND_UTC[zone]:02}:00" if zone in _HOURS_BEHIND_UTC else zone
 
 

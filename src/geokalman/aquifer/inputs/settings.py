@@ -1,8 +1,9 @@
 """The keys of an aquifer study that say what to read."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from geokalman.io.settings import ONE_OR_MORE, IsoDate, Source, TableFormat, TableSource
 
@@ -89,6 +90,15 @@ class InputSettings(TableFormat):
     modflow: Source | None = Field(
         None, description="mfsim.nam, or a MODFLOW-2005 or -NWT name file."
     )
+    engine: Literal["auto", "builtin", "modflow"] = Field(
+        "auto", description="`auto` is the built-in solver where that gives MODFLOW's heads."
+    )
+    executable: str | None = Field(
+        None, description="MODFLOW. By default $MODFLOW6, $MODFLOW2005 or $MODFLOWNWT, or the PATH."
+    )
+    heads: Source | None = Field(
+        None, description="The head file of a finished run, in place of a new one."
+    )
     time_unit: Literal["seconds", "minutes", "hours", "days", "years"] | None = Field(
         None, description="If the model states none."
     )
@@ -127,7 +137,7 @@ class InputSettings(TableFormat):
         None, gt=0, description="By default the readings' dates, or months."
     )
     piezometers: Piezometers | None = Field(
-        None, description="A table of well, position, time, and head or depth; or an agency's files."
+        None, description="A table of well, position, time and level; or an agency's files."
     )
     positions: Positions | None = Field(
         None, description="well, with the position, ground or screen that the readings lack."
@@ -144,6 +154,30 @@ class InputSettings(TableFormat):
     @classmethod
     def _hull_is_no_file(cls, value: Any) -> Any:
         return None if value == "hull" else value
+
+    @field_validator("executable")
+    @classmethod
+    def _beside_the_study(cls, name: str | None, info: ValidationInfo) -> str | None:
+        """A bare name is left to the PATH, unless the study's folder has it."""
+        if not name or not info.context:
+            return name
+        path = Path(info.context["folder"], Path(name.replace("\\", "/")).expanduser()).absolute()
+        return str(path) if path.is_file() or Path(name).name != name else name
+
+    @property
+    def wanted_engine(self) -> str:
+        return "modflow" if self.heads else self.engine if self.modflow else "builtin"
+
+    @model_validator(mode="after")
+    def _engine_has_a_model(self) -> Self:
+        if not self.modflow and (self.engine == "modflow" or self.executable or self.heads):
+            raise ValueError(
+                "`engine: modflow`, `executable` and `heads` are for a MODFLOW model. Name it in "
+                "`modflow`, or remove them"
+            )
+        if self.engine == "builtin" and self.heads:
+            raise ValueError("`heads` is MODFLOW's run, but `engine` is builtin. Remove one")
+        return self
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:

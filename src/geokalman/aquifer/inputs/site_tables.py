@@ -3,8 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from geokalman.aquifer.inputs.site_times import SiteTimes, column_times, heading
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
 from geokalman.io.account import account_of, caution, shared_by_readers
-from geokalman.io.archives import unpacked
 from geokalman.io.columns import measured, statements
 from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.settings import TableFormat
@@ -28,7 +25,16 @@ _HEADINGS = {
     "y": "y northing north y_utm utm_y",
     "row": "row",
     "col": "col column",
-    "layer": "layer lay model_layer filternummer",
+    "cell": "cell node icell2d cell_number",
+    "lon": "lon longitude long lng dec_long_va",
+    "lat": "lat latitude dec_lat_va",
+    "layer": "layer lay model_layer",
+    "screen_top": "screen_top top_of_screen top_screen filter_top screen_top_elevation "
+    "screen_top_elev screen_top_level screen_top_depth depth_to_screen_top",
+    "screen_bottom": "screen_bottom screen_bot screen_botm bottom_of_screen bottom_screen "
+    "filter_bottom screen_bottom_elevation screen_bottom_elev screen_bottom_level "
+    "screen_bottom_depth depth_to_screen_bottom",
+    "sensor": "sensor_level sensor_elevation diver_level logger_level",
     "time": "time date datetime month day days elapsed_days timestamp lev_dt",
     "head": "head level water_level hydraulic_head groundwater_level wl gwl water_elevation "
     "water_level_elevation groundwater_elevation sl_lev_va",
@@ -40,16 +46,10 @@ _HEADINGS = {
     "bottom": "bottom base z",
     "zone": "zone",
 }
-_OTHER_FORMATS = {
-    rb"(?is)Titel:.*Filternummer": "a DINOloket export",
-    rb"(?i)Data file for DataLogger": "a Diver logger's file, of pressures",
-    rb"(?i)broId|BRO-ID": "a BRO export",
-    rb"(?i)\A#[^\n]*\bHOB\b": "MODFLOW's head observations (HOB)",
-}
 # Unused columns that would change the answer, if their rows differ.
 _WEIGHTY = {
-    r"screen|perforat": "the screens are taken to be in the model's one layer",
-    r"^(model.?)?lay(er)?$|^aquifer": "all rows count for the model's one layer; `where` picks",
+    r"screen|perforat": "to place a screen, name screen_top and screen_bottom under `columns`",
+    r"^(model.?)?lay(er)?$|^aquifer|^filter": "it places no well in a layer; `where` picks rows",
     r"status|flag|qualif|quality|^qc": "no row is left out for it; `where` picks rows",
     r"datum(_cd)?$": "all levels are taken to have the model's datum; `where` picks rows",
     r"^(end|stop|until)([\s_]?(date|time))?$": "each value holds until the next",
@@ -100,14 +100,10 @@ def read_rows(
         name: [*usual.split(), *(headings or {}).get(name, ())] for name, usual in _HEADINGS.items()
     }
     aliases |= {name: [heading] for name, heading in source.columns.items()}
-    read = partial(
-        read_table, path, optional=optional, aliases=aliases, others=True, form=form, notes=notes
+    wanted = [*required, *source.columns, *source.where]
+    table = read_table(
+        path, wanted, optional=optional, aliases=aliases, others=True, form=form, notes=notes
     )
-    try:
-        table = read([*required, *source.columns, *source.where])
-    except InputError:
-        _refuse_other_format(path)
-        raise
     for column, value in source.where.items():
         if not (kept := table.texts(column) == value).any():
             cure = f"Use one of {listing(dict.fromkeys(table.texts(column)))}."
@@ -188,11 +184,3 @@ def _caution_undated(table: Table, dated: list[str]) -> None:
     ]:
         remark = f"columns among the times that are no time, left out: {listing(unread)}"
         caution(table.notes, table.path, remark)
-
-
-def _refuse_other_format(path: Path) -> None:
-    start = next(iter(unpacked(path).values()))[:3000]
-    for pattern, name in _OTHER_FORMATS.items():
-        if re.search(pattern, start):
-            cure = "Make a table of well, x, y, date and head from it."
-            raise InputError(path, None, f"this is {name}, which is not read", cure) from None

@@ -1,0 +1,1 @@
+"""Piezometers in the formats of agencies, loggers and MODFLOW."""
