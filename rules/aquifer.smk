@@ -27,11 +27,47 @@ checkpoint prepare_aquifer:
 use rule any_model as model_aquifer with:
     """Run the aquifer without a filter."""
     resources:
-        **AQUIFER_RESOURCES,
+        mem_mb=aquifer_memory_mb,
+        runtime=model_minutes,
+    params:
+        settings=settings(modflow_paths),
+
+
+use rule any_job as control_aquifer with:
+    """Run the model as the ensemble rewrites it, to prove that its heads are still the same."""
+    input:
+        model=MODEL,
+    output:
+        control=CONTROL,
+    log:
+        "{study}/logs/members_control.log",
+    resources:
+        **member_resources(lambda wildcards: 2),
+    params:
+        **runs("control"),
+
+
+use rule any_job as members_aquifer with:
+    """Run a chunk of the ensemble. Finished members are no outputs, so that a failure keeps them."""
+    input:
+        model=MODEL,
+        control=CONTROL,
+    output:
+        chunk=CHUNK,
+    log:
+        "{study}/logs/members.{part}.log",
+    resources:
+        **member_resources(members_in_a_job),
+    params:
+        **runs("members"),
+        settings=settings(member_options),
 
 
 use rule any_estimate as estimate_aquifer with:
     """Assimilate all piezometers by one method."""
+    input:
+        model=MODEL,
+        runs=ensemble_runs,
     resources:
         **AQUIFER_RESOURCES,
 

@@ -1,6 +1,11 @@
 # The files and the resources of the aquifer study's jobs.
 
 
+def modflow_paths(wildcards):
+    own = study(wildcards).section(InputSettings)
+    return {key: own[key] for key in ("modflow", "heads", "executable") if key in own}
+
+
 def fold_parts(wildcards):
     return range(study(wildcards).fold_jobs * (study(wildcards).folds != 0))
 
@@ -23,11 +28,13 @@ def aquifer_size(wildcards):
     path = Path(wildcards.study, "dimensions.json")
     size = json.loads(path.read_text()) if path.exists() else {"cells": 0, "periods": 0}
     method, states = wildcards.get("method"), size["cells"] + 1500
-    held = (
-        0
-        if not method
-        else states * (study(wildcards).enkf.members + 1000 if method == "enkf" else states)
-    )
+    columns = {
+        None: 0,
+        "residual": 200,
+        "ensemble": 200,
+        "enkf": study(wildcards).enkf.members + 1000,
+    }
+    held = states * columns.get(method, states)
     return size["cells"], size["periods"], held
 
 
@@ -41,4 +48,48 @@ def aquifer_minutes(wildcards, input):
     return int(30 + periods * (1e-6 * cells + 1e-7 * held))
 
 
+def model_minutes(wildcards, input):
+    """MODFLOW's time goes by its steps, and varies widely with its packages."""
+    path = Path(wildcards.study, "dimensions.json")
+    size = json.loads(path.read_text()) if path.exists() else {}
+    solves = size["cells"] * size["steps"] if size.get("engine") == "modflow" else 0
+    return aquifer_minutes(wildcards, input) + int(3e-6 * solves)
+
+
 AQUIFER_RESOURCES = {"mem_mb": aquifer_memory_mb, "runtime": aquifer_minutes}
+
+CONTROL = "{study}/members/control.nc"
+CHUNK = "{study}/members/chunk.{part}.json"
+
+
+def ensemble_runs(wildcards):
+    if wildcards.method != "ensemble":
+        return []
+    parts = range(study(wildcards).ensemble.job_count)
+    return expand([CONTROL], study=wildcards.study) + expand(
+        CHUNK, study=wildcards.study, part=parts
+    )
+
+
+def member_options(wildcards):
+    own = study(wildcards).ensemble
+    return {
+        "members": own.members,
+        "parts": own.job_count,
+        "member_seconds": own.member_seconds,
+        "prior": own.prior | {"seed": study(wildcards).seed},
+    }
+
+
+def members_in_a_job(wildcards):
+    own = study(wildcards).ensemble
+    return -(-own.members // own.job_count)
+
+
+def member_resources(count):
+    """Those of the model's own job, for so many runs one after another."""
+    return {
+        "mem_mb": aquifer_memory_mb,
+        "runtime": lambda wildcards, input: 30
+        + count(wildcards) * max(model_minutes(wildcards, input) - 30, 5),
+    }

@@ -15,6 +15,8 @@ with running(globals()) as job:
     size = {
         "cells": cell_count(inputs),
         "periods": inputs.sizes["period"],
+        "engine": inputs.attrs["engine"],
+        "steps": int(inputs["period_steps"].sum()),
         "methods": default_methods(inputs),
     }
     write_text(Path(job.output.dimensions), json.dumps(size))

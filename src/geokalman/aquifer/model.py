@@ -1,12 +1,12 @@
 """The model stage: the aquifer run on its own, with its water budget."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from geokalman.aquifer.flow import layout
+from geokalman.aquifer.flow.modflow.open_loop import open_loop
 from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import BUDGET_TERMS, NotConverged
 from geokalman.arrays import Flags, Floats
@@ -17,8 +17,26 @@ from geokalman.io.units import convert
 from geokalman.progress import tracked
 
 
-def build_model(inputs: xr.Dataset) -> xr.Dataset:
-    """The content of ``model.nc``: ``head`` at the end of each stress period, and at the wells."""
+def build_model(inputs: xr.Dataset, seconds: float | None = None) -> xr.Dataset:
+    """The content of ``model.nc``: ``head`` at the end of each stress period, and at the wells.
+
+    MODFLOW is stopped after ``seconds``.
+    """
+    notes = stored_notes(inputs.attrs)
+    if layout.engine_of(inputs) == "modflow":
+        model, cure = open_loop(inputs, notes, seconds), "Shorter steps"
+    else:
+        model, cure = _by_own_solver(inputs, notes), "Shorter steps (`step_days`, for an outline)"
+    if (kept := int(model["observed"].count())) < model.sizes["reading"]:
+        notes.append(
+            f"A well's readings within one time step are averaged, which leaves {kept:,} of "
+            f"{model.sizes['reading']:,}. {cure} keep more."
+        )
+    _check_fit(model["observed"].values, model["open_loop"].values, model.get("well_other_shift"))
+    return layout.with_notes(model, notes).assign_attrs(title="The aquifer without a filter")
+
+
+def _by_own_solver(inputs: xr.Dataset, notes: list[str]) -> xr.Dataset:
     problem = Problem.of(inputs)
     solver, own = problem.solver, problem.own_periods
     heads = before = problem.aquifer.start
@@ -50,20 +68,12 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
     to_wells = replace(problem, drained=drained).to_wells[:, around]
     earlier, at_analysis_times = (each @ to_wells.T for each in near)
     at_readings = earlier + problem.shares * (at_analysis_times - earlier)
-    notes = stored_notes(inputs.attrs)
     if dry := int((np.isnan(maps).any(axis=0) & grid.active).sum()):
         notes.append(
             f"{counted(dry, 'cell')} fell dry, and are NaN while they are; they lose their "
             "wells and recharge."
         )
     notes += _cautions_on_drained(problem, inputs["well"].values, drained, filmed)
-    if (kept := np.count_nonzero(~np.isnan(problem.observed))) < inputs.sizes["reading"]:
-        notes.append(
-            f"A well's readings within one time step are averaged, which leaves {kept:,} of "
-            f"{inputs.sizes['reading']:,}. Shorter steps (`step_days`, for an outline) keep more."
-        )
-    _check_fit(problem.observed, at_readings, inputs.get("well_other_shift"))
-    ends = problem.days[problem.period_ends]
     variables = {
         "head": (layout.MAP, maps[:own], described("hydraulic head", "m")),
         "outlook_head": (
@@ -79,39 +89,10 @@ def build_model(inputs: xr.Dataset) -> xr.Dataset:
             grid.spread(drained.astype(float)),
             described("1 where the cell is dry, or nearly so, at some time", "1"),
         ),
-        "budget_in": (
-            ("time", "term"),
-            budget[:own, :, 0],
-            described("mean flow into the aquifer", "m3 day-1"),
-        ),
-        "budget_out": (
-            ("time", "term"),
-            budget[:own, :, 1],
-            described("mean flow out of the aquifer", "m3 day-1"),
-        ),
+        **layout.budget_variables(budget[:own], BUDGET_TERMS),
     }
-    coordinates = {
-        "time": layout.time_variable(inputs, "time", ends[:own]),
-        "elapsed_days": ("time", ends[:own], described("time since the start", "day")),
-        "period_stop": (
-            "time",
-            problem.period_ends[:own].astype(np.int32),
-            described("index of the analysis time that ends the period", "1"),
-        ),
-        "outlook_time": layout.time_variable(inputs, "outlook_time", ends[own:]),
-        "stop_days": (layout.CYCLE, problem.days, described("analysis time since start", "day")),
-        "term": ("term", np.array(BUDGET_TERMS), {"long_name": "term of the water budget"}),
-    }
-    cautions = [note for note in notes if isinstance(note, Caution)]
-    return (
-        inputs.assign(variables)
-        .assign_coords(coordinates)
-        .assign_attrs(
-            title="The aquifer without a filter",
-            notes=json.dumps(notes, ensure_ascii=False),
-            cautions=json.dumps(cautions, ensure_ascii=False),
-        )
-    )
+    coordinates = layout.time_coordinates(inputs, problem.days, problem.period_ends, own)
+    return inputs.assign(variables).assign_coords(coordinates)
 
 
 def _cautions_on_drained(

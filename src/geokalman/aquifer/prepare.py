@@ -1,6 +1,7 @@
 """The prepare stage: import or build the aquifer, and place the piezometers in it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -9,17 +10,24 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer
+from geokalman.aquifer.flow.layout import with_notes
+from geokalman.aquifer.flow.modflow.choice import why_it_would_differ
+from geokalman.aquifer.flow.modflow.executable import TITLES, available_executable, how_to_get
 from geokalman.aquifer.flow.timeline import (
     outlook,
+    own_start,
     period_edges,
     require_room,
     require_time_unit,
     require_times,
+    with_readings,
     within_the_run,
 )
-from geokalman.aquifer.inputs import modflow_files, stresses
-from geokalman.aquifer.inputs.imported import Units
+from geokalman.aquifer.inputs import crs, modflow_files, stresses
+from geokalman.aquifer.inputs.agencies.delivery import Timing
+from geokalman.aquifer.inputs.imported import Units, Unsupported
 from geokalman.aquifer.inputs.modflow import read_modflow
+from geokalman.aquifer.inputs.modflow_engine import read_for_modflow, read_frame, stated_units
 from geokalman.aquifer.inputs.outline import grid_from, layer_from
 from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
 from geokalman.aquifer.inputs.settings import InputSettings
@@ -27,28 +35,88 @@ from geokalman.aquifer.inputs.site_times import EXCEL_CURE, elapsed_days
 from geokalman.aquifer.inputs.start import FIRST_DAYS, StartRule, started
 from geokalman.aquifer.inputs.stresses import YEAR
 from geokalman.errors import InputError, SettingError
-from geokalman.io.account import Notes, note
+from geokalman.io.account import Caution, Notes, stored_notes
 from geokalman.io.netcdf import described
-from geokalman.io.netcdf_tables import with_table
 from geokalman.io.settings import Source
-from geokalman.io.sources import locate, provenance
+from geokalman.io.sources import locate, locate_all, provenance
 
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
-    """The content of ``inputs.nc``. Periods past ``own_periods`` carry the forecast on."""
-    notes = Notes()
-    files = [locate(value) for _, value in settings if isinstance(value, Source)]
-    start: np.datetime64 | None = (
-        np.datetime64(settings.start_date, "ns") if settings.start_date else None
-    )
-    if settings.modflow:
-        files += modflow_files.all_files(name_file := locate(settings.modflow))
-        aquifer, readings, start = _from_modflow(name_file, settings, start, notes)
-        rule = None
+    """The content of ``inputs.nc``, for the engine that the study names or the model needs."""
+    if settings.wanted_engine == "modflow":
+        return _stamped(_for_modflow, settings)
+    if settings.wanted_engine == "auto":
+        return _for_either(settings)
+    try:
+        return _stamped(_for_own_solver, settings)
+    except Unsupported as refusal:
+        cure = "With `engine: modflow` and the methods residual or ensemble, MODFLOW runs it."
+        raise InputError(
+            refusal.file, refusal.place, refusal.problem, f"{refusal.cure} {cure}"
+        ) from None
+
+
+def _for_either(settings: InputSettings) -> xr.Dataset:
+    """The built-in solver's, unless it refuses the model or would give other heads."""
+    try:
+        inputs = _stamped(_for_own_solver, settings)
+    except Unsupported as refusal:
+        if absence := _absence_of_modflow(settings):
+            cure = f"{absence} Or, for the built-in solver: {refusal.cure}"
+            read_frame(_name_file(settings), stated_units(settings), [])  # may refuse it too
+            raise InputError(refusal.file, refusal.place, refusal.problem, cure) from None
+        reason = f"the built-in solver refuses {Path(refusal.file).name}, where {refusal.problem}"
     else:
-        aquifer, readings, start, rule = _from_outline(settings, start, notes)
+        if not (reason := why_it_would_differ(Aquifer.from_dataset(inputs), inputs.own_periods)):
+            return inputs
+        if absence := _absence_of_modflow(settings):
+            remark = Caution(f"{reason[0].upper()}{reason[1:]}. {absence}")
+            return with_notes(inputs, [*stored_notes(inputs.attrs), remark])
+    return _stamped(_for_modflow, settings, f"The engine is MODFLOW, since {reason}.")
+
+
+def _absence_of_modflow(settings: InputSettings) -> str | None:
+    version = modflow_files.version_of(modflow_files.simulation_file(_name_file(settings)))
+    if available_executable(version, settings.executable):
+        return None
+    return f"{TITLES[version]} itself would run it, but is not found. {how_to_get(version)}"
+
+
+def _name_file(settings: InputSettings) -> Path:
+    assert settings.modflow
+    return locate(settings.modflow)
+
+
+def _stamped(
+    read: Callable[[InputSettings, list[str]], xr.Dataset], settings: InputSettings, *first: str
+) -> xr.Dataset:
+    notes = Notes()
+    notes += first
+    files = [path for _, own in settings if isinstance(own, Source) for path in locate_all(own)]
+    dataset = read(settings, notes)
+    files += modflow_files.all_files(_name_file(settings)) if settings.modflow else []
+    return dataset.assign_attrs(
+        title="An aquifer and its piezometers",
+        forecast_days=settings.forecast_days,
+        made_from="modflow" if settings.modflow else "outline",
+        **provenance(files, notes, settings.simulated),
+    )
+
+
+def _for_modflow(settings: InputSettings, notes: list[str]) -> xr.Dataset:
+    return read_for_modflow(_name_file(settings), settings, notes)
+
+
+def _for_own_solver(settings: InputSettings, notes: list[str]) -> xr.Dataset:
+    """Periods past ``own_periods`` carry the forecast on."""
+    rule, units = None, None
+    if settings.modflow:
+        aquifer, readings, start, units = _from_modflow(settings, notes)
+    else:
+        given = np.datetime64(settings.start_date, "ns") if settings.start_date else None
+        aquifer, readings, start, rule = _from_outline(settings, given, notes)
     own_periods = len(aquifer.periods)
-    wells, rows = within_the_run(readings, aquifer, start, notes)
+    wells, rows = within_the_run(readings, aquifer.periods, start, notes)
     aquifer = replace(
         aquifer, periods=aquifer.periods + outlook(aquifer, rows, settings.forecast_days, notes)
     )
@@ -71,38 +139,18 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         aquifer, sigma = started(
             aquifer, rule, known[["x", "y"]].to_numpy(), known["first_head"].to_numpy()
         )
-    dataset = aquifer.to_dataset().assign_coords(
-        well=("well", wells.index.to_numpy(str), {"long_name": "piezometer"})
-    )
+    dataset = with_readings(aquifer.to_dataset(), wells, rows, readings)
     dataset["start_sigma"] = (
         ("row", "col"),
         aquifer.grid.spread(sigma),
         described("standard deviation of the interpolated start", "m"),
     )
-    for name in ("x", "y", "first_head"):
-        dataset[f"well_{name}"] = (
-            "well",
-            wells[name].to_numpy(float),
-            described(f"{name.replace('_', ' ')} of the well", "m"),
-        )
-    if readings and readings.other_reading:
-        shifts = (rows["other_head"] - rows["head"]).groupby(rows["well"]).median()
-        dataset["well_other_shift"] = (
-            "well",
-            shifts.to_numpy(float),
-            described("change of the readings if the table means something else", "m")
-            | {"comment": f"{readings.path.name}'s {readings.other_reading}"},
-        )
-    return with_table(
-        dataset, "reading", rows[["well", "day", "head"]], {"head": "m"}
-    ).assign_attrs(
-        title="An aquifer and its piezometers",
+    return dataset.assign_attrs(
+        engine="builtin",
         own_periods=own_periods,
-        forecast_days=settings.forecast_days,
-        made_from="modflow" if settings.modflow else "outline",
         start_date="" if start is None else np.datetime_as_string(start, "s"),
         start_rule=json.dumps(rule and asdict(rule)),
-        **provenance(files, notes, settings.simulated),
+        **crs.map_attributes(settings, units),
     )
 
 
@@ -124,21 +172,19 @@ def _check_above_bottom(
 
 
 def _from_modflow(
-    name_file: Path, settings: InputSettings, start: np.datetime64 | None, notes: list[str]
-) -> tuple[Aquifer, Readings | None, np.datetime64 | None]:
-    stated = Units(settings.time_unit, settings.length_unit, settings.coordinate_unit)
-    imported = read_modflow(name_file, stated, notes)
+    settings: InputSettings, notes: list[str]
+) -> tuple[Aquifer, Readings | None, np.datetime64 | None, Units]:
+    imported = read_modflow(name_file := _name_file(settings), stated_units(settings), notes)
     aquifer, units, readings = imported.aquifer, imported.units, None
     if settings.piezometers:
+        timing = Timing([period.days for period in aquifer.periods], units.days)
         readings = read_piezometers(
-            settings.piezometers, settings, notes, units.of_levels, units.of_coordinates
+            settings.piezometers, settings, notes, units.of_levels, units.of_coordinates, timing
         )
         readings = placed(readings, aquifer.grid, notes)
-        require_time_unit(readings, aquifer, units, notes)
-    if start is not None and imported.start_date is not None and start != imported.start_date:
-        own = np.datetime_as_string(imported.start_date, "D")
-        note(notes, name_file, f"`start_date` replaces the model's own start, {own}")
-    return aquifer, readings, imported.start_date if start is None else start
+        require_time_unit(readings, aquifer.periods, units, notes)
+    start = own_start(settings.start_date, imported.start_date, name_file, notes)
+    return aquifer, readings, start, units
 
 
 def _from_outline(

@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from geokalman.aquifer.inputs import modflow_files
 from geokalman.aquifer.inputs.settings import InputSettings, SiteTable
@@ -12,7 +12,8 @@ from geokalman.io.settings import EACH_ONCE, IsoDate, Settings
 from geokalman.io.sources import local_files
 from geokalman.study import Study
 
-Method = Literal["kf", "published", "ekf", "enkf"]
+Method = Literal["kf", "published", "ekf", "enkf", "residual", "ensemble"]
+_OF_OWN_SOLVER = ("kf", "published", "ekf", "enkf")
 
 
 class PaperOptions(Settings):
@@ -38,13 +39,58 @@ class EnkfOptions(EkfOptions):
     )
 
 
+class ResidualOptions(Settings):
+    reading_sigma_m: float | None = Field(None, gt=0, description="Tuned by default.")
+    range_m: float | None = Field(
+        None, gt=0, description="Of all fields of the residuals. By default each is tuned."
+    )
+
+
+class EnsembleOptions(Settings):
+    members: int = Field(50, ge=3, le=2000, description="Whole runs of the perturbed model.")
+    jobs: int | None = Field(
+        None, ge=1, le=2000, description="Jobs that share the members. By default one for every 10."
+    )
+    member_seconds: float | None = Field(
+        None,
+        gt=0,
+        description=(
+            "After which MODFLOW is stopped and its member dropped. By default 20 times the "
+            "model's own run, and at least 60."
+        ),
+    )
+    conductivity_sigma: float = Field(
+        0.7, ge=0, le=5, description="Of the natural logarithm of its lasting factor."
+    )
+    storage_sigma: float = Field(0.5, ge=0, le=5, description="Likewise.")
+    recharge_sigma: float = Field(0.2, ge=0, le=5, description="Likewise.")
+    pumping_sigma: float = Field(0.2, ge=0, le=5, description="Likewise.")
+    passing_sigma: float = Field(
+        0.2, ge=0, le=5, description="Of the factors on recharge and pumping, new in each period."
+    )
+    range_m: float | None = Field(
+        None, gt=0, description="Of the factors. By default a fifth of the model's length."
+    )
+    reading_sigma_m: float | None = Field(None, gt=0, description="Tuned by default.")
+
+    @property
+    def job_count(self) -> int:
+        return min(self.jobs or -(-self.members // 10), self.members)
+
+    @property
+    def prior(self) -> dict[str, Any]:
+        """What the members' factors depend on, besides the seed."""
+        return self.model_dump(exclude={"members", "jobs", "member_seconds", "reading_sigma_m"})
+
+
 class AquiferStudy(Study, InputSettings):
-    """A one-layer groundwater model, and piezometers."""
+    """A groundwater model, and piezometers."""
 
     methods: Annotated[list[Method], EACH_ONCE] | None = Field(
         None,
         description=(
-            "By default ekf, with kf and published where they are stable; beyond 3,000 cells, enkf."
+            "By default residual, if MODFLOW is the engine. Else ekf, with kf and published where "
+            "they are stable; beyond 3,000 cells, enkf."
         ),
     )
     train_until: float | IsoDate | None = Field(
@@ -69,6 +115,8 @@ class AquiferStudy(Study, InputSettings):
     published: PaperOptions = PaperOptions()
     ekf: EkfOptions = EkfOptions()
     enkf: EnkfOptions = EnkfOptions()
+    residual: ResidualOptions = ResidualOptions()
+    ensemble: EnsembleOptions = EnsembleOptions()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -76,18 +124,36 @@ class AquiferStudy(Study, InputSettings):
             raise ValueError(
                 "the methods have nothing to assimilate. Add `piezometers`, or set `methods: []`"
             )
+        if self._solver_methods and super().wanted_engine == "modflow":
+            raise ValueError(
+                f"{self._solver_methods[0]} needs the built-in solver, but MODFLOW is the engine. "
+                "Use the methods residual and ensemble"
+            )
         if self.folds == 1:
             raise ValueError(
                 "one fold would hold out every well. Set `folds` to 0, or to 2 or more"
             )
         return self
 
+    @property
+    def _solver_methods(self) -> list[str]:
+        return [method for method in self.methods or () if method in _OF_OWN_SOLVER]
+
+    @property
+    def wanted_engine(self) -> str:
+        return "builtin" if self._solver_methods else super().wanted_engine
+
+    def section(self, keys: type[BaseModel]) -> dict[str, Any]:
+        """The prepare stage does not see the methods, which may leave it no choice of engine."""
+        own = super().section(keys)
+        return own | {"engine": self.wanted_engine} if "engine" in own else own
+
     def further_files(self) -> list[Path]:
         named = local_files(self.modflow) if self.modflow else []
         return [path for name_file in named for path in modflow_files.all_files(name_file)]
 
     def method_options(self, method: str) -> dict[str, Any]:
-        tuning = {"train_until": self.training_end} if method in ("ekf", "enkf") else {}
+        tuning = {"train_until": self.training_end} if method not in ("kf", "published") else {}
         return (
             super().method_options(method)
             | tuning

@@ -1,13 +1,16 @@
 """The axes that an aquifer study's NetCDF files share, and the split between tuning and scoring."""
 
+import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geokalman.arrays import Floats
+from geokalman.arrays import Floats, Integers
 from geokalman.errors import SettingError
 from geokalman.io import netcdf
+from geokalman.io.account import Caution
 
 MAP = ("time", "row", "col")
 OUTLOOK = ("outlook_time", "row", "col")
@@ -25,6 +28,48 @@ def time_variable(dataset: xr.Dataset, axis: str, days: Floats) -> tuple[Any, ..
 
 def on_series(values: Floats, long_name: str) -> tuple[Any, ...]:
     return SERIES, values, netcdf.described(long_name, "m")
+
+
+def time_coordinates(
+    inputs: xr.Dataset, stop_days: Floats, period_stops: Integers, own_periods: int
+) -> dict[str, Any]:
+    """Of ``model.nc``. The periods past the model's own are the outlook."""
+    ends, later = np.split(stop_days[period_stops], [own_periods])
+    return {
+        "time": time_variable(inputs, "time", ends),
+        "elapsed_days": ("time", ends, netcdf.described("time since the start", "day")),
+        "period_stop": (
+            "time",
+            period_stops[:own_periods].astype(np.int32),
+            netcdf.described("index of the analysis time that ends the period", "1"),
+        ),
+        "outlook_time": time_variable(inputs, "outlook_time", later),
+        "stop_days": (CYCLE, stop_days, netcdf.described("analysis time since start", "day")),
+    }
+
+
+def budget_variables(flows: Floats, terms: Sequence[str]) -> dict[str, Any]:
+    """From (periods, terms, in and out)."""
+    return {
+        f"budget_{side}": (
+            ("time", "term"),
+            flows[..., index],
+            netcdf.described(f"mean flow {way} the aquifer", "m3 day-1"),
+        )
+        for index, (side, way) in enumerate({"in": "into", "out": "out of"}.items())
+    } | {"term": ("term", np.array(terms), {"long_name": "term of the water budget"})}
+
+
+def with_notes(dataset: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    cautions = [note for note in notes if isinstance(note, Caution)]
+    return dataset.assign_attrs(
+        notes=json.dumps(notes, ensure_ascii=False),
+        cautions=json.dumps(cautions, ensure_ascii=False),
+    )
+
+
+def engine_of(dataset: xr.Dataset) -> str:
+    return str(dataset.attrs.get("engine", "builtin"))
 
 
 def analysis_days(model: xr.Dataset) -> Floats:

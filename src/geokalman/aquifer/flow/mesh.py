@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geokalman.aquifer.flow.aquifer import grid_of
+from geokalman.aquifer.flow.aquifer import grid_coordinates, grid_of
 from geokalman.aquifer.flow.grid import Grid
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.io.netcdf import described
@@ -37,6 +37,13 @@ class Mesh:
         x, y = np.moveaxis(grid.all_centres, -1, 0)
         dims = ("layer", "row", "col")[-active.ndim :]
         return cls(dims, active, top, bottom, x, y, np.stack(around, axis=2), grid)
+
+    @classmethod
+    def of_layers(cls, grid: Grid, active: Flags, top: Floats, bottom: Floats) -> "Mesh":
+        """From (layers, rows, columns); a single layer gets no axis."""
+        if len(active) == 1:
+            return cls.structured(grid, active[0], top[0], bottom[0])
+        return cls.structured(grid, active, top, bottom)
 
     @cached_property
     def count(self) -> int:
@@ -68,6 +75,30 @@ class Mesh:
     def cells(self, whole: Any) -> Floats:
         """From (..., *dims) to (..., cells)."""
         return np.asarray(whole)[..., self.active]
+
+
+def mesh_dataset(mesh: Mesh) -> xr.Dataset:
+    """What ``mesh_of`` reads."""
+    variables: dict[str, Any] = {
+        name: (mesh.dims, np.where(mesh.active, values, np.nan), described(name, "m"))
+        for name, values in (("top", mesh.top), ("bottom", mesh.bottom))
+    }
+    coordinates: dict[str, Any] = {
+        dim: (dim, np.arange(1, size + 1, dtype=np.int32), described(f"{dim}, from 1", "1"))
+        for dim, size in zip(mesh.dims, mesh.active.shape, strict=True)
+    }
+    if grid := mesh.grid:
+        variables["width"] = ("col", grid.widths, described("width of the column", "m"))
+        variables["height"] = ("row", grid.heights, described("height of the row", "m"))
+        attributes = {"origin": list(grid.origin), "rotation": grid.rotation}
+        return xr.Dataset(variables, coordinates | grid_coordinates(grid), attributes)
+    for axis, (name, meaning) in enumerate({"x": "easting", "y": "northing"}.items()):
+        centre = described(f"{meaning} of the cell's centre", "m")
+        coordinates[name] = ("cell", getattr(mesh, name), centre)
+        if mesh.outlines is not None:
+            corner = described(f"{meaning} of the cell's corner", "m")
+            variables[f"outline_{name}"] = (("cell", "vertex"), mesh.outlines[..., axis], corner)
+    return xr.Dataset(variables, coordinates)
 
 
 def mesh_of(dataset: xr.Dataset) -> Mesh:

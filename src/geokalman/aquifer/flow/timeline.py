@@ -1,7 +1,12 @@
 """The periods of a run, and the readings that fall within them."""
 
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from geokalman.aquifer.flow.aquifer import Aquifer, Period
 from geokalman.aquifer.inputs.imported import Units
@@ -11,6 +16,8 @@ from geokalman.aquifer.inputs.stresses import MONTH, YEAR
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted
 from geokalman.io.account import caution, note
+from geokalman.io.netcdf import described
+from geokalman.io.netcdf_tables import with_table
 from geokalman.limits import require_within
 
 _MOST_PERIODS, _MOST_HEADS = 100_000, 5e8
@@ -49,13 +56,27 @@ def require_times(readings: Readings) -> None:
         )
 
 
-def require_time_unit(readings: Readings, aquifer: Aquifer, units: Units, notes: list[str]) -> None:
+def own_start(
+    stated: date | None, of_model: np.datetime64 | None, name_file: Path, notes: list[str]
+) -> np.datetime64 | None:
+    if stated is None:
+        return of_model
+    start = np.datetime64(stated, "ns")
+    if of_model is not None and start != of_model:
+        own = np.datetime_as_string(of_model, "D")
+        note(notes, name_file, f"`start_date` replaces the model's own start, {own}")
+    return start
+
+
+def require_time_unit(
+    readings: Readings, periods: Sequence[Period], units: Units, notes: list[str]
+) -> None:
     """Elapsed times are days, unless they would make as much sense in the model's own unit."""
-    first, *later = aquifer.periods
+    first, *later = periods
     if not readings.is_time_unit_assumed or units.days == 1 or (first.is_steady and not later):
         return
     last = readings.rows["time"].max() * units.days
-    if first.step_days[0] <= last * (1 + 1e-6) and last < 2 * sum(p.days for p in aquifer.periods):
+    if first.step_days[0] <= last * (1 + 1e-6) and last < 2 * sum(p.days for p in periods):
         problem = f"its times state no unit, and may be days or {units.time} like the model's"
         cure = f"Write `units: {{time: {units.time}}}` or `units: {{time: days}}`."
         raise InputError(readings.path, None, problem, cure)
@@ -63,15 +84,22 @@ def require_time_unit(readings: Readings, aquifer: Aquifer, units: Units, notes:
 
 
 def within_the_run(
-    readings: Readings | None, aquifer: Aquifer, start: np.datetime64 | None, notes: list[str]
+    readings: Readings | None,
+    periods: Sequence[Period],
+    start: np.datetime64 | None,
+    notes: list[str],
+    last_day: float | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The wells, and their readings by the well's number and the elapsed day."""
+    """The wells, and their readings by the well's number and the elapsed day.
+
+    Without a ``last_day``, the run can go on past its periods.
+    """
     if readings is None:
         return pd.DataFrame({"x": [], "y": []}), pd.DataFrame(
             {"well": np.empty(0, int), "day": [], "head": []}
         )
-    end = sum(period.days for period in aquifer.periods)
-    if len(aquifer.periods) == 1 and aquifer.periods[0].is_steady:
+    end = sum(period.days for period in periods) if last_day is None else last_day
+    if len(periods) == 1 and periods[0].is_steady:
         notes.append("The model is one steady state, so each well's readings are averaged.")
         rows = readings.rows.assign(day=end)
     else:
@@ -94,7 +122,7 @@ def within_the_run(
             problem,
             f"Give times as dates or elapsed days, and check `start_date`. {EXCEL_CURE}",
         )
-    if not aquifer.periods[-1].is_steady and not inside.all():
+    if last_day is None and not periods[-1].is_steady and not inside.all():
         end += _LONGEST_OUTLOOK
         inside = rows["day"].between(0, end)
     if not inside.all():
@@ -105,6 +133,30 @@ def within_the_run(
     return wells, rows.assign(
         well=wells.index.get_indexer(pd.Index(rows["well"])), day=rows["day"].clip(upper=end)
     )
+
+
+def with_readings(
+    dataset: xr.Dataset, wells: pd.DataFrame, rows: pd.DataFrame, readings: Readings | None
+) -> xr.Dataset:
+    """Add what ``within_the_run`` gives."""
+    dataset = dataset.assign_coords(
+        well=("well", wells.index.to_numpy(str), {"long_name": "piezometer"})
+    )
+    for name in (name for name in ("x", "y", "first_head") if name in wells):
+        dataset[f"well_{name}"] = (
+            "well",
+            wells[name].to_numpy(float),
+            described(f"{name.replace('_', ' ')} of the well", "m"),
+        )
+    if readings and readings.other_reading:
+        shifts = (rows["other_head"] - rows["head"]).groupby(rows["well"]).median()
+        dataset["well_other_shift"] = (
+            "well",
+            shifts.to_numpy(float),
+            described("change of the readings if the table means something else", "m")
+            | {"comment": f"{readings.path.name}'s {readings.other_reading}"},
+        )
+    return with_table(dataset, "reading", rows[["well", "day", "head"]], {"head": "m"})
 
 
 def outlook(

@@ -51,7 +51,7 @@ def control_record(
         place, constant = int(line[:10].strip() or 0), line[10:20]
         unit, form = abs(place), "(BINARY)" if place < 0 else line[20:40].strip()
         kind = "constant" if not place else "internal" if place == current_unit else "external"
-    value = _number("".join(constant.split()) or "0")
+    value = fortran_number("".join(constant.split()) or "0")
     if kind != "constant" and not value:
         value = 1.0  # a multiplier of 0 is none
     constant_of_type = int(value) if np.issubdtype(dtype, np.integer) else value
@@ -114,7 +114,7 @@ def _free_row(file: TextIO, count: int) -> list[float]:
         for word in _next_line(file).replace(",", " ").split():
             if len(values) < count:
                 times, _, value = word.rpartition("*")
-                values += [_number(value)] * min(int(times or 1), count)
+                values += [fortran_number(value)] * min(int(times or 1), count)
     return values[:count]
 
 
@@ -129,11 +129,11 @@ def _fixed_row(file: TextIO, count: int, fields: list[_Field]) -> list[float]:
             text = "".join(line[start:end].split()) or "0"
             power = decimals * ("." not in text)
             power += scale if scale and not re.search(r"(?i).[ed+-]", text) else 0
-            values.append(_number(text) / 10**power)
+            values.append(fortran_number(text) / 10**power)
     return values
 
 
-def _number(text: str) -> float:
+def fortran_number(text: str) -> float:
     """Fortran also writes 1.5D-3 and 1.5-3."""
     try:
         return float(text)

@@ -72,12 +72,16 @@ class Imported:
     start_date: np.datetime64 | None
 
 
+class Unsupported(InputError):
+    """The built-in solver cannot take a model that MODFLOW may well run."""
+
+
 def refusal(
     file: Path,
     what: str,
     cure: str = "Turn it off in a copy of the model, if you can do without its effect.",
 ) -> InputError:
-    return InputError(file, None, f"{what} is not supported", cure)
+    return Unsupported(file, None, f"{what} is not supported", cure)
 
 
 def too_many_layers(file: Path, layers: int) -> InputError:

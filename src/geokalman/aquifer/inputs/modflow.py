@@ -16,7 +16,7 @@ import numpy as np
 from geokalman.aquifer.flow.aquifer import Aquifer
 from geokalman.aquifer.inputs import modflow6, modflow2005, modflow_files
 from geokalman.aquifer.inputs.fortran_arrays import as_modflow_reads
-from geokalman.aquifer.inputs.imported import Imported, Units
+from geokalman.aquifer.inputs.imported import Imported, Units, Unsupported
 from geokalman.aquifer.inputs.modflow_copy import tidy_copy
 from geokalman.aquifer.inputs.modflow_files import Entry
 from geokalman.errors import InputError
@@ -58,14 +58,13 @@ _MEANINGS = {
 }
 
 
-def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
-    """``units`` stand in for those that the model leaves undefined."""
+def name_files(name_file: Path) -> tuple[Path, list[Entry]]:
+    """The name file at which MODFLOW starts, and the inputs that it leads to."""
     if unpacked(name_file) != {"": read_bytes(name_file)}:
         cure = "Unpack it, and name the model's mfsim.nam or .nam file."
         raise InputError(name_file, None, "a compressed model is not read", cure)
     _require_text(name_file)
     top = modflow_files.simulation_file(name_file)
-    reader = modflow6 if modflow_files.is_modflow6(top) else modflow2005
     entries = modflow_files.entries(top)
     if not any(entry.kind.startswith("DIS") for entry in entries) and all(
         e.path.is_file() for e in entries
@@ -73,11 +72,17 @@ def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
         raise InputError(
             top, None, "it lists no DIS file", "Name the model's mfsim.nam or .nam file."
         )
+    return top, entries
+
+
+def read_modflow(name_file: Path, units: Units, notes: list[str]) -> Imported:
+    """``units`` stand in for those that the model leaves undefined."""
+    top, entries = name_files(name_file)
+    reader = modflow6 if modflow_files.is_modflow6(top) else modflow2005
     used = [entry for entry in entries if _is_used(entry, reader.SUPPORTED, reader.HARMLESS)]
     account = account_of(notes, top, "MODFLOW 6" if reader is modflow6 else "MODFLOW name file")
     for entry in entries:
-        name = entry.path.relative_to(top.parent) if entry.path.is_relative_to(top.parent) else ""
-        heading = f"{entry.kind} {name or entry.path.name}"
+        heading = entry.heading(top.parent)
         if entry in used:
             account.use(heading, next(v for k, v in _MEANINGS.items() if entry.kind.startswith(k)))
         else:
@@ -96,13 +101,19 @@ def _require_text(path: Path) -> None:
 
 
 def _is_used(entry: Entry, supported: set[str], harmless: set[str]) -> bool:
-    place = f"line {entry.line}"
     if entry.kind in harmless:
         return False
     if entry.kind not in supported:
         usual = "Remove it from a copy of the model, if you can do without its effect."
         cure = next((text for names, text in _CURES.items() if entry.kind.startswith(names)), usual)
-        raise InputError(entry.name_file, place, f"the package {entry.kind} is not supported", cure)
+        problem = f"the package {entry.kind} is not supported"
+        raise Unsupported(entry.name_file, f"line {entry.line}", problem, cure)
+    require_present(entry)
+    return True
+
+
+def require_present(entry: Entry) -> None:
+    place = f"line {entry.line}"
     if not entry.path.is_file():
         raise InputError(
             entry.name_file, place, f"there is no file {entry.path}", "Copy the whole model."
@@ -113,7 +124,6 @@ def _is_used(entry: Entry, supported: set[str], harmless: set[str]) -> bool:
         line = content.count(b"\n", 0, found.end()) + 1
         cure = "In GMS, turn on 'Save native text copy', and name that copy's name file."
         raise InputError(entry.path, f"line {line}", "GMS keeps these values in an HDF5 file", cure)
-    return True
 
 
 @contextlib.contextmanager
@@ -127,7 +137,7 @@ def _quietly(top: Path) -> Iterator[None]:
         detail = " ".join(getattr(error, "messages", None) or [str(error)])
         detail = re.sub(r"\S*/model/", "", " ".join(detail.split()))[:400]
         cure = "Check that MODFLOW itself runs this model, and that its files are whole."
-        raise InputError(top, None, f"the model cannot be read ({detail})", cure) from None
+        raise Unsupported(top, None, f"the model cannot be read ({detail})", cure) from None
 
 
 def _checked(aquifer: Aquifer, top: Path) -> Aquifer:

@@ -72,6 +72,8 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         if not entry.kind.startswith("DATA") and files[entry.kind.lower()] != entry.path:
             problem = f"{entry.kind} is listed twice, and MODFLOW would read only one"
             raise InputError(top, f"line {entry.line}", problem, "Join them, or remove one.")
+    if (layers := re.match(r"\s*(\d+)", _head_of(files["dis"]))) and int(layers[1]) != 1:
+        raise too_many_layers(files["dis"], int(layers[1]))
     _enter_options(files, top, notes)
     wanted = [name for name in files if not name.startswith("data")]
     version = "mfnwt" if flow_name == "upw" else "mf2005"
@@ -79,8 +81,6 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
         copy.name, version, None, model_ws=copy.parent, load_only=wanted, check=False, forgive=False
     )
     dis, bas = model.dis, model.bas6
-    if dis.nlay != 1:
-        raise too_many_layers(files["dis"], dis.nlay)
     references = [georeference.from_modelmuse(files["dis"]), *georeference.references(top, notes)]
     own = TIME_UNITS[dis.itmuni], LENGTH_UNITS[dis.lenuni]
     units = units.of_model(*own, top, notes, georeference.described_units(references))

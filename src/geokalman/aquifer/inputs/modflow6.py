@@ -8,9 +8,9 @@ import numpy as np
 
 from geokalman.aquifer.flow.aquifer import Aquifer, Block, Options, Period
 from geokalman.aquifer.flow.grid import Grid
-from geokalman.aquifer.inputs import georeference
-from geokalman.aquifer.inputs.georeference import Reference
+from geokalman.aquifer.inputs import georeference, modflow6_frame
 from geokalman.aquifer.inputs.imported import Converter, Imported, Units, refusal, too_many_layers
+from geokalman.aquifer.inputs.modflow6_blocks import BlockFile, without_comments
 from geokalman.aquifer.inputs.modflow_files import Entry, find
 from geokalman.errors import InputError
 from geokalman.io.account import account_of
@@ -53,7 +53,6 @@ _USED_OPTIONS = {
     "FLOW_REDUCTION_LENGTH": "it fades over a length",
     "AUXMULTNAME": "multiplier of the values",
 }
-_REFERENCE_OPTIONS = {"XORIGIN": "xll", "YORIGIN": "yll", "ANGROT": "rotation", "CRS": "crs"}
 _ENTERED_ELSEWHERE = (
     "TIME_UNITS",
     "LENGTH_UNITS",
@@ -78,6 +77,10 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
 
     if sum(entry.kind == "GWF6" for entry in entries) != 1:
         raise refusal(top, "a simulation without exactly one flow model", "Keep one.")
+    for entry in (entry for entry in entries if entry.kind == "DIS6"):
+        _check_whole(entry)
+        if (layers := BlockFile(entry.path, top.parent).dimension("NLAY")) != 1:
+            raise too_many_layers(entry.path, layers)
     for entry in entries:
         _check_whole(entry)
         _enter_options(entry.path, top, notes)
@@ -100,9 +103,8 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
     def file_of(package: Any) -> Path:
         return find(top.parent, str(package.filename).strip("'\""))
 
-    if dis.nlay.data != 1:
-        raise too_many_layers(file_of(dis), dis.nlay.data)
-    references = _references(top, file_of(dis), file_of(tdis), notes)
+    dis_file, tdis_file = (BlockFile(file_of(each), top.parent) for each in (dis, tdis))
+    references = modflow6_frame.references(top, dis_file, tdis_file, notes)
     units = units.of_model(
         str(tdis.time_units.data).lower(),
         str(dis.length_units.data).lower().replace("metres", "meters"),
@@ -186,29 +188,13 @@ def read(copy: Path, top: Path, entries: list[Entry], units: Units, notes: list[
     return Imported(aquifer, units, georeference.start_date(references, notes))
 
 
-def _references(top: Path, dis_file: Path, tdis_file: Path, notes: list[str]) -> list[Reference]:
-    """The model's own options go first."""
-    options = _options(dis_file)
-    place = {key: options[name] for name, key in _REFERENCE_OPTIONS.items() if name in options}
-    if place.keys() - {"crs"}:
-        place = {"xll": "0", "yll": "0"} | place
-    start = _options(tdis_file).get("START_DATE_TIME")
-    own = [Reference(dis_file, place), Reference(tdis_file, {"start_date": start} if start else {})]
-    return [*own, *georeference.references(top, notes)]
-
-
 def _sections(file: Path, name: str) -> list[tuple[str, str]]:
-    """Each block of that name: what follows the name, and its lines."""
-    return re.findall(rf"(?ims)^\s*BEGIN[ \t]+{name}\b([^\n]*)\n(.*?)^\s*END\b", _text(file))
-
-
-def _text(file: Path) -> str:
-    return re.sub(r"(?m)(^|\s)(#|!|//).*", "", file.read_text("utf-8-sig", "replace"))
+    return BlockFile(file, file.parent).blocks(name)
 
 
 def _check_whole(entry: Entry) -> None:
     """flopy reads what is left of a cut file, and takes defaults for the rest."""
-    text = _text(entry.path)
+    text = without_comments(entry.path)
     marks = "".join(word[0].upper() for word in re.findall(r"(?im)^[ \t]*(BEGIN|END)\b", text))
     has_grid = entry.kind not in ("DIS6", "IC6", "NPF6", "STO6") or _sections(
         entry.path, "GRIDDATA"

@@ -51,6 +51,10 @@ class Entry:
     line: int
     unit: int = 0  # before MODFLOW 6
 
+    def heading(self, folder: Path) -> str:
+        is_inside = self.path.is_relative_to(folder)
+        return f"{self.kind} {self.path.relative_to(folder) if is_inside else self.path.name}"
+
 
 def is_modflow6(name_file: Path) -> bool:
     return bool(re.search(rb"(?im)^[ \t\xef\xbb\xbf]*BEGIN\s", name_file.read_bytes()))

@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 import xarray as xr
 
+from geokalman.aquifer.flow.layout import engine_of
+
 MOST_CELLS_FOR_EKF = 3000
 _MOST_EXPLICIT_STEPS = 1e5
 
@@ -11,6 +13,8 @@ _MOST_EXPLICIT_STEPS = 1e5
 def default_methods(inputs: xr.Dataset) -> list[str]:
     if not inputs.sizes["well"]:
         return []
+    if engine_of(inputs) == "modflow":
+        return ["residual"]
     if inputs["bottom"].count() > MOST_CELLS_FOR_EKF:
         return ["enkf"]
     return ["kf", "published", "ekf"] if _suits_the_paper(inputs) else ["ekf"]
@@ -33,4 +37,7 @@ def _suits_the_paper(inputs: xr.Dataset) -> bool:
 
 def leading_method(methods: Collection[str], cells: int) -> str | None:
     best = ["ekf", "enkf"] if cells <= MOST_CELLS_FOR_EKF else ["enkf", "ekf"]
-    return next((name for name in (*best, "published", "kf") if name in methods), None)
+    return next(
+        (name for name in (*best, "residual", "ensemble", "published", "kf") if name in methods),
+        None,
+    )

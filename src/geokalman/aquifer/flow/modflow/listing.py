@@ -132,7 +132,7 @@ def _number(text: bytes) -> float:
 
 
 def budget(
-    path: Path, periods: Sequence[Period], time_unit_days: float
+    path: Path, periods: Sequence[Period], adaptive: set[int], time_unit_days: float
 ) -> tuple[list[str], Floats] | None:
     """The terms, and (periods, terms, in and out): mean flows, in the model's units."""
     last = {table.period: table.flows for table in _tables(path)}
@@ -151,6 +151,7 @@ def budget(
     )
     lengths = np.array([period.days / time_unit_days for period in periods])[:, None, None]
     # The volumes have few digits, so a rate is better where it held for the whole period.
-    is_even = np.array([period.steps == 1 for period in periods])[:, None, None] | (lengths == 0)
+    is_single = [own.steps == 1 and number not in adaptive for number, own in enumerate(periods, 1)]
+    is_even = np.array(is_single)[:, None, None] | (lengths == 0)
     means = np.diff(volumes, axis=0, prepend=0.0) / np.where(is_even, 1.0, lengths)
     return terms, np.where(is_even, rates, means)
