@@ -1,8 +1,13 @@
-"""The estimate stage: run one method with all piezometers, or with some held out in turn."""
+"""The estimate stage: run one method with all piezometers, or with some held out in turn.
+
+A method that steps the built-in solver gives ``prepare``. One that works on finished runs, of
+either engine, gives ``estimate`` and ``at_wells``.
+"""
 
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,23 +16,28 @@ import xarray as xr
 from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.layout import MAP, OUTLOOK, SERIES, on_series
 from geokalman.aquifer.flow.problem import Problem
-from geokalman.aquifer.methods.baselines import interpolated_residuals
+from geokalman.aquifer.methods.baselines import interpolated_residuals, well_layers, well_places
 from geokalman.aquifer.methods.cycle import Filter, run_filter
 from geokalman.aquifer.methods.defaults import MOST_CELLS_FOR_EKF
-from geokalman.arrays import Integers
+from geokalman.arrays import Flags, Floats, Integers
 from geokalman.dispatch import method_attributes, method_module, require_observations
+from geokalman.errors import SettingError
 from geokalman.io.netcdf import described
 from geokalman.threads import one_blas_thread
 
 _MOST_WELLS_ONE_BY_ONE = 12
 
 
-def _filters(
-    model: xr.Dataset, method: str, train_until: str | float | None, options: dict[str, Any]
-) -> tuple[Problem, Callable[[Problem], Filter]]:
+_Fold = Callable[[Flags, str], tuple[Floats, Floats, Floats]]  # estimate, sigma, model alone
+
+
+def _module(model: xr.Dataset, method: str) -> ModuleType:
     require_observations(model.sizes["well"], "piezometers")
-    prepare, problem = method_module("aquifer", method).prepare, Problem.of(model)
-    return problem, prepare(problem, layout.training_cycles(model, train_until), **options)
+    module = method_module("aquifer", method)
+    if hasattr(module, "prepare") and layout.engine_of(model) != "builtin":
+        problem = f"{method} needs the built-in solver, but MODFLOW runs this model"
+        raise SettingError("methods", problem, "Use residual or ensemble.")
+    return module
 
 
 def _inflation(state: Filter) -> float:
@@ -38,9 +48,22 @@ def estimate(
     model: xr.Dataset, method: str, train_until: str | float | None = None, **options: Any
 ) -> xr.Dataset:
     """The content of ``estimates/<method>.nc``. Past the last reading, it is a forecast."""
+    module, training = _module(model, method), layout.training_cycles(model, train_until)
     with one_blas_thread():
-        problem, make = _filters(model, method, train_until, options)
-        record = run_filter(problem, state := make(problem), method)
+        if hasattr(module, "prepare"):
+            problem = Problem.of(model)
+            found = _by_solver(
+                problem, module.prepare(problem, training, **options)(problem), method
+            )
+        else:
+            found = module.estimate(model, training, **options)
+    coordinates = {name: model[name] for name in model.coords if name != "term"}
+    attributes = method_attributes("Heads", method) | {"tuning": "{}"} | found.attrs
+    return xr.Dataset(found.data_vars, coordinates, attributes)
+
+
+def _by_solver(problem: Problem, state: Filter, method: str) -> xr.Dataset:
+    record = run_filter(problem, state, method)
     grid, own = problem.aquifer.grid, problem.own_periods
     means, sigmas = grid.spread(record.maps).swapaxes(0, 1)
     sigmas *= _inflation(state)
@@ -88,21 +111,63 @@ def estimate(
                 described(f"estimated factor on the {name}", "1"),
             )
     prior = getattr(state, "prior", None)
-    coordinates = {name: model[name] for name in model.coords if name != "term"}
-    tuning = json.dumps(asdict(prior.tuned) if prior else {})
-    attributes = method_attributes("Heads", method) | {"tuning": tuning}
-    return xr.Dataset(variables, coordinates, attributes)
+    return xr.Dataset(variables, attrs={"tuning": json.dumps(asdict(prior.tuned) if prior else {})})
 
 
 def fold_of_wells(problem: Problem, folds: int | None) -> Integers:
+    return _fold_of_places(problem.places, problem.aquifer.grid.count, folds)
+
+
+def _fold_of_places(places: Floats, cells: int, folds: int | None) -> Integers:
     """Neighbours go to different folds, so that none leaves a hole. -1 is never held out."""
-    count, is_small = len(problem.places), problem.aquifer.grid.count <= MOST_CELLS_FOR_EKF
+    count, is_small = len(places), cells <= MOST_CELLS_FOR_EKF
     if folds is None:
         folds = (count if count <= _MOST_WELLS_ONE_BY_ONE else 5) if is_small else 3
     if count < 2 or folds < 2:
         return np.full(count, -1)
-    along = problem.places[:, np.ptp(problem.places, axis=0).argmax()]
+    along = places[:, np.ptp(places, axis=0).argmax()]
     return np.argsort(np.argsort(along, kind="stable")) % min(folds, count)
+
+
+def _fold_of_model(model: xr.Dataset, folds: int | None) -> Integers:
+    """In a layered model the screens of a nest go together, or one would give the others away."""
+    places, cells = well_places(model), layout.cell_count(model)
+    sites, of_wells = np.unique(places, axis=0, return_inverse=True)
+    if "layer" not in model.dims or len(sites) == 1:
+        return _fold_of_places(places, cells, folds)
+    return _fold_of_places(sites, cells, folds)[of_wells]
+
+
+def _folds_by_solver(
+    model: xr.Dataset, module: ModuleType, training: int, options: dict[str, Any]
+) -> _Fold:
+    problem = Problem.of(model)
+    make = module.prepare(problem, training, **options)
+
+    def without(held: Flags, task: str) -> tuple[Floats, Floats, Floats]:
+        rest = problem.without(held)
+        record = run_filter(rest, state := make(rest), task, keep_maps=False)
+        return record.analysis, record.analysis_sigma * _inflation(state), rest.open_loop
+
+    return without
+
+
+def _folds_of_runs(
+    model: xr.Dataset, module: ModuleType, training: int, options: dict[str, Any]
+) -> _Fold:
+    is_kriged = json.loads(model.attrs.get("start_rule", "null")) is not None
+
+    def without(held: Flags, task: str) -> tuple[Floats, Floats, Floats]:
+        changed = {"observed": np.where(held, np.nan, model["observed"])}
+        if is_kriged:
+            problem = Problem.of(model).without(held)
+            changed["open_loop"] = problem.open_loop
+            changed["start_sigma"] = problem.aquifer.grid.spread(problem.start_sigma)
+        rest = model.assign({name: model[name].copy(data=own) for name, own in changed.items()})
+        head, sigma = module.at_wells(rest, training, **options)
+        return head, sigma, rest["open_loop"].values
+
+    return without
 
 
 def hold_out(
@@ -116,20 +181,17 @@ def hold_out(
 ) -> xr.Dataset:
     """Each well as estimated by a filter, and a tuning, that never saw it. Jobs share the folds."""
     found = np.full((4, model.sizes[layout.CYCLE], model.sizes["well"]), np.nan)
+    module, training = _module(model, method), layout.training_cycles(model, train_until)
+    membership, wells = _fold_of_model(model, folds), (well_places(model), well_layers(model))
     with one_blas_thread():
-        problem, make = _filters(model, method, train_until, options)
-        membership = fold_of_wells(problem, folds)
+        make = _folds_by_solver if hasattr(module, "prepare") else _folds_of_runs
+        without = make(model, module, training, options)
         for fold in range(part, membership.max() + 1, parts):
-            rest, held = problem.without(membership == fold), membership == fold
-            record = run_filter(
-                rest, state := make(rest), f"{method}, fold {fold + 1}", keep_maps=False
-            )
-            simple = rest.open_loop + interpolated_residuals(
-                rest.observed - rest.open_loop, rest.places, rest.places
-            )
-            found[:, :, held] = np.array(
-                [record.analysis, record.analysis_sigma * _inflation(state), rest.open_loop, simple]
-            )[:, :, held]
+            held = membership == fold
+            head, sigma, alone = without(held, f"{method}, fold {fold + 1}")
+            residuals = np.where(held, np.nan, model["observed"].values - alone)
+            simple = alone + interpolated_residuals(residuals, wells, wells)
+            found[:, :, held] = np.array([head, sigma, alone, simple])[:, :, held]
     names = {
         "head": "estimate",
         "sigma": "its standard deviation",

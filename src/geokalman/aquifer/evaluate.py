@@ -5,17 +5,20 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial.distance import cdist
 
 from geokalman.aquifer.flow import layout
-from geokalman.aquifer.flow.aquifer import grid_of
-from geokalman.aquifer.methods.baselines import interpolated_residuals
-from geokalman.arrays import Floats
+from geokalman.aquifer.flow.mesh import mesh_of
+from geokalman.aquifer.methods.baselines import interpolated_residuals, well_layers, well_places
+from geokalman.aquifer.methods.groups import compact_groups
+from geokalman.arrays import Floats, Integers
 from geokalman.quality.bootstrap import block_length
 from geokalman.quality.scorecard import MODEL, PERSISTENCE, Scorecard, persistence
 
 LAST_RESIDUAL, INTERPOLATED = "model_plus_last_residual", "interpolated_residuals"
 
 _EXACT = 1e-6  # metres of sigma: a fixed head is no estimate
+_MOST_TRUE_HEADS = 5e6  # beyond, a sample of the cells is scored
 
 
 def joined_folds(parts: Iterable[xr.Dataset]) -> dict[str, xr.Dataset]:
@@ -101,40 +104,53 @@ def _against_truth(
     truth: Floats,
     training: int,
 ) -> None:
-    grid, cycles = grid_of(model), layout.cycles_of_periods(model)
-    later, places = (
-        cycles >= min(training, cycles[-1]),
-        np.column_stack([model["well_x"], model["well_y"]]),
-    )
+    mesh, cycles = mesh_of(model), layout.cycles_of_periods(model)
+    later = np.flatnonzero(cycles >= min(training, cycles[-1]))
+    chosen, most = np.arange(mesh.count), max(int(_MOST_TRUE_HEADS / len(later)), 1)
+    if mesh.count > most:
+        known = np.flatnonzero(~np.isnan(truth[later]).all(axis=0))
+        chosen = np.sort(np.random.default_rng(card.seed).permutation(known)[:most])
+    if not len(chosen):
+        return
+    truth, in_file = truth[np.ix_(later, chosen)], np.flatnonzero(mesh.active)[chosen]
 
     def cells(values: xr.DataArray) -> Floats:
-        return values.values[later][:, grid.active]
+        return values.values.reshape(len(cycles), -1)[np.ix_(later, in_file)].astype(float)
 
-    alone = cells(model["head"]) - truth[later]
+    places, centres = well_places(model), mesh.centres[chosen]
+    sites = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]  # a nest counts once
+    alone = cells(model["head"]) - truth
     simple = interpolated_residuals(
-        (model["observed"] - model["open_loop"]).values, places, grid.centres
-    )[cycles[later]]
-    methods = {
-        name: (
-            np.where(cells(own["head_sigma"]) > _EXACT, cells(own["head"]) - truth[later], np.nan),
-            cells(own["head_sigma"]),
-        )
-        for name, own in estimates.items()
-    }
-    # Errors last through time, so it is the areas nearest each well that are resampled.
-    areas = np.linalg.norm(grid.centres[:, None] - places, axis=-1).argmin(axis=1)
+        (model["observed"] - model["open_loop"]).values,
+        (places, well_layers(model)),
+        (centres, mesh.layers[chosen]),
+        cycles[later],
+    )
+    areas = _areas(centres, sites, len(later))
     place_in_area = pd.Series(areas).groupby(areas).cumcount().to_numpy()
 
     def by_area(values: Floats) -> Floats:
-        stacked = np.full((len(values), place_in_area.max() + 1, len(places)), np.nan)
+        stacked = np.full((len(values), place_in_area.max() + 1, len(sites)), np.nan)
         stacked[:, place_in_area, areas] = values
-        return stacked.reshape(-1, len(places))
+        return stacked.reshape(-1, len(sites))
 
+    methods = {}
+    for name, own in estimates.items():
+        sigma = cells(own["head_sigma"])
+        errors = np.where(sigma > _EXACT, cells(own["head"]) - truth, np.nan)
+        methods[name] = by_area(errors), by_area(sigma)
     baselines = {MODEL: by_area(alone), INTERPOLATED: by_area(alone + simple)}
-    card.add_stage(
-        "truth",
-        None,
-        baselines,
-        {name: (by_area(a), by_area(b)) for name, (a, b) in methods.items()},
-        by_sites=True,
-    )
+    card.add_stage("truth", None, baselines, methods, by_sites=True)
+
+
+def _areas(centres: Floats, places: Floats, times: int) -> Integers:
+    """Errors last through time, so it is the areas nearest each well that are resampled.
+
+    They are padded to one size. Where that would not fit, as many equal areas stand in.
+    """
+    some = np.array_split(centres, len(centres) // 4096 + 1)
+    areas = np.concatenate([cdist(own, places).argmin(axis=1) for own in some])
+    if times * np.bincount(areas).max() * len(places) > 2 * _MOST_TRUE_HEADS:
+        for area, members in enumerate(compact_groups(centres, -(-len(centres) // len(places)))):
+            areas[members] = area
+    return areas
