@@ -10,7 +10,9 @@ from geokalman.io.netcdf import write_dataset
 from geokalman.workflow.job import running
 
 with running(globals()) as job:
-    inputs = read_inputs(InputSettings(**job.settings))
+    keys = dict(job.settings)
+    train_until = keys.pop("train_until", None)
+    inputs = read_inputs(InputSettings(**keys), train_until)
     write_dataset(job.output.inputs, inputs, settings=job.settings)
     size = {
         "cells": cell_count(inputs),

@@ -3,16 +3,19 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer
 from geokalman.aquifer.flow.layout import with_notes
 from geokalman.aquifer.flow.modflow.choice import why_it_would_differ
 from geokalman.aquifer.flow.modflow.executable import TITLES, available_executable, how_to_get
+from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.timeline import (
     outlook,
     own_start,
@@ -32,8 +35,9 @@ from geokalman.aquifer.inputs.outline import grid_from, layer_from
 from geokalman.aquifer.inputs.piezometers import Readings, placed, read_piezometers
 from geokalman.aquifer.inputs.settings import InputSettings
 from geokalman.aquifer.inputs.site_times import EXCEL_CURE, elapsed_days
-from geokalman.aquifer.inputs.start import FIRST_DAYS, StartRule, started
+from geokalman.aquifer.inputs.start import StartRule, first_heads, started
 from geokalman.aquifer.inputs.stresses import YEAR
+from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError
 from geokalman.io.account import Caution, Notes, stored_notes
 from geokalman.io.netcdf import described
@@ -41,8 +45,14 @@ from geokalman.io.settings import Source
 from geokalman.io.sources import locate, locate_all, provenance
 
 
-def read_inputs(settings: InputSettings) -> xr.Dataset:
-    """The content of ``inputs.nc``, for the engine that the study names or the model needs."""
+def read_inputs(settings: InputSettings, train_until: str | float | None = None) -> xr.Dataset:
+    """The content of ``inputs.nc``, for the engine that the study names or the model needs.
+
+    An outline's kriged start uses the readings up to ``train_until``; by default, the study's.
+    """
+    if not settings.modflow:
+        end = getattr(settings, "training_end", None) if train_until is None else train_until
+        return _stamped(partial(_for_own_solver, train_until=end), settings)
     if settings.wanted_engine == "modflow":
         return _stamped(_for_modflow, settings)
     if settings.wanted_engine == "auto":
@@ -107,7 +117,9 @@ def _for_modflow(settings: InputSettings, notes: list[str]) -> xr.Dataset:
     return read_for_modflow(_name_file(settings), settings, notes)
 
 
-def _for_own_solver(settings: InputSettings, notes: list[str]) -> xr.Dataset:
+def _for_own_solver(
+    settings: InputSettings, notes: list[str], train_until: str | float | None = None
+) -> xr.Dataset:
     """Periods past ``own_periods`` carry the forecast on."""
     rule, units = None, None
     if settings.modflow:
@@ -126,12 +138,20 @@ def _for_own_solver(settings: InputSettings, notes: list[str]) -> xr.Dataset:
         len(aquifer.periods),
     )
     _check_above_bottom(aquifer, wells, rows, rule)
+    attributes = {
+        "engine": "builtin",
+        "own_periods": own_periods,
+        "forecast_days": settings.forecast_days,
+        "start_date": "" if start is None else np.datetime_as_string(start, "s"),
+        "start_rule": json.dumps(rule and asdict(rule)),
+        **crs.map_attributes(settings, units),
+    }
     sigma = np.zeros(aquifer.grid.count)
-    early = (
-        rows[rows["day"] <= FIRST_DAYS].sort_values("day").groupby("well")["head"].agg(_first_sound)
-    )
-    wells["first_head"] = early.reindex(range(len(wells))).to_numpy() if rule else np.nan
+    wells["first_head"] = np.nan
     if rule and readings:
+        unstarted = _dataset(aquifer, wells, rows, readings, sigma).assign_attrs(attributes)
+        last_day = _last_tuned_day(unstarted, train_until)
+        wells["first_head"] = first_heads(rows, last_day).reindex(range(len(wells))).to_numpy()
         known = wells.dropna(subset="first_head")
         if known.empty:
             cure = f"Give the times as dates, or as days since `start_date`. {EXCEL_CURE}"
@@ -139,26 +159,33 @@ def _for_own_solver(settings: InputSettings, notes: list[str]) -> xr.Dataset:
         aquifer, sigma = started(
             aquifer, rule, known[["x", "y"]].to_numpy(), known["first_head"].to_numpy()
         )
-    dataset = with_readings(aquifer.to_dataset(), wells, rows, readings)
-    dataset["start_sigma"] = (
-        ("row", "col"),
-        aquifer.grid.spread(sigma),
-        described("standard deviation of the interpolated start", "m"),
-    )
-    return dataset.assign_attrs(
-        engine="builtin",
-        own_periods=own_periods,
-        start_date="" if start is None else np.datetime_as_string(start, "s"),
-        start_rule=json.dumps(rule and asdict(rule)),
-        **crs.map_attributes(settings, units),
+    return _dataset(aquifer, wells, rows, readings, sigma).assign_attrs(attributes)
+
+
+def _dataset(
+    aquifer: Aquifer,
+    wells: pd.DataFrame,
+    rows: pd.DataFrame,
+    readings: Readings | None,
+    sigma: Floats,
+) -> xr.Dataset:
+    meaning = described("standard deviation of the interpolated start", "m")
+    return with_readings(aquifer.to_dataset(), wells, rows, readings).assign(
+        start_sigma=(("row", "col"), aquifer.grid.spread(sigma), meaning)
     )
 
 
-def _first_sound(heads: pd.Series) -> float:
-    """A well's first reading, unless the next few show it to be a slip."""
-    first, *later = heads.iloc[:5]
-    is_slip = len(later) > 1 and abs(first - later[0]) > max(5.0, 5 * np.ptp(later))
-    return later[0] if is_slip else first
+def _last_tuned_day(inputs: xr.Dataset, train_until: str | float | None) -> float:
+    """Later readings are scored, so that the start must not know them."""
+    problem = Problem.of(inputs)
+    series = {
+        "observed": (layout.SERIES, problem.observed),
+        "stop_days": (layout.CYCLE, problem.days),
+    }
+    training = layout.training_cycles(inputs.assign(series), train_until)
+    if np.isnan(problem.observed[:training]).all():
+        raise SettingError("train_until", "no reading comes before it", "Set a later time.")
+    return float(problem.days[training - 1])
 
 
 def _check_above_bottom(

@@ -22,20 +22,24 @@ def tune_variances(
     guesses: Mapping[str, float],
     width: float = 2.5,
     highest: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> TuningResult:
     """Maximise the likelihood of residuals whose covariance is the sum of variance x kernel.
 
     Each log-variance has a normal prior of that ``width`` about its guess, so that what the data
-    cannot tell apart is shared out, and nothing is tuned to zero by chance.
+    cannot tell apart is shared out, and nothing is tuned to zero by chance. Those in ``fixed``
+    are held at these values.
     """
-    names, count = list(kernels), len(residuals)
+    fixed = dict(fixed or {})
+    names, count = [name for name in kernels if name not in fixed], len(residuals)
+    known = sum(variance * kernels[name] for name, variance in fixed.items())
     stack = np.array([kernels[name].ravel() for name in names])
     tops = np.log([(highest or {}).get(name, np.inf) for name in names])
     centres = np.minimum(np.log([guesses[name] for name in names]), tops)
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         variances, pull = np.exp(logs), (logs - centres) / width
-        root, failed = lapack.dpotrf((variances @ stack).reshape(count, count), lower=True)
+        root, failed = lapack.dpotrf((variances @ stack).reshape(count, count) + known, lower=True)
         if failed:
             return 1e6, np.zeros_like(logs)
         weighted, half = cho_solve((root, True), residuals), lapack.dpotri(root, lower=True)[0]
@@ -55,7 +59,7 @@ def tune_variances(
     )
     touching = np.isclose(found.x[:, None], limits, rtol=0, atol=1e-6).any(axis=1)
     return TuningResult(
-        dict(zip(names, np.exp(found.x).tolist(), strict=True)),
+        dict(zip(names, np.exp(found.x).tolist(), strict=True)) | fixed,
         log_likelihood=float(-count * (found.fun + 0.5 * np.log(2 * np.pi))),
         evaluations=int(found.nfev),
         converged=bool(found.status != 1),

@@ -44,7 +44,7 @@ def read_levels(sites: Sites, source: Piezometers, wells: Table, default: Statem
     quantity = DEPTH if is_depth else HEAD
     # The key `unit` may be there for the ground alone.
     also = nwis.convention(table, column) + [default] * bool(source.unit and "ground" not in wells)
-    values = _without_dead_zeros(sites.values(quantity, default, also), names, table)
+    values = _without_dead_zeros(sites.values(quantity, default, also), names, sites)
     if not is_depth:
         return _stated_heads(sites, source, wells, default, values)
     if "ground" not in wells:
@@ -138,10 +138,15 @@ def _with_elevation(wells: Table, names: np.ndarray, elevations: Floats, depths:
     return Levels(elevations - depths, elevations, reading)
 
 
-def _without_dead_zeros(values: Floats, names: np.ndarray, table: Table) -> Floats:
-    """Archives write 0 for a well that was dry, blocked or not visited."""
-    sizes = pd.Series(np.abs(values)).mask(values == 0)
-    usual = sizes.groupby(names).transform("median").fillna(sizes.median())
+def _without_dead_zeros(values: Floats, names: np.ndarray, sites: Sites) -> Floats:
+    """Archives write 0 for a well that was dry, blocked or not visited.
+
+    A zero is judged by its well's earlier readings; before any, by the first that follows.
+    """
+    table, order = sites.table, np.argsort(sites.times, kind="stable")
+    sizes = pd.Series(np.abs(values)).mask(values == 0).iloc[order]
+    usual = sizes.groupby(names[order]).transform(lambda own: own.expanding().median().bfill())
+    usual = usual.sort_index().fillna(sizes.median())
     dead = (values == 0) & ~(usual < _PLAUSIBLE_ZERO).to_numpy()
     if dead.any():
         counts = (f"{n} at {well}" for well, n in pd.Series(names[dead]).value_counts().items())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
@@ -22,6 +23,19 @@ class StartRule:
 
     balanced: str
     thickness: float | None
+
+
+def first_heads(rows: pd.DataFrame, last_day: float) -> pd.Series:
+    """By the well's number, from the readings up to that day alone."""
+    early = rows[rows["day"] <= min(FIRST_DAYS, last_day + 1e-6 * max(last_day, 1))]
+    return early.sort_values("day").groupby("well")["head"].agg(_first_sound)
+
+
+def _first_sound(heads: pd.Series) -> float:
+    """A well's first reading, unless the next few show it to be a slip."""
+    first, *later = heads.iloc[:5]
+    is_slip = len(later) > 1 and abs(first - later[0]) > max(5.0, 5 * np.ptp(later))
+    return later[0] if is_slip else first
 
 
 def started(

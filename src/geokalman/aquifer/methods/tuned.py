@@ -18,6 +18,7 @@ class Prior:
     errors: ErrorModel
     tuned: Tuned
     correlation: Floats
+    training: int | None = None  # the cycles that were tuned on
 
     @property
     def offset_variances(self) -> Floats:
@@ -31,7 +32,7 @@ class Prior:
         """Away from the wells, sigma is itself a guess from few of them: Student's t allows for
         it.
         """
-        wells = int((~np.isnan(self.problem.observed)).any(axis=0).sum())
+        wells = int((~np.isnan(self.problem.observed[: self.training])).any(axis=0).sum())
         return float(stdtrit(max(wells - 1, 3), 0.95) / ndtri(0.95))
 
     def added_water(self, step: Step, corrections: Corrections) -> float:
@@ -55,9 +56,10 @@ class Priors:
         pilot_points: int | None,
     ) -> None:
         self._errors = ErrorModel(problem, problem.days[max(training - 1, 0)], pilot_points)
-        self._tuner, self._length = Tuner(problem, self._errors, training), range_m
+        self._tuner, self._training = Tuner(problem, self._errors, training, range_m), training
         self._given = {"noise": reading_sigma_m**2} if reading_sigma_m else {}
 
     def __call__(self, problem: Problem) -> Prior:
-        tuned = self._tuner.tune(problem, self._given, self._length)
-        return Prior(problem, self._errors, tuned, self._errors.correlation(tuned.length))
+        tuned = self._tuner.tune(problem, self._given)
+        correlation = self._errors.correlation(tuned.length)
+        return Prior(problem, self._errors, tuned, correlation, self._training)

@@ -57,32 +57,38 @@ def _empty_fold() -> SettingError:
 
 
 class Tuner:
-    def __init__(self, problem: Problem, errors: ErrorModel, training: int) -> None:
+    """A given ``length`` is the only range that is tried."""
+
+    def __init__(
+        self, problem: Problem, errors: ErrorModel, training: int, length: float | None = None
+    ) -> None:
         self._errors, self._training = errors, training
         self._cycles, self._wells = np.nonzero(_sample(problem, training))
         require_readings(problem, training)
-        self._kernels = _kernels(problem, errors, self._cycles, self._wells)
+        lengths = [length] if length else [errors.spacing * each for each in _RANGES]
+        self._kernels = _kernels(problem, errors, self._cycles, self._wells, lengths)
 
-    def tune(self, problem: Problem, given: dict[str, float], length: float | None) -> Tuned:
-        """For the first problem, or for one without some of its wells."""
+    def tune(self, problem: Problem, given: dict[str, float]) -> Tuned:
+        """For the first problem, or for one without some of its wells; with variances ``given``."""
         residuals = (problem.observed - problem.open_loop)[: self._training]
         jumps_last = _jumps_last(residuals)
         residuals = np.where(_is_outlier(residuals), np.nan, residuals)[self._cycles, self._wells]
         if not (kept := ~np.isnan(residuals)).any():
             raise _empty_fold()
         fits = []
-        for own_length, all_kernels in self._kernels.items():
+        for length, all_kernels in self._kernels.items():
             kernels = {name: kernel[np.ix_(kept, kept)] for name, kernel in all_kernels.items()}
             fit = tune_variances(
                 residuals[kept],
                 kernels,
                 _guesses(residuals[kept], kernels),
                 highest=_HIGHEST | {"start": 10 * float(np.mean(residuals[kept] ** 2)) + 1},
+                fixed=given,
             )
             fits.append(
                 (
                     fit.log_likelihood,
-                    Tuned(fit.parameters | given, length or own_length, fit.converged, jumps_last),
+                    Tuned(fit.parameters, length, fit.converged, jumps_last),
                 )
             )
         return max(fits, key=lambda pair: pair[0])[1]
@@ -168,7 +174,7 @@ def _windows(problem: Problem, first: int, last: int) -> list[tuple[int, list[St
 
 
 def _kernels(
-    problem: Problem, errors: ErrorModel, cycles: np.ndarray, wells: np.ndarray
+    problem: Problem, errors: ErrorModel, cycles: Integers, wells: Integers, lengths: list[float]
 ) -> dict[float, dict[str, Floats]]:
     """For each range, each error's covariance among the readings when its variance is 1."""
     windows, heads = _windows(problem, cycles.min(), cycles.max()), [problem.aquifer.start]
@@ -217,7 +223,7 @@ def _kernels(
         "noise": np.eye(len(cycles)),
     }
     kernels = {}
-    for length in errors.spacing * np.array(_RANGES):
+    for length in lengths:
         root = np.linalg.cholesky(errors.correlation(length) + 1e-9 * np.eye(len(errors.nodes))).T
         stacked = {
             name: np.concatenate([root @ part for part in parts]) for name, parts in pieces.items()
