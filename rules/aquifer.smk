@@ -1,6 +1,3 @@
-from geokalman.aquifer.inputs.settings import InputSettings
-
-
 include: "helpers/aquifer.smk"
 
 
@@ -18,7 +15,7 @@ checkpoint prepare_aquifer:
         **by_input_size(memory=60, minutes=2),
     params:
         **runs("prepare"),
-        settings=section(InputSettings),
+        settings=settings(prepare_options),
         fingerprints=fingerprints,
     script:
         "../scripts/geokalman_job.py"
@@ -99,6 +96,35 @@ use rule any_evaluate as evaluate_aquifer with:
         settings=values("training_end", "truth_table", "seed"),
 
 
+use rule any_job as map_aquifer with:
+    """Write the latest heads and the wells for a GIS."""
+    input:
+        **SCORED,
+    output:
+        maps=table("heads.gpkg"),
+    log:
+        "{study}/logs/map.log",
+    resources:
+        **AQUIFER_RESOURCES,
+    params:
+        **runs("map"),
+
+
+use rule any_job as restart_aquifer with:
+    """Write the latest heads as the package from which MODFLOW starts."""
+    input:
+        **SCORED,
+    output:
+        package=lasting("starting_heads.{package}", is_named, package=starting_packages),
+    log:
+        "{study}/logs/restart_{package}.log",
+    resources:
+        **AQUIFER_RESOURCES,
+    params:
+        **runs("restart"),
+        settings=section(AquiferInputs),
+
+
 use rule any_report as report_aquifer with:
     input:
         **REPORTED,
@@ -106,4 +132,4 @@ use rule any_report as report_aquifer with:
     resources:
         **AQUIFER_RESOURCES,
     params:
-        settings=values("training_end"),
+        settings=settings(report_options),

@@ -1,9 +1,34 @@
 # The files and the resources of the aquifer study's jobs.
 
+from geokalman.aquifer.inputs import modflow_files
+from geokalman.aquifer.inputs.settings import InputSettings as AquiferInputs
+from geokalman.io.sources import locate
+
 
 def modflow_paths(wildcards):
-    own = study(wildcards).section(InputSettings)
+    own = study(wildcards).section(AquiferInputs)
     return {key: own[key] for key in ("modflow", "heads", "executable") if key in own}
+
+
+def prepare_options(wildcards):
+    """A start that is kriged from the readings may use only those of the tuning period."""
+    own = study(wildcards)
+    may_krige = not own.modflow and own.start_heads != "steady"
+    return own.section(AquiferInputs) | ({"train_until": own.training_end} if may_krige else {})
+
+
+def starting_packages(wildcards):
+    """A study without a MODFLOW model has none."""
+    if not (source := study(wildcards).modflow):
+        return []
+    return ["ic" if modflow_files.is_modflow6(locate(source)) else "bas"]
+
+
+def report_options(wildcards):
+    return {
+        "training_end": study(wildcards).training_end,
+        "starting_heads": [f"starting_heads.{end}" for end in starting_packages(wildcards)],
+    }
 
 
 def fold_parts(wildcards):

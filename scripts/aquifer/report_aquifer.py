@@ -16,4 +16,5 @@ with running(globals()) as job:
         read_result_csv(job.input.scores, ["variable", "site"]),
         training_cycles(model, job.settings["training_end"]),
     )
-    finish_report(job, build_report(outcome), model)
+    report = build_report(outcome, job.settings["starting_heads"])
+    finish_report(job, report, outcome.annotated_model)

@@ -147,6 +147,8 @@ def read(top: Path, entries: list[Entry], units: Units, notes: list[str]) -> Fra
         georeference.start_date(found, notes),
         *(each.reshape(mesh.active.shape) for each in arrays),
         no_head_values=tuple(code for code in (no_flow, dry) if code != 0),
+        ibound=ibound,
+        no_flow=no_flow,
     )
 
 

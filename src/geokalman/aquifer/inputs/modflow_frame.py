@@ -27,6 +27,8 @@ class Frame:
     no_head_values: tuple[float, ...] = ()  # HNOFLO and HDRY, in the model's unit
     adaptive: frozenset[int] = frozenset()  # the periods under ATS, from 1
     is_placed: bool = True  # else the cells' x and y only keep their distances
+    ibound: Floats | None = None  # (layers, rows, columns) and HNOFLO, before MODFLOW 6
+    no_flow: float = 0.0
 
 
 def file_of(entries: list[Entry], top: Path, *kinds: str) -> Path:

@@ -1,21 +1,15 @@
-"""The figures of an aquifer study."""
-
-from typing import Any
+"""The figures of an aquifer study through time."""
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from geokalman.aquifer.flow import layout
-from geokalman.aquifer.flow.aquifer import grid_of
 from geokalman.aquifer.report import tables
 from geokalman.aquifer.report.outcome import Outcome
-from geokalman.arrays import Floats
 from geokalman.report import style
 from geokalman.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 MOST_HYDROGRAPHS = 12
-_MOST_NAMED = 25
 _TERM_COLOURS = (SKY, BLUE, GREY, VERMILION, ORANGE, PURPLE, GREEN, "#F0E442", BLACK)
 
 
@@ -78,98 +72,9 @@ def hydrographs(outcome: Outcome) -> Figure:
     return figure
 
 
-def head_maps(outcome: Outcome) -> Figure:
-    period, estimate = outcome.shown_period, outcome.estimate
-    alone = outcome.model["head"].values[period]
-    if estimate is None:
-        return _maps(outcome, [("Head", "m", alone, None)])
-    head, sigma = (estimate[name].values[period] for name in ("head", "head_sigma"))
-    return _maps(
-        outcome,
-        [
-            ("Head", "m", head, None),
-            ("Correction: filter minus model", "m", head - alone, 0.0),
-            ("Standard deviation", "m", sigma, None),
-        ],
-    )
-
-
-def correction_maps(outcome: Outcome) -> Figure:
-    estimate = outcome.estimates[str(outcome.method)]
-    layers: list[tuple[str, str, Floats, float | None]] = [
-        (f"Factor on the {name}", "estimate / model", estimate[f"{name}_factor"].values, 1.0)
-        for name in ("conductivity", "pumping", "recharge")
-        if f"{name}_factor" in estimate
-    ]
-    return _maps(
-        outcome,
-        [
-            *layers,
-            (
-                "Other water that the model lacks",
-                "mm/year",
-                estimate["recharge_correction"].values * 365_250,
-                0.0,
-            ),
-        ],
-    )
-
-
-def _maps(outcome: Outcome, layers: list[tuple[str, str, Floats, float | None]]) -> Figure:
-    """Each layer has a title, a unit, values, and the neutral value if it has one."""
-    model, grid = outcome.model, grid_of(outcome.model)
-    (x, y), margin = np.moveaxis(grid.corners, -1, 0), grid.sizes.max()
-    low, high = grid.centres.min(axis=0) - margin, grid.centres.max(axis=0) + margin
-    aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.2, 1.5))
-    columns = 1 if aspect < 0.45 or len(layers) == 1 else 2
-    height = 0.8 + min(7.0 / columns * aspect, 5.5)
-    figure, panels = style.panels(len(layers), columns, height, margin_inches=0)
-    for index, (axes, (title, unit, values, neutral)) in enumerate(
-        zip(panels, layers, strict=True)
-    ):
-        colours: dict[str, Any] = {"cmap": "viridis" if title == "Head" else "cividis"}
-        if neutral is not None:
-            colours = style.diverging(values, neutral)
-        mesh = axes.pcolormesh(x, y, values, rasterized=True, **colours)
-        figure.colorbar(
-            mesh, cax=axes.inset_axes((1.02, 0, 0.02 * columns, 1)), label=unit
-        ).formatter.set_useOffset(False)  # type: ignore[attr-defined]
-        if title == "Head" and min(values.shape) > 1 and np.nanmax(values) > np.nanmin(values):
-            lines = axes.contour(model["x"], model["y"], values, 12, colors="white", linewidths=0.5)
-            axes.clabel(lines, lines.levels[::2], fontsize=7, fmt="%g")
-        axes.plot(model["well_x"], model["well_y"], "o", ms=3.5, mfc="white", mec=BLACK, mew=0.7)
-        for name, *place in zip(
-            model["well"].values, model["well_x"].values, model["well_y"].values, strict=True
-        ):
-            if index == 0 and model.sizes["well"] <= _MOST_NAMED:
-                axes.annotate(
-                    name,
-                    place,
-                    (3, 4),
-                    textcoords="offset points",
-                    fontsize=7,
-                    bbox={"fc": "white", "ec": "none", "pad": 0.6, "alpha": 0.8},
-                )
-        axes.set(
-            title=title,
-            aspect="equal",
-            xlabel="x (km)",
-            ylabel="y (km)",
-            xlim=(low[0], high[0]),
-            ylim=(low[1], high[1]),
-        )
-        axes.grid(False)
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set(
-                major_locator=MaxNLocator(5),
-                major_formatter=FuncFormatter(lambda metres, _: f"{metres / 1000:.10g}"),
-            )
-    return figure
-
-
 def water(outcome: Outcome) -> Figure:
     table = tables.budget_table(outcome.model, outcome.estimate)
-    figure, panels = style.new_figure(3.6, 1, 1 + (outcome.estimate is not None))
+    figure, panels = style.new_figure(3.6, 1, 1 + ("added_by_analysis_m3" in table))
     times, totals = table["time"].to_numpy(), table.filter(like="_m3").cumsum() / 1e6
     for (name, values), colour in zip(
         totals.items(), [*_TERM_COLOURS, *_TERM_COLOURS], strict=False

@@ -1,10 +1,13 @@
 """Assemble the report of an aquifer study."""
 
-import numpy as np
+import json
+from collections.abc import Iterable
+
 import pandas as pd
 
 from geokalman.aquifer.flow import layout
-from geokalman.aquifer.report import figures, paper, tables, verdict
+from geokalman.aquifer.report import figures, maps, paper, tables, verdict
+from geokalman.aquifer.report.latest import time_texts
 from geokalman.aquifer.report.outcome import Outcome
 from geokalman.quality.scorecard import MODEL, PERSISTENCE
 from geokalman.report.assembly import assemble
@@ -14,6 +17,7 @@ _FILES = {
     "forecast.csv": "each well's heads past the last reading, with bands",
     "budget.csv": "the water budget, and what the filter adds to it",
     "flagged.csv": "readings that jumped",
+    "heads.gpkg": "the latest heads and the wells, for QGIS",
 }
 _FORECAST_HEADINGS = {
     "head_m": "head (m)",
@@ -23,17 +27,13 @@ _FORECAST_HEADINGS = {
 }
 
 
-def build_report(outcome: Outcome) -> Report:
-    sections = (part(outcome) for part in (_heads, _skill, _water))
-    return assemble(outcome, verdict, paper, sections, _FILES, "well")
-
-
-def _as_text(times: np.ndarray) -> np.ndarray:
-    return (
-        np.datetime_as_string(times, "D")
-        if times.dtype.kind == "M"
-        else np.array([f"day {each:g}" for each in times])
-    )
+def build_report(outcome: Outcome, starting_heads: Iterable[str] = ()) -> Report:
+    """``starting_heads`` names that file, if the study has a MODFLOW model."""
+    files = _FILES | dict.fromkeys(starting_heads, "the latest heads, for MODFLOW to start from")
+    if "budget_in" not in outcome.model:
+        del files["budget.csv"]
+    sections = (part(outcome) for part in (_heads, _skill, _tuning, _water))
+    return assemble(outcome, verdict, paper, sections, files, "well")
 
 
 def _heads(outcome: Outcome) -> Section:
@@ -49,13 +49,17 @@ def _heads(outcome: Outcome) -> Section:
                 figures.hydrographs(outcome),
             )
         )
-    when = _as_text(layout.as_times(model, model["elapsed_days"].values))[outcome.shown_period]
-    parts.append(
-        Picture("maps", f"The aquifer on {when}, with its piezometers.", figures.head_maps(outcome))
-    )
+    when = time_texts(layout.as_times(model, model["elapsed_days"].values))[outcome.shown_period]
+    for index, layer in enumerate(maps.mapped_layers(outcome)):
+        what = f"Layer {layer + 1}" if "layer" in outcome.mesh.dims else "The aquifer"
+        caption = f"{what} on {when}, with its piezometers."
+        if outcome.mesh.dims == ("cell",):
+            caption += " Of cells that lie over each other, the first wet one is shown."
+        name = f"maps_layer_{layer + 1}" if index else "maps"
+        parts.append(Picture(name, caption, maps.head_maps(outcome, layer)))
     if len(forecast := tables.forecast_table(model, outcome.estimate)):
         first = forecast[forecast["days_ahead"] == forecast["days_ahead"].min()]
-        caption = f"The forecast of {outcome.method} for {_as_text(first['time'].to_numpy())[0]}"
+        caption = f"The forecast of {outcome.method} for {time_texts(first['time'].to_numpy())[0]}"
         forms = {"well": "", **dict.fromkeys(_FORECAST_HEADINGS.values(), ".2f")}
         parts.append(table_from(caption, first.rename(columns=_FORECAST_HEADINGS), forms))
     return Section("Heads", parts)
@@ -87,8 +91,26 @@ def _by_well(outcome: Outcome) -> Table:
     )
 
 
+def _tuning(outcome: Outcome) -> Section:
+    """Of the methods whose numbers have units that a reader knows."""
+    found = [
+        Table(
+            f"What {method} was tuned to",
+            ["", "value"],
+            [[name.replace("_", " "), f"{value:,.4g}"] for name, value in tuned.items()],
+            folded=True,
+        )
+        for method, estimate in outcome.estimates.items()
+        if method in ("residual", "ensemble")
+        if (tuned := json.loads(estimate.attrs.get("tuning", "{}")))
+    ]
+    return Section("Tuning", [*found])
+
+
 def _water(outcome: Outcome) -> Section:
     model, estimate, parts = outcome.model, outcome.estimate, list[Part]()
+    if "budget_in" not in model:
+        return Section("Water", parts)
     if model.sizes["time"] > 1 and model["elapsed_days"][-1] > 0:
         parts.append(
             Picture(
@@ -118,5 +140,5 @@ def _water(outcome: Outcome) -> Section:
             "What the filter changed in the model. Heads alone cannot tell conductivity "
             "from recharge and pumping, so these are hints, not a calibration."
         )
-        parts.append(Picture("corrections", caption, figures.correction_maps(outcome)))
+        parts.append(Picture("corrections", caption, maps.correction_maps(outcome)))
     return Section("Water", parts)

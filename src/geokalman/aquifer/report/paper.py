@@ -1,8 +1,8 @@
 """What the Birjand paper claims, beside what a study gives."""
 
-from geokalman.aquifer.evaluate import INTERPOLATED, LAST_RESIDUAL
+from geokalman.aquifer.evaluate import INTERPOLATED
 from geokalman.aquifer.report.outcome import Outcome
-from geokalman.quality.scorecard import MODEL, PERSISTENCE
+from geokalman.quality.scorecard import MODEL
 from geokalman.report.claims import Claim, Paper
 
 PAPER = Paper(
@@ -15,7 +15,7 @@ PAPER = Paper(
 
 def claims(outcome: Outcome) -> list[Claim]:
     skill = outcome.skill
-    best = min(PERSISTENCE, LAST_RESIDUAL, key=lambda name: skill.value(name, "forecast"))
+    best = outcome.strongest_baseline("forecast")
     rows = [
         ("RMSE at the assimilated wells", "0.019 m, from 1.341 m", "analysis", MODEL),
         ("RMSE of the next reading", "not given", "forecast", best),

@@ -43,13 +43,18 @@ def forecast_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFra
 
 
 def budget_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame:
-    """Net volumes into the aquifer in each period, in m3; storage is what it released."""
+    """Net volumes into the aquifer in each period, in m3; storage is what it released.
+
+    Where MODFLOW ran the model, its own listing has the budget, and this has no rows.
+    """
+    if "budget_in" not in model:
+        return pd.DataFrame(columns=["time", "data"])
     lengths = np.diff(model["elapsed_days"].values, prepend=0.0)
     flows = pd.DataFrame((model["budget_in"] - model["budget_out"]).to_pandas())
     table = flows[
         model["term"].values[(model["budget_in"] + model["budget_out"]).values.any(axis=0)]
     ].mul(lengths, axis=0)
-    if estimate is not None:
+    if estimate is not None and "water_by_analysis" in estimate:
         for name, column in (
             ("water_by_analysis", "added_by_analysis"),
             ("water_by_stresses", "added_by_corrected_stresses"),

@@ -5,10 +5,10 @@ import xarray as xr
 
 from geokalman.aquifer.flow import layout
 from geokalman.aquifer.report import tables
-from geokalman.aquifer.report.outcome import Outcome
+from geokalman.aquifer.report.outcome import BASELINES, Outcome
 from geokalman.errors import counted, listing
 from geokalman.quality.honesty import whiteness
-from geokalman.quality.scorecard import MODEL, PERSISTENCE
+from geokalman.quality.scorecard import MODEL
 from geokalman.report.findings import what_looks_wrong
 from geokalman.report.page import Finding
 
@@ -24,27 +24,30 @@ def headline(outcome: Outcome) -> str:
         )
     parts = []
     if skill.has(method, "forecast"):
-        baselines = (
-            f"model {skill.text(MODEL, 'forecast')}, persistence "
-            f"{skill.text(PERSISTENCE, 'forecast')}"
-        )
-        parts.append(
-            f"{skill.text(method, 'forecast')} in the {outcome.lead} forecast ({baselines})"
-        )
+        parts.append(_beside_baseline(outcome, "forecast", f"in the {outcome.lead} forecast"))
     if skill.has(method, "held_out"):
-        parts.append(
-            f"{skill.text(method, 'held_out')} at wells that it never saw (model "
-            f"{skill.text(MODEL, 'held_out')})"
-        )
+        parts.append(_beside_baseline(outcome, "held_out", "at wells that it never saw"))
     if not parts:
         return "No reading follows the tuning period, so there is no evidence of skill yet."
     return f"The RMSE of {method} is {', and '.join(parts)}."
 
 
+def _beside_baseline(outcome: Outcome, stage: str, where: str) -> str:
+    skill, best = outcome.skill, outcome.strongest_baseline(stage)
+    baselines = f"the model alone has {skill.text(MODEL, stage)}"
+    if best == MODEL:
+        baselines += ", and no baseline less"
+    else:
+        baselines += (
+            f"; the strongest baseline, {BASELINES.get(best, best)}, {skill.text(best, stage)}"
+        )
+    return f"{skill.text(outcome.method, stage)} {where} ({baselines})"
+
+
 def findings(outcome: Outcome) -> list[Finding]:
     skill, method, estimate = outcome.skill, str(outcome.method), outcome.estimate
     if estimate is None:
-        return [_balance(outcome.model)]
+        return [_balance(outcome.model)] if "budget_in" in outcome.model else []
     found = skill.findings(method, "dates", by_sites=True)
     if found:
         errors = (
@@ -55,10 +58,10 @@ def findings(outcome: Outcome) -> list[Finding]:
         found.append(skill.honesty(method, "the true heads", remark))
     if skill.has("published", "forecast"):
         found.append(_published(outcome))
-    is_transient = (outcome.model["period_is_steady"] == 0).any()
+    adds_water = "water_by_analysis" in estimate and (outcome.model["period_is_steady"] == 0).any()
     return [
         *found,
-        *([_water(outcome, estimate)] if is_transient else []),
+        *([_water(outcome, estimate)] if adds_water else []),
         _what_looks_wrong(outcome, estimate),
     ]
 
@@ -136,4 +139,4 @@ def _what_looks_wrong(outcome: Outcome, estimate: xr.Dataset) -> Finding:
                 f"The other wells and the model cannot explain {listing(suspects)}: check "
                 "the datum, and which aquifer is screened."
             )
-    return what_looks_wrong(outcome.model, parts, "No reading was flagged")
+    return what_looks_wrong(outcome.annotated_model, parts, "No reading was flagged")
