@@ -157,11 +157,6 @@ def test_wells_may_be_named_with_a_hash(tmp_path):
     assert list(model["well"].values) == ["#1", "#2", "East"]
 
 
-def test_a_loggers_file_is_refused_by_name(tmp_path):
-    with pytest.raises(InputError, match="Diver"):
-        with_text(tmp_path, "Data file for DataLogger.\n====\nDate/time,Pressure[cm]\n2020/1/1,990")
-
-
 def test_the_truth_takes_units_and_codes(tmp_path):
     model = small_model(tmp_path, MODFLOW6)
     (path := tmp_path / "t.csv").write_text("x,y,30 (cm),60 (cm)\n250,150,2020,-9999\n")

@@ -152,6 +152,9 @@ class _Reader:
         series[:] = [part[~part["well"].isin(self.settings.ignore_wells)] for part in series]
         read = self.seen - set(self.settings.ignore_wells)
         listed = self._listed_among(sorted(read), path) if read else None
+        if not (listed or self.delivery.wells):
+            cure = "Give `positions`: a table of well, x and y; or, for BRO, the GMW files."
+            raise InputError(path, None, "it does not say where its wells are", cure)
         blank = Table(path, self.delivery.form, np.empty(0, int), {}, self.notes, None, {})
         wells, placing = self._wells([listed or blank], listed or blank, path)
         levels = wells.reindex(index=sorted(read), columns=["ground", "sensor"])

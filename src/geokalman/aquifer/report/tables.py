@@ -45,7 +45,7 @@ def forecast_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFra
 def budget_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame:
     """Net volumes into the aquifer in each period, in m3; storage is what it released.
 
-    Where MODFLOW ran the model, its own listing has the budget, and this has no rows.
+    A study that only reads a head file has no budget, and no rows.
     """
     if "budget_in" not in model:
         return pd.DataFrame(columns=["time", "data"])

@@ -41,7 +41,7 @@ def _reader(path: Path, data: bytes) -> Reader | None:
 
 def read_into(delivery: Delivery, files: Sequence[Path], source: Positions) -> bool:
     """False if none of the files is an agency's."""
-    skipped, is_any = [], False
+    skipped, is_any, earlier = [], False, len(delivery.notes)
     for file in files:
         for name, data in unpacked(file).items():
             if (read := _reader(path := file / name, data)) is None:
@@ -56,7 +56,17 @@ def read_into(delivery: Delivery, files: Sequence[Path], source: Positions) -> b
     if is_any and skipped:
         remark = f"{counted(len(skipped), 'file')} of no known format, skipped: {listing(skipped)}"
         note(delivery.notes, Path(source.file_name), remark)
+    _join_notes(delivery.notes, earlier)
     return is_any
+
+
+def _join_notes(notes: list[str], first: int) -> None:
+    """A download has hundreds of files, of which the same is said."""
+    files: dict[tuple[type, str], list[str]] = {}
+    for text in notes[first:]:
+        name, _, remark = text.partition(": ")
+        files.setdefault((type(text), remark), []).append(name)
+    notes[first:] = [sort(f"{listing(own, 3)}: {remark}") for (sort, remark), own in files.items()]
 
 
 def described_wells(
@@ -113,7 +123,7 @@ def delivered_heads(
         caution(delivery.notes, path, remark)
     delivery.tell(path)
     # Downloads overlap, and a register keeps the provisional readings beside the assessed ones.
-    rows["rank"] = rows["rank"].mask(np.isnan(heads), np.inf)
+    rows["rank"] = rows["rank"].mask(np.isnan(heads) & ~np.isnan(values), np.inf)
     best = rows[rows["rank"] == rows.groupby(["well", "time"])["rank"].transform("min")]
     heads_at = best.groupby(["well", "time"], sort=False)["head"]
     if differing := int((heads_at.max() - heads_at.min() > 1e-3).sum()):
