@@ -71,6 +71,8 @@ dependencies:
       - "pyerfa==2.0.1.5"
       - "pygments==2.21.0"
       - "pyparsing==3.3.4"
+      - "pyproj==3.7.2 ; python_full_version < '3.12'"
+      - "pyproj==3.8.0 ; python_full_version >= '3.12'"
       - "pyreadline3==3.5.6 ; sys_platform == 'win32'"
       - "python-dateutil==4.0.0"
       - "pyyaml==6.0.5"

@@ -1,4 +1,6 @@
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,3 +25,24 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def modflow():
+    """Puts mf6 and mfnwt on the PATH from then on: those of `make modflow`, or else the user's."""
+    system = "mac" if sys.platform == "darwin" else "linux"
+    path = f"{ROOT / '.venv' / 'modflow' / 'bin' / system}{os.pathsep}{os.environ['PATH']}"
+    if not all(shutil.which(name, path=path) for name in ("mf6", "mfnwt")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no MODFLOW; run `make modflow`")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", path)
+        yield
+
+
+@pytest.fixture
+def no_modflow(monkeypatch):
+    folders = os.environ["PATH"].split(os.pathsep)
+    kept = [each for each in folders if not any(Path(each).glob("mf[62n]*"))]
+    monkeypatch.setenv("PATH", os.pathsep.join(kept))
+    for variable in ("MODFLOW6", "MODFLOW2005", "MODFLOWNWT"):
+        monkeypatch.delenv(variable, raising=False)

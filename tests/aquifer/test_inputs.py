@@ -117,7 +117,7 @@ def test_middle_bosque_has_its_overlapping_zones_and_pval(shared, tmp_path):
 )
 def test_what_would_change_the_heads_is_refused_by_name(tmp_path, changes, expected):
     with pytest.raises(InputError, match=expected):
-        model_of(tmp_path, modflow=str(modflow6(tmp_path, **changes)))
+        model_of(tmp_path, modflow=str(modflow6(tmp_path, **changes)), engine="builtin")
 
 
 def test_gms_arrays_are_refused_with_the_cure(tmp_path):

@@ -25,6 +25,9 @@ from geokalman.aquifer.flow.problem import Problem
 from geokalman.errors import InputError
 from geokalman.study_file import load_study
 
+# These are tests of the built-in solver, to which `auto` might prefer MODFLOW.
+pytestmark = pytest.mark.usefixtures("no_modflow")
+
 LAST_ROW_2 = [20.00, 19.97, 19.80, 19.37, 19.66]
 FEET = MODFLOW2005["m.dis"].replace("4 4 2", "4 4 1")
 

@@ -89,7 +89,7 @@ def _absence_of_modflow(settings: InputSettings) -> str | None:
     version = modflow_files.version_of(modflow_files.simulation_file(_name_file(settings)))
     if available_executable(version, settings.executable):
         return None
-    return f"{TITLES[version]} itself would run it, but is not found. {how_to_get(version)}"
+    return f"{TITLES[version]}, which could run it instead, is not found. {how_to_get(version)}"
 
 
 def _name_file(settings: InputSettings) -> Path:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.aquifer.flow.mesh import mesh_dataset
+from geokalman.aquifer.flow.modflow.copy import LEFT_OUT
 from geokalman.aquifer.flow.modflow.executable import TITLES, find_executable
 from geokalman.aquifer.flow.modflow.heads import HeadFile
 from geokalman.aquifer.flow.modflow.steps import ADAPTIVE, all_steps, needed_steps
@@ -41,6 +42,7 @@ _READ_HERE = {
     "IC6": "starting heads",
 }
 _LEFT = {
+    **dict.fromkeys(LEFT_OUT, "it does not change the heads"),
     **dict.fromkeys(["OC", "OC6"], "a run saves the heads that are needed"),
     "HOB": "readings go in `piezometers`",
 }
@@ -94,8 +96,8 @@ def read_for_modflow(name_file: Path, settings: InputSettings, notes: list[str])
     require_room("modflow", frame.mesh.active.size, steps["period"].nunique())
     if len(days) and days.max() + settings.forecast_days > end and not frame.periods[-1].is_steady:
         notes.append(
-            f"The run ends {counted(round(end - days.max()), 'day')} after the last reading, and "
-            "the forecast with it. For a longer one, add stress periods to the model."
+            f"The forecast ends with the run, {counted(round(end - days.max()), 'day')} after the "
+            "last reading. For a longer one, add stress periods to the model."
         )
     dataset = with_readings(_frame_dataset(frame), wells, rows, readings).assign(_columns(wells))
     dataset = with_table(dataset, "step", steps).assign_attrs(
@@ -155,9 +157,9 @@ def _saved_steps(path: Path, frame: Frame, notes: list[str]) -> pd.DataFrame:
     rows = []
     for record in file.records:
         days = record.time * frame.units.days
-        expected = ends.get((record.period, record.step), np.nan)
+        number, expected = record.step, ends.get((record.period, record.step), np.nan)
         if (last := ends.get((record.period, ADAPTIVE))) is not None:
-            expected = min(days, last)
+            number, expected = ADAPTIVE, min(days, last)
         if not abs(days - expected) <= 2e-3 * expected + 1e-9 or (rows and expected < rows[-1][2]):
             model = "has no such step" if np.isnan(expected) else f"has it on day {expected:g}"
             raise InputError(
@@ -167,7 +169,7 @@ def _saved_steps(path: Path, frame: Frame, notes: list[str]) -> pd.DataFrame:
                 "Name the heads of one whole run of this model, or remove `heads`.",
             )
         is_steady = int(frame.periods[record.period - 1].is_steady)
-        rows.append((record.period, record.step, expected, is_steady))
+        rows.append((record.period, number, expected, is_steady))
     steps = pd.DataFrame(rows, columns=own.columns)
     _tell_of(file, steps, own, frame, notes)
     return steps

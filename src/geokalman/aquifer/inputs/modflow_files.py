@@ -91,14 +91,14 @@ def entries(name_file: Path, folder: Path | None = None) -> list[Entry]:
         words = words_of(text)
         if len(words) < 3 - is_new or (kind := words[0].upper()) in _OUTPUT_TYPES:
             continue
-        if is_new and not re.fullmatch(r"[A-Z0-9-]+6", kind):
+        if is_new and (not re.fullmatch(r"[A-Z0-9-]+6", kind) or words[1].upper() == "FILEIN"):
             continue
         path = find(folder or name_file.parent, words[2 - is_new])
         entry = Entry(kind, path, name_file, line, int(words[1]) if words[1].isdecimal() else 0)
         if kind.startswith("DATA"):
             if "REPLACE" in map(str.upper, words[3:4]) or not path.is_file():
                 continue
-            if path.suffix.lower() in _OUTPUT_SUFFIXES:
+            if path.suffix.lower() in _OUTPUT_SUFFIXES and "OLD" not in map(str.upper, words[3:4]):
                 doubtful.append(entry)
                 continue
         found.append(entry)

@@ -16,7 +16,10 @@ _HEADS, _LISTING, _CONTROL, _RECORD = (f"geokalman.{end}" for end in ("hds", "ls
 _NAME_FILE = "geokalman.nam"
 # Packages that only report or calibrate. Some name outputs in their own ways, and MODFLOW-2005
 # does not know those of MODFLOW-2000.
-_LEFT_OUT = "LIST|GLOBAL|OC|LMT6|OBS|SEN|PES|ASP|HOB|DROB|GBOB|RVOB|CHOB|STOB|DTOB|HYD"
+LEFT_OUT = (
+    *("LMT6", "HYD", "OBS", "SEN", "PES", "ASP"),
+    *("HOB", "DROB", "GBOB", "RVOB", "CHOB", "STOB", "DTOB"),
+)
 _STEPS_A_LINE = 20
 
 
@@ -75,7 +78,6 @@ class _Names:
     def of(self, mention: Mention) -> str:
         if not mention.is_output:
             return self.of_input(modflow_files.find(self._folder, mention.name))
-        # The heads of one package may be named again by another.
         if mention.name not in self._outputs:
             last = re.split(r"[/\\]", mention.name)[-1]
             self._outputs[mention.name] = self._free(f"out_{last}")
@@ -121,10 +123,13 @@ def _save_heads_in_6(copy: WorkingCopy, steps: pd.DataFrame) -> None:
             "END PERIOD",
         ]
     (copy.folder / _CONTROL).write_text("\n".join([*lines, ""]))
-    flow = next(e.path for e in modflow_files.entries(copy.name_file) if e.kind == "GWF6")
+    entries = modflow_files.entries(copy.name_file)
+    for path in (entry.path for entry in entries if entry.path.is_file()):
+        # Older releases insist on the block, which newer ones let a modeller omit.
+        if not re.search(rb"(?i)BEGIN[ \t]+OPTIONS", content := path.read_bytes()):
+            path.write_bytes(b"BEGIN OPTIONS\nEND OPTIONS\n" + content)
+    flow = next(entry.path for entry in entries if entry.kind == "GWF6")
     text = re.sub(r"(?im)^[ \t]*(OC6|LIST)[ \t,].*\n", "", flow.read_text("latin-1"))
-    if not re.search(r"(?im)^[ \t]*BEGIN[ \t]+OPTIONS", text):
-        text = f"BEGIN OPTIONS\nEND OPTIONS\n{text}"
     for block, line in (("OPTIONS", f"LIST {_LISTING}"), ("PACKAGES", f"OC6 {_CONTROL}")):
         text = re.sub(rf"(?im)^[ \t]*END[ \t]+{block}", rf"  {line}\n\g<0>", text, count=1)
     flow.write_text(text, "latin-1")
@@ -137,9 +142,8 @@ def _save_heads_in_2005(copy: WorkingCopy, steps: pd.DataFrame) -> None:
     # Packages may write to the listing by its number.
     if own := re.search(r"(?im)^[ \t]*LIST[ \t,]+(\d+)", text):
         listing = int(own[1])
-    text = re.sub(rf"(?im)^[ \t]*({_LEFT_OUT})[ \t,].*\n?", "", text)
+    text = re.sub(rf"(?im)^[ \t]*(LIST|GLOBAL|OC|{'|'.join(LEFT_OUT)})[ \t,].*\n?", "", text)
     text = re.sub(r"(?im)^([ \t]*DATA)GLO", r"\1", text)
-    text = re.sub(r"(?im)^(.*[ \t,]out_\S+[ \t,]+)OLD\b", r"\1REPLACE", text)
     copy.name_file.write_text(
         f"LIST {listing} {_LISTING}\n{text.rstrip(chr(26) + chr(10))}\n"
         f"OC {control} {_CONTROL}\nDATA(BINARY) {heads} {_HEADS} REPLACE\n",

@@ -55,7 +55,8 @@ def complaint(copy: WorkingCopy, finished: Finished) -> str:
         said += [line for line in listed if "FAILED TO" in line][-1:] or listed[-6:]
     if failed := next(_unconverged(copy), None):
         said.append(f"(the solver did not converge in period {failed[0]}, step {failed[1]})")
-    return "\n".join(f"    {line}" for line in dict.fromkeys(said or printed[-6:] or ["nothing"]))
+    text = "\n".join(f"    {line}" for line in dict.fromkeys(said or printed[-6:] or ["nothing"]))
+    return text.replace(f"{copy.folder.resolve()}{os.sep}", "")
 
 
 def _lines(text: str) -> list[str]:

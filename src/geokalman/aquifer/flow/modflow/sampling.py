@@ -30,7 +30,7 @@ def sample(model: xr.Dataset, head_file: Path) -> Sampled:
     """A run of this ``model.nc``'s model, such as a member's, on the same axes."""
     cells, weights = model["well_cell"].values, model["well_weight"].values
     ends = {int(mark): index for index, mark in enumerate(period_marks(steps_of(model)))}
-    maps = empty_maps(model, len(ends))
+    maps = _empty_maps(model, len(ends))
     series = np.empty((model.sizes["step"] + 1, len(cells)))
     for mark, heads in enumerate(heads_at_steps(model, head_file), 1):
         series[mark] = _weighted(heads[cells], weights)
@@ -39,7 +39,7 @@ def sample(model: xr.Dataset, head_file: Path) -> Sampled:
     return Sampled(maps, *_at_stops(model, series))
 
 
-def empty_maps(model: xr.Dataset, count: int) -> Floats:
+def _empty_maps(model: xr.Dataset, count: int) -> Floats:
     is_large = count * model["bottom"].size > _MOST_IN_DOUBLE
     return np.empty((count, int(model["bottom"].count())), np.float32 if is_large else float)
 
@@ -63,7 +63,7 @@ def heads_at_steps(dataset: xr.Dataset, head_file: Path) -> Iterator[Floats]:
         values = file.read(file.records[index])[active]
         lacking = ~(np.abs(values) < _NO_HEAD) | (values * metres < floor)
         for code in codes:
-            lacking |= np.abs(values - code) <= 2e-7 * abs(code)
+            lacking |= (values == code) | (values == float(np.float32(code)))
         return np.where(lacking, np.nan, values * metres)
 
     numbered = {(record.period, record.step): i for i, record in enumerate(file.records)}
