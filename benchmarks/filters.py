@@ -1,6 +1,7 @@
 """The filter library beside filterpy, statsmodels and simdkalman, on simulated observations."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numba
 import numpy as np
@@ -8,11 +9,12 @@ import simdkalman
 from filterpy import kalman as filterpy
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from benchmarks.timing import Result, compare
+from benchmarks.timing import Result, Task, compare
 from geokalman.arrays import Floats
 from geokalman.filters import (
     LinearModel,
     NonlinearModel,
+    OnlineFilter,
     filtered_states,
     kalman_filter,
     kinematic_matrices,
@@ -25,6 +27,100 @@ def run() -> Iterator[Result]:
     yield from _four_states(generator.normal(size=(20_000, 2)).cumsum(axis=0))
     yield _scalar_bank(generator.normal(size=(10_000, 365)))
     yield _unscented(generator)
+    yield from _unknown_starts(generator.normal(size=(20_000, 2)).cumsum(axis=0))
+    track = generator.normal(size=(2_000, 2)).cumsum(axis=0)
+    yield from _online(track)
+    yield _online_extended(track)
+
+
+def _moving_point(start_variance: float = 1.0) -> LinearModel:
+    F, Q = kinematic_matrices(1.0, axes=2)
+    return LinearModel(
+        transition=F,
+        process_noise=Q,
+        observation=np.eye(2, 4),
+        observation_noise=np.eye(2),
+        initial_mean=np.zeros(4),
+        initial_covariance=np.diag([start_variance] * 4),
+    )
+
+
+def _unknown_starts(observations: Floats) -> Iterator[Result]:
+    """The answers are compared once the start is forgotten."""
+
+    def started_with(variance: float) -> Task:
+        model = _moving_point(variance)
+        return lambda: kalman_filter(model, observations).filtered_means[100:]
+
+    for start, variance in (("an exact diffuse start", np.inf), ("a start of 1e12", 1e12)):
+        name, ours = f"linear filter from {start}, 20,000 steps", started_with(variance)
+        yield compare(name, ours, "an ordinary start", started_with(1.0), 0.9, rounds=30)
+
+
+def _online(observations: Floats) -> Iterator[Result]:
+    model = _moving_point()
+    F, Q, H, R = (
+        each.copy()
+        for each in (
+            model.transition,
+            model.process_noise,
+            model.observation,
+            model.observation_noise,
+        )
+    )
+
+    def ours(own: bool) -> Floats:
+        online, means = OnlineFilter(model), []
+        for observed in observations:
+            online.predict(transition=F if own else None, noise=Q if own else None)
+            online.update(observed, noise=R if own else None)
+            means.append(online.mean)
+        return np.array(means)
+
+    def theirs(own: bool) -> Floats:
+        peer, means = filterpy.KalmanFilter(4, 2), []
+        peer.F, peer.Q, peer.H, peer.R, peer.x = F, Q, H, R, np.zeros(4)
+        for observed in observations:
+            peer.predict(F=F if own else None, Q=Q if own else None)
+            peer.update(observed, R=R if own else None)
+            means.append(peer.x)
+        return np.array(means)
+
+    for own in (False, True):
+        name = "OnlineFilter, 4 states x 2,000 steps" + ", each with its own F, Q and R" * own
+        yield compare(name, partial(ours, own), "filterpy", partial(theirs, own), 2, rounds=15)
+
+
+def _online_extended(observations: Floats) -> Result:
+    """Both get the same Python functions for the observation."""
+    (F, Q), H = kinematic_matrices(1.0, axes=2), np.eye(2, 4)
+    model = NonlinearModel(
+        transition=lambda x, dt: F @ x,
+        transition_jacobian=lambda x, dt: F,
+        observation=lambda x: H @ x,
+        observation_jacobian=lambda x: H,
+        process_noise=Q,
+        observation_noise=1,
+        initial_mean=np.zeros(4),
+        initial_covariance=1,
+    )
+
+    def ours() -> Floats:
+        online = OnlineFilter(model)
+        for observed in observations:
+            online.predict()
+            online.update(observed)
+        return online.mean
+
+    def theirs() -> Floats:
+        peer = filterpy.ExtendedKalmanFilter(4, 2)
+        peer.F, peer.Q, peer.x = F, Q, np.zeros(4)
+        for observed in observations:
+            peer.predict()
+            peer.update(observed, model.observation_jacobian, model.observation)
+        return peer.x
+
+    return compare("OnlineFilter, extended, 2,000 steps", ours, "filterpy", theirs, 1.5, rounds=15)
 
 
 def _four_states(observations: Floats) -> Iterator[Result]:
@@ -126,6 +222,5 @@ def _unscented(generator: np.random.Generator) -> Result:
             means.append(peer.x)
         return np.array(means)
 
-    # filterpy leaves the process noise out of its sigma points, hence the tolerance.
     name = "unscented filter, 9 states x 2,000 steps"
-    return compare(name, ours, "filterpy", theirs, 50, tolerance=0.01)
+    return compare(name, ours, "filterpy", theirs, 50, tolerance=1e-6)

@@ -145,3 +145,42 @@ SCALAR = nonlinear(
 def test_a_mistake_is_refused(action, message):
     with pytest.raises((ValueError, AttributeError), match=message):
         action()
+
+
+def test_an_online_filter_with_jacobians_is_the_extended_filter():
+    functions = {
+        "transition": lambda x, dt, u: np.sin(x) + dt * u,
+        "transition_jacobian": lambda x, dt, u: np.cos(x),
+        "observation": lambda x, u: [x[0] ** 3, x[0]],
+        "observation_jacobian": lambda x, u: np.array([[3 * x[0] ** 2], [1]]),
+    }
+    observations = np.array([[1, 0.9], [np.nan, 1], [0.5, 0.8], [np.nan, np.nan], [2, 1.2]])
+    model = nonlinear(**functions, times=np.arange(5) / 2, inputs=np.ones(5))
+    wanted = extended_kalman_filter(model, observations, inflation=1.3)
+    online = OnlineFilter(nonlinear(**functions), inflation=1.3)
+    for step, observed in enumerate(observations):
+        online.update(observed, [1])
+        assert_allclose(online.mean, wanted.filtered_means[step])
+        assert_allclose(online.covariance, wanted.filtered_covariances[step])
+        assert_allclose(online.innovation_covariance, wanted.innovation_covariances[step])
+        online.predict(0.5, [1])
+    assert online.log_likelihood == pytest.approx(wanted.log_likelihood)
+    with pytest.raises(ValueError, match=r"observed\[0\] is inf"):
+        online.update([np.inf, 1], [1])
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda online: online.update(np.inf), r"observed\[0\] is inf"),
+        (lambda online: online.update(1.0, noise=-np.eye(1)), "negative variance"),
+        (lambda online: online.update(1.0, observation=np.nan), "observation.* is nan"),
+        (lambda online: online.predict(noise=np.full((1, 1), np.inf)), "noise.* is inf"),
+        (lambda online: online.predict(transition=np.full((1, 1), np.nan)), "transition.* is nan"),
+    ],
+)
+def test_a_refused_online_step_changes_nothing(action, message):
+    online = OnlineFilter(linear())
+    with pytest.raises(ValueError, match=message):
+        action(online)
+    assert (online.mean, online.covariance, online.step, online.log_likelihood) == (0, 1, 0, 0)

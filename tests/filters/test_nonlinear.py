@@ -319,7 +319,7 @@ def test_a_functions_own_error_comes_through_with_its_step(wrap):
         ({"observation_noise": np.eye(3)}, ValueError, r"observation_noise has shape \(3, 3\)"),
         ({"times": [0, 1]}, ValueError, "times is given for 2 steps"),
         ({"times": [0, 2, 1]}, ValueError, r"times\[2\] is earlier"),
-        ({"times": np.array(["2020-01-01"], "M8[D]")}, ValueError, "times must be .* real"),
+        ({"times": ["May"]}, ValueError, "times must be .* real"),
         ({"observation": lambda x: x * np.nan}, FilterError, "step 0: observation"),
         ({"transition": lambda x, dt: np.full(2, np.inf)}, FilterError, "step 1: transition"),
         ({"observation_noise": 0, "initial_covariance": 0}, FilterError, "step 0: the innovation"),

@@ -67,7 +67,7 @@ class ModelFunction:
         others += [arguments[1:].copy()] if self._inputs else []
         try:
             if self._vectorized:
-                found = unmasked(self._function(states.copy(), *others))
+                found = _copied(self._function(states.copy(), *others))
             else:
                 # Copied at once, since a function may return the same buffer each time.
                 found = [_copied(self._function(state, *others)) for state in states.copy()]
@@ -76,7 +76,9 @@ class ModelFunction:
             error.add_note(f"raised by {self._name} at step {step}")
             raise
         wanted = (len(states), *self._shape)
-        if values.dtype.kind not in "fiub" or _squeezed(values.shape) != _squeezed(wanted):
+        if values.dtype.kind not in "fiub" or (
+            values.shape != wanted and _squeezed(values.shape) != _squeezed(wanted)
+        ):
             axes = slice(0 if self._vectorized else 1, None)
             raise ValueError(
                 f"{self._name} returned {values.dtype} of shape {values.shape[axes]} at step "
@@ -86,7 +88,10 @@ class ModelFunction:
 
 
 def _copied(value: Any) -> Any:
-    return value.copy() if type(value) is np.ndarray else np.array(unmasked(value))
+    """With NaN for what is masked. None, from a forgotten return, stays to be refused."""
+    if type(value) is np.ndarray:
+        return value.copy()
+    return np.array(None if value is None else unmasked(value))
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:

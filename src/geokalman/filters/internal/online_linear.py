@@ -15,13 +15,11 @@ from geokalman.filters.internal import vague_start
 from geokalman.filters.internal.checks import float_array, real_array
 from geokalman.filters.internal.noise import as_matrix, checked_covariance
 from geokalman.filters.internal.nonlinear_binding import PROBLEMS
-from geokalman.filters.internal.online_steps import OnlineSteps, checked_values, root_of
+from geokalman.filters.internal.online_steps import OnlineSteps, as_values, is_plain, root_of
 from geokalman.filters.internal.screening import Screening, blank_diffuse
 from geokalman.filters.kernels import diffuse_steps, online_steps
 from geokalman.filters.kernels.nonlinear_loops import OVERFLOW, SINGULAR
 from geokalman.filters.linear_model import LinearModel
-
-_FLOAT = np.dtype(float)
 
 
 class LinearSteps(OnlineSteps):
@@ -88,11 +86,7 @@ class LinearSteps(OnlineSteps):
         self.step += 1
 
     def update(self, observed: Any, inputs: Any, noise: Any, observation: Any) -> None:
-        values = observed
-        if type(observed) is float or type(observed) is np.float64:
-            values = np.array((observed,))
-        elif not (_is_plain(observed) and observed.ndim == 1 and len(observed)):
-            values = checked_values(observed)
+        values = as_values(observed)
         m, n = len(values), len(self.root)
         if m != len(self._R) and (noise is None or observation is None):
             raise ValueError(f"observed has shape {values.shape}, not {self._R.shape[:1]}")
@@ -149,15 +143,11 @@ class LinearSteps(OnlineSteps):
 
     def _mean(self) -> Floats:
         mean = self.mean
-        return mean if _is_plain(mean) and mean.shape == self._forcing.shape else self.own_mean()
-
-
-def _is_plain(value: Any) -> bool:
-    return type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray
+        return mean if is_plain(mean) and mean.shape == self._forcing.shape else self.own_mean()
 
 
 def _matrix(name: str, given: Any, shape: tuple[int, ...]) -> Floats:
-    if _is_plain(given) and given.shape == shape:
+    if is_plain(given) and given.shape == shape:
         return given
     matrix = real_array(name, given)
     if matrix.squeeze().shape != tuple(length for length in shape if length != 1):
@@ -171,7 +161,7 @@ def _noise(given: Any, size: int) -> tuple[Floats, Floats]:
     if isinstance(given, float | int) and 0 <= given < math.inf:
         matrix = np.zeros((size, size))
         matrix.ravel()[:: size + 1] = given
-    if _is_plain(matrix) and matrix.shape == root.shape and online_steps.factor(matrix, root):
+    if is_plain(matrix) and matrix.shape == root.shape and online_steps.factor(matrix, root):
         return matrix, root
     matrix = as_matrix(checked_covariance("noise", given, size))
     return matrix, root_of(matrix)

@@ -1,20 +1,24 @@
 """The state of an OnlineFilter, and its steps on a NonlinearModel."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.filters.internal.checks import float_array, real_array
+from geokalman.filters.internal.checks import float_array, real_array, unmasked
 from geokalman.filters.internal.noise import as_matrix, checked_covariance
 from geokalman.filters.internal.nonlinear_binding import Binding
 from geokalman.filters.internal.screening import Screening
 from geokalman.filters.internal.times import durations
 from geokalman.filters.kernels import nonlinear_loops as loops
+from geokalman.filters.kernels import online_steps
 from geokalman.filters.kernels.dense import lower_roots
 from geokalman.filters.kernels.linearization import Rule
 from geokalman.filters.kernels.root_steps import Joint, joint_workspace
 from geokalman.filters.nonlinear_model import NonlinearModel
+
+_FLOAT = np.dtype(float)
 
 
 class OnlineSteps:
@@ -44,7 +48,8 @@ class OnlineSteps:
 
     def own_mean(self) -> Floats:
         """A copy that kernels may write to; the user may have set ``mean`` to anything."""
-        mean = real_array("mean", self.mean, copy=True)
+        given = self.mean
+        mean = given.copy() if is_plain(given) else real_array("mean", given, copy=True)
         if mean.shape != self.root.shape[:1]:
             raise ValueError(f"mean has shape {mean.shape}, not {self.root.shape[:1]}")
         return mean
@@ -59,6 +64,13 @@ class NonlinearSteps(OnlineSteps):
         self._bindings: dict[tuple[int, int], tuple[Binding, Joint]] = {}
         self._noise_roots: dict[float, Floats] = {}
         self._observation_noises: dict[int, Floats] = {}
+        # Calling back from a kernel costs more than a plain extended filter's whole step. So such
+        # a step calls the functions itself, and leaves only its failures to the general kernels.
+        plain = not (rule.spread or rule.iterations > 1 or model.vectorized)
+        special = screening or model.observation_periods.ndim or model.observation_periods
+        self._predicts_directly = plain and model.transition_jacobian is not None
+        self._updates_directly = plain and model.observation_jacobian is not None and not special
+        self._origin = np.zeros(model.state_size)
 
     def predict(self, dt: Any, inputs: Any, noise: Any, transition: Any, forcing: Any) -> None:
         if not isinstance(dt, float | int):
@@ -75,6 +87,8 @@ class NonlinearSteps(OnlineSteps):
             else root_of(checked_covariance("noise", noise, len(self.root)))
         )
         arguments = _arguments(dt, inputs)
+        if self._predicts_directly and self._predict_directly(arguments, noise_root):
+            return
         binding, _ = self._bound(0, arguments)
         mean, root, step = self.own_mean(), self.root.copy(), self.step + 1
         outcome = loops.predict_step(
@@ -84,7 +98,7 @@ class NonlinearSteps(OnlineSteps):
         self.mean, self.root, self.step = mean, root, step
 
     def update(self, observed: Any, inputs: Any, noise: Any, observation: Any) -> None:
-        values = checked_values(observed)
+        values = as_values(observed)
         m, arguments = len(values), _arguments(0.0, inputs)
         usual = self._model.observation_noise.shape[-1:] if noise is None else ()
         if usual not in ((), (m,)):
@@ -92,9 +106,11 @@ class NonlinearSteps(OnlineSteps):
         if observation is not None:
             raise ValueError("observation replaces that of a LinearModel only")
         R = self._usual_noise(m) if noise is None else checked_covariance("noise", noise, m)
+        if self._updates_directly and self._update_directly(values, arguments, as_matrix(R)):
+            return
         binding, joint = self._bound(m, arguments)
         form, update = binding.observation, binding.update
-        update.observed[:] = values
+        update.observed[:] = float_array("observed", values, missing_allowed=True)
         mean, root = self.own_mean(), self.root.copy()
         outcome, log_likelihood = loops.update_step(
             form, joint, update, self._rule, self.step, arguments, as_matrix(R), mean, root
@@ -103,6 +119,59 @@ class NonlinearSteps(OnlineSteps):
         self.mean, self.root = mean, root
         self.terms = np.concatenate([joint.lower[:, :m], update.innovation[None]])
         self.log_likelihood += log_likelihood
+
+    def _predict_directly(self, arguments: Floats, noise_root: Floats) -> bool:
+        n, dt, state = len(self.root), float(arguments[0]), self.own_mean()
+        moved = self._call("transition", (n,), state.copy(), arguments, dt)
+        F = self._call("transition_jacobian", (n, n), state, arguments, dt)
+        mean, root, widening = np.empty(n), np.empty((n, n)), self._rule.inflation ** (dt / 2)
+        if moved is None or F is None:
+            return False
+        if not online_steps.predict(
+            self._origin, self.root, F, moved, noise_root, widening, mean, root
+        ):
+            return False
+        self.mean, self.root, self.step = mean, root, self.step + 1
+        return True
+
+    def _update_directly(self, values: Floats, arguments: Floats, R: Floats) -> bool:
+        m, n = len(values), len(self.root)
+        if math.isnan(sum(values.tolist())):
+            return False  # the functions need not be defined where nothing is observed
+        mean = self.own_mean()
+        expected = self._call("observation", (m,), mean.copy(), arguments)
+        H = self._call("observation_jacobian", (m, n), mean.copy(), arguments)
+        if expected is None or H is None or not math.isfinite(sum(expected.tolist())):
+            return False
+        shift, root, terms = np.empty(n), np.empty((n, n)), np.empty((m + n + 1, m))
+        found = online_steps.update(
+            self._origin, self.root, values - expected, H, R, shift, root, terms
+        )
+        if not math.isfinite(found):
+            return False
+        self.mean, self.root, self.terms = mean + shift, root, terms
+        self.log_likelihood += found
+        return True
+
+    def _call(
+        self, name: str, shape: tuple[int, ...], state: Floats, arguments: Floats, *dt: float
+    ) -> Any:
+        """A function's value, or None if that is not real numbers of this shape."""
+        inputs = (arguments[1:].copy(),) if len(arguments) > 1 else ()
+        try:
+            value = getattr(self._model, name)(state, *dt, *inputs)
+        except Exception as error:
+            error.add_note(f"raised by {name} at step {self.step + len(dt)}")
+            raise
+        if is_plain(value) and value.shape == shape:
+            return value
+        value = np.asarray(unmasked(value))
+        if (
+            value.dtype.kind not in "fiub"
+            or value.squeeze().shape != np.empty(shape).squeeze().shape
+        ):
+            return None
+        return np.array(value, dtype=float, order="C").reshape(shape)
 
     def __getstate__(self) -> dict[str, Any]:
         """Callbacks cannot be copied; a copy makes its own."""
@@ -126,8 +195,18 @@ def root_of(covariance: Floats) -> Floats:
     return lower_roots(np.array([as_matrix(covariance)]))[0]
 
 
-def checked_values(observed: Any) -> Floats:
-    values = np.atleast_1d(float_array("observed", observed, missing_allowed=True).squeeze())
+def is_plain(value: Any) -> bool:
+    """Whether a kernel can take this as it is."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray
+
+
+def as_values(observed: Any) -> Floats:
+    """(m,), which may still hold inf."""
+    if isinstance(observed, float):
+        return np.array((observed,))
+    if is_plain(observed) and observed.ndim == 1 and len(observed):
+        return observed
+    values = np.atleast_1d(real_array("observed", observed).squeeze())
     if values.ndim != 1 or not len(values):
         raise ValueError(f"observed has shape {values.shape}, not (m,)")
     return values
