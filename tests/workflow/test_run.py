@@ -190,7 +190,7 @@ def test_records_in_a_database_are_believed(tmp_path):
     options = ["--", "--persistence-backend", "db", "--until", "prepare_forecast"]
     assert geokalman("run", study_in(tmp_path), *options, cwd=tmp_path).returncode == 0
     again = geokalman("run", study_in(tmp_path), *options, "-n", cwd=tmp_path)
-    assert "Nothing to be done" in again.stdout + again.stderr
+    assert (again.returncode, "prepare.log" in again.stdout + again.stderr) == (0, False)
 
 
 def test_a_home_that_cannot_be_written_is_not_needed(tmp_path):
