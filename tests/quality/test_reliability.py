@@ -274,3 +274,19 @@ def test_a_filter_is_judged_by_its_innovations(sound_run, model, judgement, whit
     honesty = judge_filter(kalman_filter(model, sound_run[1][:2000]))
     assert (honesty.judgement, honesty.whiteness.is_white) == (judgement, white)
     assert judgement in str(honesty)
+
+
+def test_the_steps_after_a_diffuse_start_are_those_after_a_vague_one():
+    readings, tables = np.random.default_rng(0).normal(size=(8, 1)).cumsum(axis=0), []
+    for variance in (np.inf, 1e12):
+        model = LinearModel(
+            transition=[[1, 1], [0, 1]],
+            process_noise=0.1 * np.eye(2),
+            observation=[[1, 0]],
+            observation_noise=[[1.0]],
+            initial_mean=[0, 0],
+            initial_covariance=np.diag([variance, variance]),
+        )
+        tables.append(reliability(model, kalman_filter(model, readings)).table())
+    assert tables[0].query("step < 2")["w"].isna().all()
+    assert_allclose(*(table.query("step >= 2")["w"] for table in tables), rtol=1e-6)

@@ -134,14 +134,17 @@ def reliability(
     if H.shape[1:] != (m, filtered.filtered_means.shape[1]) or Q.shape[-1] != H.shape[-1]:
         raise ValueError("filtered does not come from this model: their sizes differ")
     Q[0] = 0.0  # the start has had no process noise
-    P = filtered.predicted_covariances
+    # While the start is diffuse, nothing can be tested.
+    is_diffuse = np.isinf(filtered.predicted_covariances).any(axis=(1, 2))[:, None]
+    P = np.where(is_diffuse[..., None], Q, filtered.predicted_covariances)
+    innovations = np.where(is_diffuse, np.nan, filtered.innovations)
     variances = np.einsum("...ij,...ij->...i", H @ P, H) + np.diagonal(R, axis1=-2, axis2=-1)
     rounding = (
         1e-6 * np.einsum("...ij,...ij->...i", np.abs(H) @ np.abs(P), np.abs(H)) + 1e-6 * variances
     )
-    if (np.abs(variances - filtered.innovation_variances) > rounding).any():
+    if ((np.abs(variances - filtered.innovation_variances) > rounding) & ~is_diffuse).any():
         raise ValueError("filtered does not come from this model: their variances differ")
-    return step_reliability(filtered.innovations, H, P - Q, Q, R, significance)
+    return step_reliability(innovations, H, P - Q, Q, R, significance)
 
 
 def step_reliability(
