@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from geokalman.filters import (
     LinearModel,
@@ -184,3 +185,24 @@ def test_a_refused_online_step_changes_nothing(action, message):
     with pytest.raises(ValueError, match=message):
         action(online)
     assert (online.mean, online.covariance, online.step, online.log_likelihood) == (0, 1, 0, 0)
+
+
+@pytest.mark.parametrize("level_variance", [10.0, 1e6, np.inf])
+def test_an_arima_model_with_exact_observations_is_smoothed_as_by_statsmodels(level_variance):
+    readings, shock = rng(0).normal(size=(200, 1)).cumsum(axis=0), np.array([0, 1, 0.8])
+    readings[50:53] = np.nan
+    F, Q = np.array([[1, 1, 0], [0, 0.5, 1], [0, 0, 0]]), np.outer(shock, shock)
+    model = linear(
+        transition=F,
+        process_noise=Q,
+        observation=[[1, 1, 0]],
+        observation_noise=0,
+        initial_mean=np.zeros(3),
+        initial_covariance=np.diag([level_variance, 2, 1]),
+    )
+    peer = KalmanSmoother(1, 3, design=[[1, 1, 0]], transition=F, selection=np.eye(3), state_cov=Q)
+    peer.bind(readings)
+    peer.initialize_known(np.zeros(3), np.diag([min(level_variance, 1e7), 2, 1]))
+    ours, theirs = rts_smoother(model, kalman_filter(model, readings)), peer.smooth()
+    assert_allclose(ours.smoothed_means, theirs.smoothed_state.T, atol=1e-5)
+    assert_allclose(ours.smoothed_covariances[2:], theirs.smoothed_state_cov.T[2:], atol=1e-5)

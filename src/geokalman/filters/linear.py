@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from geokalman.arrays import Floats, Integers
 from geokalman.errors import FilterError
-from geokalman.filters.internal import vague_start
+from geokalman.filters.internal import exact_observations, vague_start
 from geokalman.filters.internal.checks import check_model, float_array, index_array
 from geokalman.filters.internal.labels import Labels, split_labels
 from geokalman.filters.internal.screening import Screen, Screening
@@ -136,6 +136,8 @@ def rts_smoother(model: LinearModel, filtered: FilterResult) -> SmootherResult:
         bank_means,
         bank_covariances,
     )
+    if exact_observations.has_any(arrays, filtered):
+        exact_observations.smooth(arrays, filtered, bank_means, bank_covariances)
     if model.is_diffuse or vague_start.is_too_vague(arrays):
         vague_start.smooth(arrays, filtered.start_observations, bank_means, bank_covariances)
     return SmootherResult(means, covariances, labels=filtered.labels)
