@@ -186,7 +186,7 @@ def test_the_map_honours_few_wells_and_ignores_a_first_slip(tmp_path):
         for k in range(8)
     ]
     table = pd.DataFrame(rows, columns=["well", "x", "y", "time", "head"])
-    table.loc[0, "head"] = -99
+    table.loc[0, "head"] = -98
     model = model_of(tmp_path, piezometers=table, cell_size_m=400, thickness_m=50)
     found, problem = estimate(model, "ekf"), Problem.of(model)
     assert_allclose(

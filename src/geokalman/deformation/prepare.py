@@ -103,7 +103,7 @@ def _read_surveys(
     parts = [read_series(path, table, settings, epochs[path], notes) for table, path in series]
     for book, path in books:
         readings = read_fieldbook(path, book, settings, points, epochs[path], notes)
-        parts.append(readings.assign(unit=book.angle_unit or settings.angle_unit))
+        parts.append(readings.assign(unit=book.angle_unit or settings.angle_unit or "gon"))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -116,11 +116,12 @@ def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None
             text = f"No table has the column '{heading}', which `columns` names for {name}."
             notes.append(Caution(f"{text} {suggestion(heading, headings)}".strip()))
     keys = {"refraction": settings.curvature and is_network, "curvature": is_network}
-    keys["angle_unit"] = is_network and any(
+    has_angles = is_network and any(
         own.meaning in ("direction", "zenith angle", "observation") and each.format == "table"
         for each in accounts
         for own in each.entries.values()
     )
+    keys["angle_unit"] = has_angles or settings.angle_unit == "gon"
     idle = [
         key
         for key, is_used in keys.items()

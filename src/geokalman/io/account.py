@@ -50,6 +50,8 @@ class Notes(list[str]):
         super().__init__()
         self.accounts: dict[Path, Account] = {}
         self.unit_keys: dict[str, bool] = {}  # of `units`, and whether any table has the column
+        # By file and key: the units in a column of them, and the keys of its likeliest owners.
+        self.unit_columns: dict[tuple[Path, Hashable], tuple[list[str], list[Hashable]]] = {}
         self.clock: timedelta | None = None  # the offset from UTC at which instants are kept
         self.unzoned: list[Path] = []  # files whose times of day state no offset
 
@@ -73,6 +75,21 @@ def note(notes: list[str], path: Path, remark: str) -> None:
 def caution(notes: list[str], path: Path, remark: str) -> None:
     if (text := Caution(f"{path.name}: {remark}.")) not in notes:
         notes.append(text)
+
+
+def caution_unused_units(notes: list[str]) -> None:
+    """Unless they belong to a column that is not used either, or agree with what was read."""
+    study = shared_by_readers(notes)
+    for (path, key), (units, owners) in study.unit_columns.items():
+        entries = study.accounts[path].entries
+        read = [entries[own] for own in owners if own in entries] or list(entries.values())
+        applied = {entry.unit for entry in read if entry.is_used}
+        if not entries[key].is_used and applied and not applied.issuperset(units):
+            remark = (
+                f"'{entries[key].heading}' says {listing(dict.fromkeys(units))}, but is applied to "
+                "no column; head it as in `head_unit`, or state the unit with `units`"
+            )
+            caution(notes, path, remark)
 
 
 class InputAccount(NamedTuple):

@@ -13,7 +13,7 @@ from geokalman.io.account import note
 from geokalman.io.clocks import ClockError, Stamps, on_study_clock
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import ascii_digits
-from geokalman.io.zones import OFFSET, parse_offset, parse_zone
+from geokalman.io.zones import OFFSET, offset_in_zone, parse_offset, parse_zone
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -50,7 +50,7 @@ def parse_stamps(cells: Sequence[str], form: TableFormat) -> tuple[Stamps, str |
         has_clock = bool(re.search("%[HIXc]", form.date_format))
         moments = [(*_from_pattern(cell, form), has_clock) for cell in cells]
     else:
-        pieces = [_split(cell) for cell in cells]
+        pieces = [_split(cell, form.timezone) for cell in cells]
         order, remark = _column_order(cells, [parts for parts, _, _ in pieces], form)
         moments = [
             (_day(cell, parts, order, form) + (clock or timedelta()), zone, clock is not None)
@@ -85,7 +85,9 @@ def read_times(cells: Sequence[str], form: TableFormat, path: Path, notes: list[
         raise DateError(cells[error.row], str(error), error.cure) from None
 
 
-def _split(cell: str) -> tuple[Sequence[str], timedelta | None, timedelta | None]:
+def _split(
+    cell: str, timezone: str | None
+) -> tuple[Sequence[str], timedelta | None, timedelta | None]:
     """The three parts of the date as written, the time of day, and the offset from UTC."""
     text = _WEEKDAY.sub("", ascii_digits(cell).lower().removeprefix("'"))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
@@ -99,15 +101,27 @@ def _split(cell: str) -> tuple[Sequence[str], timedelta | None, timedelta | None
         if found["half"] and 1 <= hour <= 12:
             hour = hour % 12 + (12 if found["half"] == "pm" else 0)
         clock = _time_of_day(cell, hour, int(found["minute"]), float(found["second"] or 0))
-        if found["zone"] and (zone := parse_offset(found["zone"])) is None:
-            cure = "Write the offset in figures, as in -06:00, or leave it to the key `timezone`."
-            raise DateError(cell, "has a time zone that is unknown or has several meanings", cure)
+        zone = _offset(cell, found["zone"], timezone) if found["zone"] else None
     if parts := _PARTS.fullmatch(text):
         return parts.groups(), clock, zone
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         cure = "If it is a spreadsheet's day number, set `date_format: excel`."
         raise DateError(cell, "is a number, not a date", cure)
     raise DateError(cell, "is not a date")
+
+
+def _offset(cell: str, word: str, timezone: str | None) -> timedelta:
+    offset = parse_offset(word)
+    if offset is None and timezone:
+        year = re.search(r"(19|20)\d\d", cell)
+        offset = offset_in_zone(word, timezone, int(year[0]) if year else 2020)
+    if offset is not None:
+        return offset
+    problem = (
+        f"that {timezone} does not use" if timezone else "that is unknown or has several meanings"
+    )
+    cure = "Write the offset in figures, as in -06:00, or name its region with the key `timezone`."
+    raise DateError(cell, f"has a time zone {problem}", cure)
 
 
 def _time_of_day(cell: str, hour: int, minute: int, second: float) -> timedelta:

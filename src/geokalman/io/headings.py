@@ -15,9 +15,29 @@ _WORD_START = re.compile(r"^|(?<=[\s_,;:@/-])|(?<=[^\W\d]\.)|(?<=\.\.)|(?<=[^\W\
 _AFTER_NUMBER = re.compile(r"(?:^|[\s_@-])[\d.,]*\d[\s_-]*$")
 _DURATION = re.compile(r"t|time|elapsed(time)?|lead(time)?|sunshine|duration")
 _JOINED_SCALE = re.compile(
-    r"(?:^|[\s_])(?:te?mp|t(?:max|min|avg|mean|air)|airt|dwp)([fck])(?![^\W_])", re.I
+    r"(?:temp(?:erature)?(?:max|min|avg|mean)?|(?:^|[\s_])(?:tmp|t(?:max|min|avg|mean|air)|airt|dwp))"
+    r"([fck])(?![^\W_])",
+    re.I,
 )
+# Where a unit may start without a gap: WaterLevelFt, dEmm, rainin.
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_JOINED_NAME = re.compile(
+    r"^d?[enhuxyz](?=[mc]m$|ft$)|level|depth|head|height|elev(?:ation)?|(?:east|north)(?:ing)?"
+    r"|rain(?:fall)?|precip(?:itation)?|speed",
+    re.I,
+)
+_PER = re.compile(r"(?:/|(?<![^\W_])per[\s_])\s*$", re.I)
+_DIVISOR = re.compile(r"/|per[\s_]", re.I)
+_PERIOD = re.compile(r"\d+[\s_]?(?:h|hrs?|min|d|day)", re.I)
 _GAP_FILLED = re.compile(r"(?:TA|TS)_F(?:_MDS.*)?")  # FLUXNET's F is no Fahrenheit
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Text that holds a unit, and beside it something that is not understood."""
+
+    text: str
+    units: tuple[Unit, ...]
 
 
 @dataclass(frozen=True)
@@ -26,6 +46,8 @@ class Heading:
     units: tuple[Unit, ...]  # all that it may be stating
     remarks: tuple[str, ...]  # in brackets, and neither unit nor datum
     datum: str = ""  # what follows the unit, or stands in brackets: "NAVD88", "below ground"
+    doubts: tuple[Doubt, ...] = ()
+    per: Unit | None = None  # the period of a rate whose numerator is not stated: pumping_per_year
 
 
 @cache
@@ -34,11 +56,17 @@ def parse_heading(text: str) -> Heading:
     text, units, remarks, datums = normalised(text), list[Unit](), list[str](), list[str]()
     text = re.sub(r"(?<=\w)\((\d+)(?:,(\d+))?\)", r"#\1\2", text)  # a logger's array, as in VWC(1)
 
+    doubts = list[Doubt]()
+
     def without_unit(bracket: re.Match[str]) -> str:
         inner = next(filter(None, bracket.groups()), "").strip()
-        whole = parse_unit(inner, any_of_pint=False)
-        if found := [whole] if whole else _bare_units(f"_ {inner}")[1]:
-            units.extend(found)
+        if whole := parse_unit(inner, any_of_pint=False):
+            units.append(whole)
+        elif found := _bare_units(f"_ {inner}")[1]:
+            if _PERIOD.fullmatch(inner) or _is_all_understood(inner, found):
+                units.extend(found)
+            else:
+                doubts.append(Doubt(inner, tuple(found)))
         elif words.DATUM.fullmatch(inner):
             datums.append(inner)
         elif inner:
@@ -49,15 +77,53 @@ def parse_heading(text: str) -> Heading:
     brackets = _BRACKET.findall(text)
     outside = _BRACKET.sub(" ", text).strip()
     stem = _BRACKET.sub(without_unit, text).strip()
+    per = None
     if not _GAP_FILLED.fullmatch(text):
         bare_stem, bare = _bare_units(outside)
+        if not (bare or units) and (joined := _joined_unit(outside)):
+            bare_stem, bare = outside.removesuffix(joined.written), [joined]
+        if bare and _is_cut_short(outside, bare):
+            doubts.append(Doubt(outside, tuple(bare)))
+            bare = []
+        elif bare and bare[-1].is_time and _PER.search(outside.rpartition(bare[-1].written)[0]):
+            per = bare[-1]
         stem = bare_stem if not (brackets and remarks) else stem
         units += bare
         if scale := _JOINED_SCALE.search(outside):
             is_asos = outside.lower() in ("tmpf", "dwpf")
             units.append(replace(unit(scale[1]), is_loose=not is_asos))
-    datums += [found.qualifier for found in units if found.qualifier]
-    return Heading(stem or text, tuple(units), tuple(remarks), next(iter(datums), ""))
+    every = [*units, *(own for doubt in doubts for own in doubt.units)]
+    datum = next(filter(None, [*datums, *(own.qualifier for own in every)]), "")
+    return Heading(stem or text, tuple(units), tuple(remarks), datum, tuple(doubts), per)
+
+
+def _is_all_understood(inner: str, units: list[Unit]) -> bool:
+    """In brackets, only a datum, a known remark or "... in" may stand beside the unit."""
+    after = units[0].qualifier
+    before = inner.rstrip(" _.,;()").removesuffix(after).rpartition(units[0].written)[0]
+    is_named = re.search(r"(?<![^\W_])in\s$", before, re.I) and not words.SCALING.search(before)
+    return bool(is_named or words.is_understood(before)) and words.is_understood(after)
+
+
+def _is_cut_short(text: str, units: list[Unit]) -> bool:
+    """Outside brackets any word may be part of the name, but not a factor or a divisor."""
+    for own in units:
+        text = text.replace(own.written, " ", 1)
+    return bool(words.SCALING.search(text)) or any(
+        _DIVISOR.match(own.qualifier) and not own.is_loose for own in units
+    )
+
+
+def _joined_unit(text: str) -> Unit | None:
+    """One that ends the heading. It is loose, since the letters may be there by chance."""
+    starts = {gap.end() for pattern in (_HUMP, _JOINED_NAME) for gap in pattern.finditer(text)}
+    for start in sorted(starts):
+        found = leading_unit(text[start:])
+        if not found or found.qualifier or found.is_time or not found.terms:
+            continue
+        if not found.is_loose or found.written.lower() in ("in", "m"):
+            return replace(found, is_loose=not found.is_temperature)
+    return None
 
 
 def _bare_units(text: str) -> tuple[str, list[Unit]]:
@@ -73,7 +139,8 @@ def _bare_units(text: str) -> tuple[str, list[Unit]]:
         )
         if (found.is_loose and not start) or (found.is_time and not is_last):
             continue
-        if is_inch and (not is_last or re.match(r"in [^\W\d]", text[start:], re.I)):
+        may_be_inches = is_last or _PERIOD.fullmatch(rest)  # precip_in_24h
+        if is_inch and (not may_be_inches or re.match(r"in \w", text[start:], re.I)):
             continue
         end = len(text) - len(found.qualifier)
         # In theta_10_cm and theta_0.1m it is the unit of a depth.
@@ -81,6 +148,8 @@ def _bare_units(text: str) -> tuple[str, list[Unit]]:
             found.factor != 1 and found.terms == (("meter", 1),)
         )
         is_loose = found.is_loose or bool(is_place and len(found.terms) == 1)
+        # In obs_ft_collins it starts a name.
+        is_loose = is_loose or (found.terms == (("foot", 1),) and not words.is_understood(rest))
         units.append(replace(found, qualifier=rest, is_loose=is_loose))
         name = re.sub(r"[\s_]in[\s_]$|[/.,;:\s]+$", "", before, flags=re.I)
         if (

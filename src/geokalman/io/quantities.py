@@ -11,6 +11,7 @@ from geokalman.arrays import Flags, Floats
 from geokalman.errors import InputError, counted, listing
 from geokalman.io.account import account_of, note
 from geokalman.io.numbers import parse_number
+from geokalman.io.unit_words import INCH_MARK
 from geokalman.io.units import Unit, convert, parse_unit, unit
 
 DEFAULT, SIZE = "the default", "the size of its values"
@@ -21,6 +22,9 @@ _LIKELY_CODES = (
     *(-9, -99, -99.9, -99.99, -999, -999.9, -999.99, -888, -8888, -6999, -7999, -32767, -32768),
     *(99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 99999, 999999),
 )
+_COMMON_VALUES = (-9, 99.9, 99.99)  # too ordinary to be taken for codes by their distance alone
+_FAR = 3  # times the range of the other values
+_FEWEST_OTHERS = 3
 _SMALLEST_FILL = 1e19  # GRIB's 1e20, MODFLOW's 1e30, NetCDF's 9.97e36
 _DAY = unit("day")
 
@@ -38,6 +42,8 @@ class Quantity:
     is_difference: bool = False  # of temperatures
     has_remarks: bool = False  # unknown text in brackets is a remark, not an unknown unit
     tolerated: float = 0.0  # the share of impossible values that is passed on, to be flagged
+    shares_unit: bool = True  # with the table's other values, under a title or a column "unit"
+    needs_unit: bool = True  # False where any scale will do
 
     def named(self, meaning: str) -> "Quantity":
         return replace(self, meaning=meaning)
@@ -52,6 +58,12 @@ class Quantity:
 
     def takes(self, given: Unit) -> bool:
         return not given.terms or self.days_power(given) is not None
+
+    def as_meant(self, given: Unit) -> Unit:
+        """The mark " is seconds of arc for an angle, and inches for anything else."""
+        if self.takes(given) or not INCH_MARK.match(given.written):
+            return given
+        return replace(given, terms=(("inch", 1), *given.terms[1:]))
 
     def from_unit(self, values: Floats, given: Unit, days: Floats | float = 1.0) -> Floats:
         if power := self.days_power(given):
@@ -92,9 +104,9 @@ class Field:
 
     def statement(self, text: str, origin: str, quantity: Quantity) -> Statement:
         """A unit as a user or a file wrote it."""
-        if (found := parse_unit(text)) is None or not quantity.takes(found):
+        if (found := parse_unit(text)) is None or not quantity.takes(quantity.as_meant(found)):
             raise self.no_unit(text, origin, quantity)
-        return Statement(found, origin)
+        return Statement(quantity.as_meant(found), origin)
 
     def no_unit(self, text: object, origin: str, quantity: Quantity, cure: str = "") -> InputError:
         problem = f"'{text}', in {origin}, is no unit of {quantity.meaning}"
@@ -128,7 +140,7 @@ class Field:
         converted = quantity.from_unit(values, given.unit, days)
         own = [parse_number(code, ".") for code in self.missing_values or []]
         missing = np.isin(values, [code for code in own if code is not None])
-        coded = is_code(values, quantity, converted) & ~missing
+        coded = is_code(np.where(missing, np.nan, values), quantity, given.unit, converted)
         if coded.any():
             codes = listing(f"{code:g}" for code in np.unique(values[coded]))
             remark = (
@@ -152,16 +164,30 @@ class Field:
         account_of(self.notes, self.path).use(self.heading, meaning, *given, key=self.key)
 
 
-def is_code(values: Floats, quantity: Quantity, converted: Floats) -> Flags:
+def is_code(values: Floats, quantity: Quantity, given: Unit, converted: Floats) -> Flags:
     """Where a value, as written, is one of the usual codes for none."""
-    likely = np.isin(values, _LIKELY_CODES) & quantity.is_impossible(converted)
-    return (
-        np.isin(values, [*_SURE_CODES, *quantity.codes]) | (abs(values) > _SMALLEST_FILL) | likely
-    )
+    sure = np.isin(values, [*_SURE_CODES, *quantity.codes]) | (abs(values) > _SMALLEST_FILL)
+    if not (likely := np.isin(values, _LIKELY_CODES) & ~sure).any():
+        return sure
+    cannot_be = quantity.is_impossible(converted)
+    # -99 °F is possible, but only on the Antarctic plateau.
+    if given.is_temperature and given.factor == 1:
+        cannot_be = cannot_be | (values <= -99)
+    others = values[~(sure | likely | np.isnan(values))]
+    return sure | (likely & (cannot_be | _is_far(values, others)))
+
+
+def _is_far(values: Floats, others: Floats) -> Flags:
+    """Both beside the others' range and beside its own size: 999.9 is not far from 1000.0."""
+    if len(others) < _FEWEST_OTHERS:
+        return np.zeros(values.shape, bool)
+    distance = np.maximum(others.min() - values, values - others.max())
+    is_far = (distance > _FAR * np.ptp(others)) & (distance > abs(values) / 2)
+    return np.asarray(is_far & ~np.isin(values, _COMMON_VALUES))
 
 
 def could_be(values: Floats, quantity: Quantity, given: Unit, days: Floats | float = 1.0) -> bool:
     """Whether most of the values are possible in this unit."""
     converted = quantity.from_unit(values, given, days)
-    present = ~np.isnan(values) & ~is_code(values, quantity, converted)
+    present = ~np.isnan(values) & ~is_code(values, quantity, given, converted)
     return bool(quantity.is_impossible(converted)[present].sum() <= present.sum() / 2)

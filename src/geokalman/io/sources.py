@@ -11,7 +11,7 @@ from pathlib import Path
 
 from geokalman.cache import cache_folder
 from geokalman.errors import InputError, SettingError, suggestion
-from geokalman.io.account import as_attributes, caution, shared_by_readers
+from geokalman.io.account import as_attributes, caution, caution_unused_units, shared_by_readers
 from geokalman.io.settings import Source
 from geokalman.io.zones import offset_text
 from geokalman.progress import Progress
@@ -43,6 +43,7 @@ def provenance(files: list[Path], notes: list[str], simulated: bool) -> dict[str
         clock = offset_text(study.clock or timedelta())
         remark = f"its times state no offset, and are taken as {clock} like the other inputs'"
         caution(notes, path, f"{remark}; set its `timezone`")
+    caution_unused_units(notes)
     return {
         "data_origin": "simulated" if simulated else "measured",
         "input_checksums": json.dumps({names[path]: sha256_of(path) for path in files}),

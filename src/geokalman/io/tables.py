@@ -27,11 +27,10 @@ from geokalman.io.numbers import MISSING_WORDS, decimal_marks, has_two_readings,
 from geokalman.io.rows import body_of, note_lines, unit_count
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import ascii_digits, tidy
+from geokalman.io.unit_columns import UnitColumn, find_unit_columns, units_in
 from geokalman.io.zones import offset_in_heading, parse_zone
 
 Texts = NDArray[np.object_]
-
-_UNIT_COLUMN = re.compile(r"(?:(.+?)[\s_.-]*)?(?:units?|uom|einheit|eenheid|unidad|unité)", re.I)
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Table:
     below: list[list[str]] = field(default_factory=list)  # those between it and the data
     sheet: str = ""
     unit_keys: dict[str, str] = field(default_factory=dict)  # what the study's `units` says
-    unit_columns: dict[str, str] = field(default_factory=dict)  # that give each row's unit
+    unit_columns: list[UnitColumn] = field(default_factory=list)  # that give each row's unit
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -160,7 +159,11 @@ class Table:
         )
         stamps = padded[np.where(present, present.cumsum() - 1, -1)[rows]]
         heading = f"{self.labels[column]} {self.unit_row.get(column, '')}"
-        if (offset := offset_in_heading(heading)) is not None:
+        try:
+            offset = offset_in_heading(heading)
+        except ValueError as error:
+            raise self.error(0, column, str(error), "Write it as in UTC+03:30.") from None
+        if offset is not None:
             return stamps.in_zone(timezone(offset))
         try:
             zone = self.form.timezone
@@ -252,14 +255,14 @@ def read_table(
     if others:
         rest = [place for place, name in enumerate(header) if name and place not in places.values()]
         places |= {f"#{place}": place for place in rest}
-    unit_columns = _unit_columns(header, places)
-    places |= {key: int(key[1:]) for key in unit_columns.values() if key not in places}
+    unit_columns = find_unit_columns(header, places)
+    places |= {own.key: int(own.key[1:]) for own in unit_columns if own.key not in places}
     rows, below = body_of(path, sheet, form.comments, notes)
     if not rows:
         raise InputError(path, f"line {header_line or 1}", "no data follow the header", "Add rows.")
     _enter_columns(account_of(notes, path), sheet, rows)
     cells = {name: _tidied([row[place] for _, row in rows]) for name, place in places.items()}
-    return Table(
+    table = Table(
         path,
         form,
         np.array([line for line, _ in rows]),
@@ -274,6 +277,8 @@ def read_table(
         _unit_keys(header, places, form, notes),
         unit_columns,
     )
+    _watch_unit_columns(table, header, rows)
+    return table
 
 
 def _namesakes(path: Path, line: int, name: str, headings: list[str]) -> InputError:
@@ -310,17 +315,19 @@ def _unit_keys(
     return units
 
 
-def _unit_columns(header: list[str], places: Mapping[str, int]) -> dict[str, str]:
-    """head_unit belongs to head, and a bare `unit` to `value` or the column on its left."""
-    keys, found = {place: key for key, place in places.items()}, dict[str, str]()
-    for place, name in enumerate(header):
-        if match := _UNIT_COLUMN.fullmatch(name):
-            left = [own for own in keys if own < place]
-            owners = positions((match[1] or "value",), header)
-            owners = owners or ([max(left)] if left and not match[1] else [])
-            own_key = keys.get(place, f"#{place}")
-            found |= {key: own_key for key, at in places.items() if at in owners}
-    return found
+def _watch_unit_columns(table: Table, header: list[str], rows: list[Row]) -> None:
+    """Whether a column of units was applied is known only when the whole study has been read."""
+    for own in table.unit_columns:
+        if not (units := units_in(table.cells[own.key])):
+            continue
+        place = table.places[own.key]
+        follows_numbers = place and parse_number(tidy(rows[0][1][place - 1]), ".") is not None
+        owners = positions((own.owner,), header) if own.owner else []
+        owners = owners or [place - 1] * bool(follows_numbers)
+        shared_by_readers(table.notes).unit_columns[table.path, (table.sheet, place)] = (
+            [str(each) for each in units],
+            [(table.sheet, at) for at in owners],
+        )
 
 
 def _tidied(column: list[str]) -> Texts:

@@ -11,7 +11,7 @@ from geokalman.io.headings import positions
 from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.tables import Table, Texts
 
-ELAPSED_DAYS = Quantity("elapsed time", "day")
+ELAPSED_DAYS = Quantity("elapsed time", "day", shares_unit=False)
 
 _MIDNIGHT = r"[T ]00:00(:00)?$"
 

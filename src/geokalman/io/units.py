@@ -18,11 +18,11 @@ Terms = tuple[tuple[str, int], ...]  # Pint's names, with their powers
 
 _FACTOR = re.compile(
     r"(?:(?P<decimal>0?[.,]0*1)|1/(?P<fraction>10+)|(?:1e|10\^|10\*\*)(?P<power>[+-]?\d)"
-    r"|(?P<word>tenth|hundredth|thousandth)s?(?:[\s_]of(?:[\s_]an?(?=[\s_]))?)?|(?P<whole>10{3,6}))"
+    rf"|(?P<word>{'|'.join(sorted(words.SCALES, key=len, reverse=True))})s?\.?"
+    r"(?:[\s_]of(?:[\s_]an?(?=[\s_]))?)?|(?P<whole>10{3,6}))"
     r"(?!\d)[\s_*×]*",
     re.I,
 )
-_WORD_FACTORS = {"tenth": 0.1, "hundredth": 0.01, "thousandth": 0.001}
 _TERM = re.compile(
     r"(?:(?P<size>cubic|cu|square|sq)[\s_.]*)?(?P<word>[^\W\d_]+|[%°])"
     r"(?:(?:\^|\*\*)?(?P<power>-?[1-3]))?(?![^\W_])",
@@ -46,6 +46,7 @@ class Unit:
     is_sexagesimal: bool = False  # packed degrees, minutes and seconds
     qualifier: str = field(default="", compare=False)  # what follows it, such as "below ground"
     is_loose: bool = field(default=False, compare=False)  # its word may mean something else
+    written: str = field(default="", compare=False)  # the user's own text
 
     def __str__(self) -> str:
         def product(terms: list[tuple[str, int]], mark: str) -> str:
@@ -119,8 +120,8 @@ def parse_unit(text: str, any_of_pint: bool = True) -> Unit | None:
     is_prose = found.is_loose and found.terms != (("meter", 1),)  # as in "(in the field)"
     if not rest or words.DATUM.fullmatch(rest):
         return replace(found, is_loose=found.terms == (("degree", 1),) or found.factor != 1)
-    # An unread factor or divisor must not pass for a remark.
-    return None if is_prose or re.match(r"[/*×^]|x?\s*\d", rest) else replace(found, is_loose=False)
+    # Any other word may be a factor or a divisor.
+    return replace(found, is_loose=False) if words.is_understood(rest) and not is_prose else None
 
 
 def normalised(text: str) -> str:
@@ -131,15 +132,17 @@ def normalised(text: str) -> str:
 
 def leading_unit(text: str) -> Unit | None:
     """The unit at the start of a normalised text; all the rest is its qualifier."""
-    factor, scale = 1.0, _FACTOR.match(text)
+    factor, scale, written = 1.0, _FACTOR.match(text), text
     if scale:
         factor, text = _factor(scale), text[scale.end() :]
-        if not text and not scale["whole"]:
-            return Unit((), factor, is_loose=True)
+        if not text and not scale["whole"] and factor < 1:
+            return Unit((), factor, is_loose=True, written=written)
     if re.match(r"m\.s\.l", text, re.I):
         return None
     if joined := words.JOINED_DATUM.match(text):
         text = f"{joined[1]} {text[joined.end(1) :]}"
+    if rate := words.JOINED_RATE.match(text):
+        text = f"{rate[1]}/{text[rate.end(1) :]}"
     for phrase, word in words.PHRASES:
         if found := phrase.match(text):
             text = word + text[found.end() :]
@@ -157,14 +160,19 @@ def leading_unit(text: str) -> Unit | None:
     terms = whole.terms
     if terms[:2] == (("kilogram", 1), ("meter", -2)):  # of water
         terms = (("millimeter", 1), *terms[2:])
-    is_loose = whole.is_loose or bool(scale and not scale["word"])
-    return replace(whole, terms=terms, qualifier=rest.strip(" _,;+-()"), is_loose=is_loose)
+    return replace(
+        whole,
+        terms=terms,
+        qualifier=rest.strip(" _,;+-()"),
+        is_loose=whole.is_loose or bool(rate or (scale and not scale["word"])),
+        written=written.removesuffix(rest),
+    )
 
 
 def _factor(match: re.Match[str]) -> float:
     parts = {name: text for name, text in match.groupdict().items() if text}
     if word := parts.get("word"):
-        return _WORD_FACTORS[word.lower()]
+        return words.SCALES[word.lower()]
     if divisor := parts.get("fraction") or parts.get("times"):
         return 1 / int(divisor)
     if power := parts.get("power"):
@@ -190,13 +198,16 @@ def _term(text: str) -> Unit | None:
 
 def _next_term(whole: Unit, rest: str) -> tuple[Unit, str] | None:
     if divided := _DIVIDED.match(rest):
-        after = re.sub(r"^[ay]\b", "yr", rest[divided.end() :])
-        if (term := _term(after)) is None:
+        if (term := _term(_with_period(rest[divided.end() :]))) is None:
             return None
-        return whole.times(replace(term, factor=float(divided["count"] or 1)), -1), term.qualifier
+        factor = term.factor * float(divided["count"] or 1)
+        return whole.times(replace(term, factor=factor), -1), term.qualifier
     if whole.is_temperature or not (gap := _JOINED.match(rest)):
         return None
-    after = rest[gap.end() :]
+    if words.DATUM.fullmatch(after := rest[gap.end() :]):  # m s.l.m. is no speed
+        return None
+    if re.match(r"[^\W\d_]+(\^|\*\*)?-1", after) or whole.terms == (("meter", 3),):
+        after = _with_period(after)
     if (term := _term(after)) is None or len(term.terms) > 1:
         return None
     (name, power), word = term.terms[0], after[: len(after) - len(term.qualifier)].lower()
@@ -212,11 +223,22 @@ def _next_term(whole: Unit, rest: str) -> tuple[Unit, str] | None:
     return (whole.times(term, -1), term.qualifier) if is_period or power > 1 else None
 
 
+def _with_period(divisor: str) -> str:
+    return re.sub(r"^[^\W\d_]+", lambda word: words.PERIODS.get(word[0].lower(), word[0]), divisor)
+
+
 def _known_to_pint(text: str) -> Unit | None:
     # Any two or three letters are some prefixed unit to Pint.
-    if not re.fullmatch(r"[A-Za-z_]{4,40}", text) or text not in _registry():
+    if not re.fullmatch(r"[A-Za-z_]{4,40}", text):
         return None
-    return Unit(((_registry().get_name(text), 1),), is_loose=True)
+    from pint.errors import PintError
+
+    try:
+        name = _registry().get_name(text)
+        _root(((name, 1),))
+    except PintError:  # also for a prefix on a scale of temperature
+        return None
+    return Unit(((name, 1),), is_loose=True, written=text)
 
 
 @cache

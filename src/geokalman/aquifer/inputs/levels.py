@@ -13,7 +13,7 @@ from geokalman.aquifer.inputs.site_tables import Sites
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
 from geokalman.io.account import caution, note
-from geokalman.io.columns import datum_of, measured, statements, unit_of
+from geokalman.io.columns import datum_of, measured, rows_by_unit, statements, unit_of
 from geokalman.io.headings import positions
 from geokalman.io.quantities import Statement
 from geokalman.io.tables import Table
@@ -25,6 +25,9 @@ _CASING = r"(?<![a-z])(b?toc|b?mp|rok)(?![a-z])|casing|measuring|stick.?up|refer
 _GROUND = r"ground|land|surface|(?<![a-z])(mv|maaiveld|gok|gelände|[ab]\.?g\.?[ls]|bls)(?![a-z])"
 _UPWARD = r"above|über|ü\.|a\.?g"
 _DOWNWARD = r"below|unter|u\.|b\.?g|bls|bmp|btoc"
+_DATUM_IN_NAME = re.compile(
+    r"(?<![a-z])((above|below)[\s_][^()\[\]]+|(bg[ls]|bls|bmp|btoc|from[\s_]toc)(?![a-z]))", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,23 @@ def read_levels(sites: Sites, source: Piezometers, wells: Table, default: Statem
 
 def _datum(table: Table, column: str) -> str:
     """A heading may name one without a unit, as "level below ground" does."""
-    if DATUM.fullmatch(datum := datum_of(table, column)):
-        return datum
-    found = re.search(r"(?i)(?<![a-z])(above|below)[\s_][^()\[\]]+", table.labels[column])
+    for datum in (datum_of(table, column), _datum_of_rows(table, column)):
+        if DATUM.fullmatch(datum):
+            return datum
+    found = _DATUM_IN_NAME.search(table.labels[column])
     return found[0].strip() if found else ""
+
+
+def _datum_of_rows(table: Table, column: str) -> str:
+    """In a column of units: mbgl, ft NAVD88."""
+    units = [own.unit for _, said in rows_by_unit(table, column, HEAD) for own in said]
+    by_sort = {bool(re.search(f"{_GROUND}|{_CASING}", own.qualifier, re.I)): own for own in units}
+    if len(by_sort) > 1:
+        both = " and ".join(f"'{own.qualifier or own}'" for own in by_sort.values())
+        problem = f"its column of units mixes depths and heads: {both}"
+        cure = "Convert one sort, or pick the other's rows with `where`."
+        raise InputError(table.path, f"'{table.labels[column]}'", problem, cure)
+    return next((own.qualifier for own in units if own.qualifier), "")
 
 
 def _are_depths(sites: Sites, source: Piezometers, has_ground: bool) -> bool:
@@ -169,7 +185,11 @@ def _compare_units(sites: Sites, source: Piezometers, wells: Table, default: Sta
     table, column = sites.table, sites.columns[0]
     of_depth = statements(table, column, DEPTH, True) + nwis.convention(table, column)
     of_ground = statements(wells, "ground", GROUND, True) + nwis.convention(wells, "ground")
-    if source.unit or bool(of_depth) == bool(of_ground) or column in table.unit_columns:
+    if (
+        source.unit
+        or bool(of_depth) == bool(of_ground)
+        or len(rows_by_unit(table, column, DEPTH)) > 1
+    ):
         return
     if of_ground and unit_of(wells, "ground", GROUND, also=of_ground).unit != default.unit:
         cure = "Set the table's key `unit` to that of the readings."

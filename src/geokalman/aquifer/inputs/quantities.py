@@ -5,7 +5,7 @@ from geokalman.io.quantities import Quantity
 # Archives of wells write these for no value, although some could be one.
 _CODES = (-999, -999.9, -999.99, 9999)
 
-EASTING = Quantity("easting", "m", (-1e8, 1e8))
+EASTING = Quantity("easting", "m", (-1e8, 1e8), shares_unit=False)
 NORTHING = EASTING.named("northing")
 HEAD = Quantity("head", "m", (-3000, 9000), _CODES)
 DEPTH = Quantity("depth to water", "m", (-500, 3000), (*_CODES, 999.9, 999.99))

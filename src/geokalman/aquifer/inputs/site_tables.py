@@ -16,6 +16,7 @@ from geokalman.errors import InputError, listing
 from geokalman.io.account import account_of, caution, shared_by_readers
 from geokalman.io.archives import unpacked
 from geokalman.io.columns import measured, statements
+from geokalman.io.headings import positions
 from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.settings import TableFormat
 from geokalman.io.sources import locate
@@ -114,7 +115,7 @@ def read_rows(
             raise table.error(0, column, f"no row has '{value}'", cure)
         table.use(column, f"picks the rows with '{value}'")
         table = table.select(kept)
-    return table
+    return _with_position_units(table)
 
 
 def sites_of(table: Table, values: Sequence[str], day_of_month: int = 1) -> Sites:
@@ -169,10 +170,26 @@ def _with_units(table: Table, dated: list[str], values: Sequence[str]) -> Table:
     keys, found = table.form.units or {}, shared_by_readers(table.notes).unit_keys
     found |= dict.fromkeys(keys.keys() & {"time", *values}, True)
     own = {key: keys[name] for name in values if name in keys for key in dated}
-    bare = [key for key, label in table.labels.items() if label.lower() in ("unit", "units")]
-    beside = {owner: key for owner, key in table.unit_columns.items() if key not in bare}
-    beside |= {key: unit for unit in bare for key in dated}
-    return replace(table, unit_keys=own | table.unit_keys, unit_columns=beside)
+    names = tuple(usual for name in values for usual in _HEADINGS.get(name, name).split())
+    columns = [
+        each._replace(named=tuple(dated))
+        if not each.named and positions(names, [each.owner])
+        else each._replace(beside=())
+        for each in table.unit_columns
+    ]
+    return replace(table, unit_keys=own | table.unit_keys, unit_columns=columns)
+
+
+def _with_position_units(table: Table) -> Table:
+    """A column `unit` after y is that of x and y, but only where there are no levels."""
+    has_levels = any(name in table for name in ("head", "depth")) or any(
+        map(time_in, table.labels.values())
+    )
+    columns = [
+        each._replace(beside=() if has_levels else ("x", "y")) if "y" in each.beside else each
+        for each in table.unit_columns
+    ]
+    return replace(table, unit_columns=columns)
 
 
 def _caution_undated(table: Table, dated: list[str]) -> None:

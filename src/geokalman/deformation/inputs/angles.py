@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geokalman.arrays import Floats
+from geokalman.errors import InputError
 from geokalman.io.columns import field_of, unit_of
 from geokalman.io.quantities import Quantity, Statement, stated
 from geokalman.io.tables import Table
@@ -27,6 +28,19 @@ def angle_unit_of(
     if usual == "dms" and given.unit == unit("deg"):
         return stated("dms", f"{given.origin} and `angle_unit`")
     return given
+
+
+def refuse_german_grad(table: Table) -> None:
+    """For a study without `angle_unit`. With a capital, the word is as likely German as English."""
+    beside = [cell for own in table.unit_columns for cell in set(table.cells[own.key])]
+    for column in ("direction", "zenith", "value"):
+        if column not in table or column in table.unit_keys:
+            continue
+        said = " ".join([table.labels[column], table.unit_row.get(column, ""), *beside])
+        if re.search(r"(?<![A-Za-z])Grad(?![A-Za-z])", said):
+            problem = "'Grad' means degrees in German and gon in English"
+            cure = "Set `angle_unit` to degrees or gon."
+            raise InputError(table.path, f"'{table.labels[column]}'", problem, cure)
 
 
 def read_angles(table: Table, column: str, quantity: Quantity, given: Statement) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.deformation.inputs.angles import angle_unit_of, read_angles
+from geokalman.deformation.inputs.angles import angle_unit_of, read_angles, refuse_german_grad
 from geokalman.deformation.inputs.epochs import gsi_epochs, row_epochs
 from geokalman.deformation.inputs.formats import format_of, note_idle_keys
 from geokalman.deformation.inputs.gsi import SAME_PLACE, UNNAMED, leave_words, read_gsi
@@ -24,7 +24,7 @@ from geokalman.deformation.network.geometry import EARTH_RADIUS, GON
 from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
 from geokalman.errors import InputError, counted
 from geokalman.io.account import caution, note
-from geokalman.io.columns import UNIT_COLUMN, field_of, keywords, measured, names, unit_of
+from geokalman.io.columns import field_of, keywords, measured, names, rows_by_unit, unit_of
 from geokalman.io.headings import positions
 from geokalman.io.quantities import Quantity, Statement
 from geokalman.io.tables import Table
@@ -165,7 +165,9 @@ def _from_table(
             "second_face": "face" in table and keywords(table, "face", _FACES) == "2",
         }
     )
-    usual = source.angle_unit or settings.angle_unit
+    usual = source.angle_unit or settings.angle_unit or "gon"
+    if not (source.angle_unit or settings.angle_unit):
+        refuse_german_grad(table)
     if "kind" in table and "value" in table:
         readings = _from_kinds_and_values(table, rows, usual)
     else:
@@ -225,16 +227,12 @@ def _by_unit(
     table: Table, column: str, quantity: Quantity, usual: str
 ) -> list[tuple[np.ndarray, Statement]]:
     """The rows of each unit: all, unless a column of units stands beside the values."""
-    key, found = table.unit_columns.get(column), []
-    cells = table.cells[key] if key else np.full(len(table), "", dtype=object)
-    for cell in dict.fromkeys(cells):
-        also = [field_of(table, column).statement(cell, UNIT_COLUMN, quantity)] if cell else []
+    found = []
+    for rows, also in rows_by_unit(table, column, quantity):
         if quantity.unit == "gon":
-            found.append((cells == cell, angle_unit_of(table, column, quantity, usual, also)))
+            found.append((rows, angle_unit_of(table, column, quantity, usual, also)))
         else:
-            found.append((cells == cell, unit_of(table, column, quantity, also=also)))
-    if key:
-        table.use(key, f"unit of '{table.labels[column]}'")
+            found.append((rows, unit_of(table, column, quantity, also=also)))
     return found
 
 
@@ -256,7 +254,9 @@ def _from_kinds_and_values(table: Table, rows: pd.DataFrame, usual: str) -> pd.D
             values[own[alike]] = _read(part, "value", quantity, given)
             told["value"].append(given)
             if "sigma" in table:
-                sigma = Quantity(f"sigma of a {quantity.meaning}", quantity.unit, (0, 400))
+                sigma = Quantity(
+                    f"sigma of a {quantity.meaning}", quantity.unit, (0, 400), shares_unit=False
+                )
                 like = unit("arcsec") if given.unit.is_sexagesimal else given.unit
                 default = Statement(like, "its value")
                 sigmas[own[alike]] = measured(part, "sigma", sigma, default)

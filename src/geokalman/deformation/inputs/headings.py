@@ -45,7 +45,7 @@ QUANTITIES = {
     "instrument_height": Quantity("instrument height", "m", _ABOVE_MARK),
     "target_height": Quantity("target height", "m", _ABOVE_MARK),
     "prism_constant": Quantity(
-        "prism constant (watched for changes)", "m", (-1, 1), by_size=("mm",)
+        "prism constant (watched for changes)", "m", (-1, 1), by_size=("mm",), shares_unit=False
     ),
     "antenna_height": Quantity("antenna height (watched for changes)", "m", (-100, 100)),
     "east": Quantity("east", "m", _PLAN),

@@ -46,7 +46,9 @@ class InputSettings(TableFormat):
         None, description="epoch and date, unless the data have dates."
     )
     columns: dict[str, str] = Field({}, description="Headings that are not the usual ones.")
-    angle_unit: AngleUnit = Field("gon", description="Of tables whose headings do not say.")
+    angle_unit: AngleUnit | None = Field(
+        None, description="Of tables whose headings do not say, or say Grad. By default gon."
+    )
     instrument: Instrument = Instrument()
     dimensions: int | None = Field(
         None, ge=2, le=3, description="By default 3, if there are heights and zenith angles."

@@ -10,7 +10,7 @@ from geokalman.arrays import Floats
 from geokalman.deformation.inputs.headings import HEADINGS, QUANTITIES
 from geokalman.errors import InputError, listing
 from geokalman.io.account import Caution, Notes, account_of, caution, note
-from geokalman.io.columns import measured, unit_of
+from geokalman.io.columns import measured, rows_by_unit, unit_of
 from geokalman.io.numbers import MISSING_WORDS, parse_number
 from geokalman.io.quantities import DEFAULT
 from geokalman.io.settings import TableFormat
@@ -60,7 +60,11 @@ def has_columns(path: Path, form: TableFormat, *columns: list[str]) -> bool:
 def read_lengths(table: Table, columns: Iterable[str]) -> dict[str, Floats]:
     """Columns that belong together, in metres; NaN throughout for one that is absent."""
     values = {name: measured(table, name, QUANTITIES[name]) for name in columns}
-    present = [name for name in values if name in table and name not in table.unit_columns]
+    present = [
+        name
+        for name in values
+        if name in table and len(rows_by_unit(table, name, QUANTITIES[name])) == 1
+    ]
     units = {table.labels[name]: unit_of(table, name, QUANTITIES[name]) for name in present}
     bare = [heading for heading, given in units.items() if given.origin == DEFAULT]
     others = [heading for heading, given in units.items() if given.unit != unit("m")]

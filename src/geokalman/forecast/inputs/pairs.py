@@ -31,7 +31,7 @@ KEYS = ["station", "time", "lead_hours"]
 _TIME_COLUMNS = ("time", "date", "valid_time", "datetime")
 _TIME_PARTS = ("year", "month", "day", "hour", "minute")
 _SINGLE_STATION = "station"
-_LEAD = Quantity("lead time", "hour", (0, np.inf), has_remarks=True)
+_LEAD = Quantity("lead time", "hour", (0, np.inf), has_remarks=True, shares_unit=False)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def read_pairs(path: Path, settings: InputSettings, notes: list[str]) -> Pairs:
 
 
 def _keyed_rows(table: Table, settings: InputSettings) -> tuple[Table, pd.DataFrame, pd.DataFrame]:
-    table, time = (table, settings.time) if settings.time else _with_time_column(table)
+    table, time = (table, settings.time) if settings.time else _with_time_column(table, settings)
     station = settings.station or first_present(table, ["station"])
     lead = settings.lead_hours or settings.lead_days
     # Autumn's repeated hour is told apart by the order of the rows of each series.
@@ -115,10 +115,12 @@ def _keyed_rows(table: Table, settings: InputSettings) -> tuple[Table, pd.DataFr
     return table, keys, stamps
 
 
-def _with_time_column(table: Table) -> tuple[Table, str]:
+def _with_time_column(table: Table, settings: InputSettings) -> tuple[Table, str]:
     found = [name for name in _TIME_COLUMNS if name in table]
     if found == ["time", "date"] and all(":" in cell[:3] for cell in table.cells["time"] if cell):
         return with_whole_times(table), "time"
+    if found == ["date"] and _has_hours_of_day(table, settings):
+        return (whole := with_whole_times(table)), "time" if "time" in whole else "date"
     if not found and all(part in table for part in _TIME_PARTS[:3]):
         by_day = replace(table, labels=table.labels | {"time": table.labels["day"]})
         return with_whole_times(by_day), "time"
@@ -128,6 +130,20 @@ def _with_time_column(table: Table) -> tuple[Table, str]:
         raise InputError(table.path, None, f"{problem} hold the dates", cure)
     table.use(found[0], "time")
     return table, found[0]
+
+
+def _has_hours_of_day(table: Table, settings: InputSettings) -> bool:
+    """Whether a column "hour" that has no other use tells the rows of one date apart."""
+    if "hour" not in table:
+        return False
+    uses = [settings.station, settings.lead_hours, settings.lead_days, settings.member]
+    if any(table.places[name] == table.places["hour"] for name in uses if name):
+        return False
+    rows = pd.DataFrame(
+        {name: table.cells[name] for name in [*uses, "station", "date"] if name and name in table}
+    )
+    hours = pd.Series(table.cells["hour"]).groupby([rows[name] for name in rows])
+    return bool((hours.nunique() > 1).any())
 
 
 def _times(

@@ -16,7 +16,9 @@ class _AnyQuantity(Quantity):
         return True
 
 
-_PREDICTOR = _AnyQuantity("predictor", "1", codes=(-999, -999.9), has_remarks=True)
+_PREDICTOR = _AnyQuantity(
+    "predictor", "1", codes=(-999, -999.9), has_remarks=True, shares_unit=False, needs_unit=False
+)
 
 
 def predictor_values(table: Table, predictor: Predictor) -> Floats:

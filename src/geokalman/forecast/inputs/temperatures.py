@@ -11,7 +11,7 @@ from geokalman.errors import InputError, SettingError
 from geokalman.forecast.bias.units import CELSIUS, KELVIN, air_temperature
 from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.io.account import account_of, caution, note
-from geokalman.io.columns import HEADING, measured, statements, unit_of
+from geokalman.io.columns import HEADING, measured, rows_by_unit, statements, unit_of
 from geokalman.io.quantities import DEFAULT, SIZE, Statement, stated
 from geokalman.io.tables import Table
 from geokalman.io.units import convert
@@ -53,7 +53,7 @@ def refuse_other_weather(table: Table, settings: InputSettings) -> None:
     for name, variable in settings.variables.items():
         for column in [variable.observed, *([] if settings.grid else variable.forecast)]:
             heading = table.labels[column]
-            weather = _other_weather(heading) or _other_weather(name)
+            weather = _other_weather(heading, name) or _other_weather(name)
             if not weather or _states_a_temperature(table, column):
                 continue
             problem = f"by its name it is {weather}, not a temperature"
@@ -62,9 +62,11 @@ def refuse_other_weather(table: Table, settings: InputSettings) -> None:
             raise InputError(table.path, f"column '{heading}'", problem, cure)
 
 
-def _other_weather(name: str) -> str | None:
+def _other_weather(name: str, variable: str = "") -> str | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = re.findall(r"[a-z]+", spaced) + re.findall(r"[a-z]+\d+", spaced)
+    if re.fullmatch(_TEMPERATURE, variable.lower()):  # then WS is rather a weather station
+        words = [word for word in words if word != "ws"]
 
     def has(pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in words)
@@ -119,7 +121,11 @@ def _meaning_of_f(table: Table, column: str, observed: Floats, unit: str) -> lis
     """In t_f the letter is Fahrenheit or the forecast, whichever agrees with the observations."""
     found = statements(table, column, air_temperature(unit))
     is_letter = [each.unit.is_loose and str(each.unit) == "°F" for each in found]
-    if not found or not all(is_letter) or column in table.unit_columns:
+    if (
+        not found
+        or not all(is_letter)
+        or len(rows_by_unit(table, column, air_temperature(unit))) > 1
+    ):
         return []
     values = table.numbers(column)
     # Codes for no value may fill most of a column, and would be its median.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.errors import InputError
+from geokalman.errors import InputError, listing
 from geokalman.gravity.orbits.frames import GPS_EPOCH, TAI_MINUS_GPS, TT_MINUS_GPS
 from geokalman.io.columns import measured
 from geokalman.io.quantities import Quantity
@@ -19,6 +19,12 @@ from geokalman.io.tables import Table
 # Seconds ahead of GPS time. Galileo, QZSS and IRNSS keep it; BeiDou started in 2006.
 _AHEAD = {"GPS": 0.0, "GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": -14.0}
 _AHEAD |= {"TAI": TAI_MINUS_GPS, "TT": TT_MINUS_GPS}
+# STK adds a G for the Gregorian calendar, as in UTCG.
+_SCALE = re.compile(
+    r"(?<![a-z])(gps|utc|gmt|tai|tt|tdt|tdb|tcg|tcb|ut1|bdt|gal|qzs|glo)(?:t|g|time)?(?![a-z])",
+    re.I,
+)
+_SCALE_COLUMN = re.compile(r"time[\s_]?(sys(tem)?|scale|ref(erence)?)", re.I)
 _MJD_2000, _DAY = 51_544.5, 86_400.0
 _SECOND = np.timedelta64(1, "s")
 _SINCE_2000 = Quantity("GPS time since 2000-01-01 12:00", "s", has_remarks=True)
@@ -50,8 +56,7 @@ def meaning_of(scale: str) -> str:
 def gps_seconds(table: Table) -> tuple[Floats, str]:
     """With the scale that the table states; if it states none, its times are GPS time."""
     heading = f"{table.labels['time']} {table.unit_row.get('time', '')}"
-    named = re.search(r"(?i)(?<![a-z])(gps|utc|tai|tt)(?:t|time)?(?![a-z])", heading)
-    scale, texts = named[1].upper() if named else "", table.cells["time"]
+    scale, texts = _stated_scale(table, heading), table.cells["time"]
     numbers = pd.to_numeric(pd.Series(texts[:20]).str.replace(",", "."), errors="coerce")
     if table.form.date_format or numbers.isna().all():
         seconds, scale = _from_dates(table, scale)
@@ -70,6 +75,24 @@ def gps_seconds(table: Table) -> tuple[Floats, str]:
         cure = "Add it, or remove the row."
         raise table.error(int(missing.argmax()), "time", "the time is missing", cure)
     return to_gps(table.path, seconds, scale or "GPS"), scale
+
+
+def _stated_scale(table: Table, heading: str) -> str:
+    """By the heading, or by a column such as time_system."""
+    scales = {_scale_in(heading)}
+    for key, label in table.labels.items():
+        if _SCALE_COLUMN.fullmatch(label):
+            scales |= {_scale_in(cell) or cell for cell in set(table.cells[key])}
+            table.use(key, "time system")
+    if len(scales := scales - {""}) > 1:
+        problem = f"it states the time systems {listing(sorted(scales))}"
+        raise InputError(table.path, None, problem, "Give all times in one.")
+    return "".join(scales)
+
+
+def _scale_in(text: str) -> str:
+    found = _SCALE.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    return {"TDT": "TT", "GMT": "UTC"}.get(found[1].upper(), found[1].upper()) if found else ""
 
 
 def _from_dates(table: Table, scale: str) -> tuple[Floats, str]:

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from geokalman.io.text import ascii_digits
+from geokalman.io.unit_words import INCH_MARK
 from geokalman.io.units import convert, normalised, parse_unit
 
 # Campbell's usual names are among them.
@@ -52,7 +53,7 @@ LIKE_WEATHER = {
     "rh": re.compile(r"rel\w*[\s_.]*hum|^relh", re.I),
 }
 
-_DEPTH = r"[\s_@(\[-]*(\d+(?:\.\d+)?)(?:[\s_]*(cm|mm|m|in(?! [^(\[]))(?![^\W_]))?[)\]]?"
+_DEPTH = r"[\s_@(\[-]*(\d+(?:\.\d+)?)(?:[\s_]*(cm|mm|m|inch(?:es)?|in(?! [^(\[]))(?![^\W_]))?[)\]]?"
 _BESIDE_UNIT = re.compile(r"[(\[].*[)\]]|^ in |[\s_](?:avg|mean|smp)(?![^\W_])", re.I)
 
 
@@ -67,7 +68,9 @@ class Depth(NamedTuple):
 
 def depth_in(heading: str, name: str) -> Depth | None:
     """As in theta_5cm, "VWC 0.1 m (%)" or ts_4in_degF, whose start is the pattern ``name``."""
-    text = normalised(ascii_digits(heading))
+    text = re.sub(
+        rf"(?<=\d)\s?(?:{INCH_MARK.pattern}|”)", "inch", normalised(ascii_digits(heading))
+    )
     if not (found := re.match(f"(?:{name}){_DEPTH}", text, re.I)):
         return None
     if rest := _BESIDE_UNIT.sub("", text[found.end() :]).strip(" _"):

@@ -17,7 +17,7 @@ from geokalman.soil.inputs.sensors import FREEZING
 from geokalman.soil.inputs.station import Sensors
 from geokalman.soil.inputs.station_columns import StationTable
 
-_DEPTH = Quantity("depth", "cm")
+_DEPTH = Quantity("depth", "cm", shares_unit=False)
 _GOOD_FLAGS = ("", "0", "g", "u", "ok", "good")
 _BY_MASS = re.compile(r"(?<![a-z])k?g ?/ ?k?g|k?g k?g-1|gravimetric", re.I)
 _LOWEST_AIR = 100.0  # cm: temp_2m is the air's, and temp_5cm the soil's

@@ -14,9 +14,9 @@ from geokalman.soil.inputs import gauges, headings
 from geokalman.soil.inputs.dialects import ANYWHERE, Rule
 from geokalman.soil.inputs.station_columns import RARE, StationTable
 
-_WATER = Quantity("rain", "mm", (0, 2000), codes=(999, 999.9), over_period=True)
+_WATER = Quantity("rain", "mm", (0, 2000), codes=(999, 999.9, 999.99, 9999), over_period=True)
 _AIR = Quantity("air temperature", "degC", (-90, 60))
-_HUMIDITY = Quantity("relative humidity", "%", (0, 110))
+_HUMIDITY = Quantity("relative humidity", "%", (0, 110), shares_unit=False)
 _LEVEL_CODES = (-99, -99.9, -999, -999.9, 999, 999.9, 9999, -6999, 6999, -7999, 7999)
 
 WEATHER = {
@@ -32,8 +32,10 @@ WEATHER = {
     "wind": Quantity("wind speed", "m/s", (0, 80)),
     "radiation": Quantity("solar radiation", "W/m2", (-30, 1600), over_period=True),
     "sunshine": Quantity("duration of sunshine", "h", (0, 24)),
-    "bottom_head": Quantity("pressure head at the bottom", "cm", (-1e7, 1e7)),
-    "water_table": Quantity("depth of the water table", "cm", (-1e7, 1e7), _LEVEL_CODES),
+    "bottom_head": Quantity("pressure head at the bottom", "cm", (-1e7, 1e7), shares_unit=False),
+    "water_table": Quantity(
+        "depth of the water table", "cm", (-1e7, 1e7), _LEVEL_CODES, shares_unit=False
+    ),
 }
 # Impossible readings are counted and left out when they are averaged.
 THETA = Quantity("water content", "m3/m3", (0, 1), has_remarks=True, tolerated=1.0)

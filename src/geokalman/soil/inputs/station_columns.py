@@ -84,7 +84,12 @@ class StationTable:
             if name == role or positions((name,), [self.labels[key]]):
                 units.setdefault(key, unit)
                 shared_by_readers(self.table.notes).unit_keys[name] = True
-        return replace(self.table, unit_keys=units)
+        # A probe's depth has a unit of its own, although rain is a length too.
+        columns = [
+            own._replace(is_shared=False) if self.find("depth") in own.beside else own
+            for own in self.table.unit_columns
+        ]
+        return replace(self.table, unit_keys=units, unit_columns=columns)
 
     def values(
         self,

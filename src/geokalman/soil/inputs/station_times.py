@@ -16,6 +16,7 @@ from geokalman.soil.inputs.dialects import Dialect
 from geokalman.soil.inputs.station import DAY, UNDATED, record_days
 
 _ELAPSED = re.compile(r"\d{0,7}([.,]\d+)?([eE]-?\d+)?")
+_START_DATE = re.compile(r"(start|begin)[\s_]?date|date[\s_]?start", re.I)
 _MOST_DAYS = 20_000
 _MOSTLY_DATES = 0.6  # among hours, a midnight is no whole day
 
@@ -27,11 +28,12 @@ def period_ends(
     table, heading = with_whole_times(table), table.labels["time"]
     cells = map(ascii_digits, dict.fromkeys(table.texts("time")))
     is_dated = bool(table.form.date_format) or not all(map(_ELAPSED.fullmatch, cells))
-    times = pd.DatetimeIndex(table.times("time")) if is_dated else _elapsed(table)
+    times = pd.DatetimeIndex(table.times("time", _depths(table))) if is_dated else _elapsed(table)
     if times.hasnans:
         row = int(times.isna().argmax())
         raise table.error(row, "time", "the time is missing", "Add it, or remove the row.")
-    stamped_at = _agreed(table, heading, stamped_at) or dialect.stamped_at
+    if stamped_at or not (is_dated and _is_last_day(table, heading, times)):
+        stamped_at = _agreed(table, heading, stamped_at) or dialect.stamped_at
     if not is_dated:
         return _ends(times, stamped_at or "end"), False
     is_date = times == times.normalize()
@@ -44,6 +46,27 @@ def period_ends(
     for remark in _remarks(table, stamped_at, bool(is_date.all())):
         note(table.notes, table.path, remark)
     return _ends(times, stamped_at or "end"), True
+
+
+def _depths(table: Table) -> np.ndarray | None:
+    """In a long table, each depth passes through autumn's repeated hour on its own."""
+    found = positions(("depth",), list(table.labels.values()))
+    return table.cells[list(table.labels)[found[0]]] if found else None
+
+
+def _is_last_day(table: Table, heading: str, times: pd.DatetimeIndex) -> bool:
+    """An "End Date" without a time of day is included, unless rows start on the day before."""
+    if (
+        not re.search(r"(?i)end[\s_]?date|date[\s_]?end", heading)
+        or (times != times.normalize()).any()
+    ):
+        return False
+    starts = [key for key, label in table.labels.items() if _START_DATE.fullmatch(label)]
+    if not starts:
+        return True
+    first_days = pd.DatetimeIndex(table.times(starts[0]))
+    table.use(starts[0], "the start of each row's period")
+    return not (times - first_days == DAY).all()
 
 
 def _remarks(table: Table, stamped_at: StampedAt | None, are_midnights: bool) -> list[str]:
