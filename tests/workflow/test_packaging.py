@@ -49,7 +49,9 @@ def test_an_installed_package_runs_in_an_empty_folder(repository, tmp_path, sour
     (empty := tmp_path / "empty").mkdir()
     plan = geokalman("run", "--", "-n", cwd=empty, python=python)
     assert plan.returncode == 0, plan.stderr
-    assert str(Path("my env", "lib")) in plan.stdout
+    assert "forecast/estimates/network.nc" in plan.stdout
+    where = [python, "-c", "import geokalman; print(geokalman.snakefile())"]
+    assert str(Path("my env", "lib")) in subprocess.check_output(where, cwd=empty, text=True)
     assert geokalman("init", "forecast", "new", cwd=empty, python=python).returncode == 0
     study = forecast_study(tmp_path, small_network(), methods=["published"])
     done = geokalman("run", study, cwd=empty, python=python)
