@@ -86,7 +86,7 @@ class Table:
         return {
             column: cells[place]
             for column, place in self.places.items()
-            if place < len(cells) and cells[place] not in ("-", "--")
+            if place < len(cells) and cells[place].strip("[]()") not in ("-", "--")
         }
 
     def account_key(self, column: str) -> Hashable:
