@@ -42,6 +42,7 @@ use rule any_job as control_aquifer with:
         **member_resources(lambda wildcards: 2),
     params:
         **runs("control"),
+        settings=settings(modflow_paths),
 
 
 use rule any_job as members_aquifer with:

@@ -99,6 +99,7 @@ def ensemble_runs(wildcards):
 def member_options(wildcards):
     own = study(wildcards).ensemble
     return {
+        "paths": modflow_paths(wildcards),
         "members": own.members,
         "parts": own.job_count,
         "member_seconds": own.member_seconds,

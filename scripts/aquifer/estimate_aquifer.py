@@ -4,5 +4,6 @@ from geokalman.workflow.job import running
 
 with running(globals()) as job:
     model, method = read_dataset(job.input.model), job.wildcards.method
-    found = estimate(model, method, **job.settings)
+    runs = {"runs": list(job.input.runs)} if job.input.runs else {}  # the ensemble's
+    found = estimate(model, method, **job.settings, **runs)
     write_dataset(job.output.estimate, found, settings={method: job.settings}, parent=model)
