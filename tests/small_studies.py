@@ -1,5 +1,6 @@
 """A study of every kind that runs in seconds."""
 
+import modflow_texts
 import numpy as np
 import pandas as pd
 import surveys
@@ -42,6 +43,29 @@ def _aquifer(folder):
         folds=2,
         enkf={"members": 20},
         train_until="2011-04-01",
+    )
+
+
+def ensemble_study(folder):
+    """An aquifer that MODFLOW runs, with its members in two jobs."""
+    folder = folder / "ensemble"
+    keys = modflow_texts.small_study(folder, modflow_texts.MODFLOW6)
+    readings = [
+        {"well": f"W{col}", "row": 2, "col": col, "time": day, "head": 20.1 + 0.1 * col - day / 900}
+        for col in (2, 3, 5)
+        for day in (30, 55, 90, 120)
+    ]
+    pd.DataFrame(readings).to_csv(folder / "heads.csv", index=False)
+    return write_study(
+        folder,
+        kind="aquifer",
+        name="ensemble",
+        **keys,
+        piezometers="heads.csv",
+        simulated=True,
+        engine="modflow",
+        methods=["ensemble"],
+        ensemble={"members": 6, "jobs": 2},
     )
 
 

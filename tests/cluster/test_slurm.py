@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, geokalman
-from small_studies import WRITERS, assert_same_results, small_study
+from small_studies import WRITERS, assert_same_results, ensemble_study, small_study
 
 # The job-step plugin drops SLURM_CONF, so only the system's own place will do.
 CONFIGURATION = Path("/etc/slurm/slurm.conf")
@@ -100,8 +100,8 @@ def slurm():
         yield
 
 
-def test_every_kind_gives_the_local_runs_numbers(slurm, tmp_path):
-    studies = [small_study(tmp_path, kind) for kind in WRITERS]
+def test_every_kind_gives_the_local_runs_numbers(slurm, modflow, tmp_path):
+    studies = [*(small_study(tmp_path, kind) for kind in WRITERS), ensemble_study(tmp_path)]
     local = geokalman("run", *studies, "--out", "local", "--cores", 2, cwd=tmp_path)
     assert local.returncode == 0, local.stderr
     done = geokalman(
@@ -115,6 +115,7 @@ def test_every_kind_gives_the_local_runs_numbers(slurm, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert_same_results(tmp_path / "local", tmp_path / "cluster")
+    assert len(list(tmp_path.glob("cluster/ensemble/logs/members.*.log"))) == 2
     jobs = output_of("squeue", "--states=all", "--noheader", "--format=%T %m %l").splitlines()
     assert len(jobs) == len(list(tmp_path.glob("cluster/*/logs/*.log")))
     assert all(job.startswith("COMPLETED") and "UNLIMITED" not in job for job in jobs)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class _Analysis:
         self,
         model: xr.Dataset,
         training: int,
-        runs: Sequence[str],
+        runs: Sequence[str | Path],
         reading_sigma_m: float | None = None,
         range_m: float | None = None,
         **_of_the_members: Any,

@@ -1,6 +1,7 @@
 """The ensemble's runs: a control that proves the rewritten model, and then the members."""
 
 import json
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -14,10 +15,20 @@ from geokalman.aquifer.methods.ensemble_draws import CONTROL, Draw, Prior
 from geokalman.aquifer.methods.ensemble_engines import Engine, engine_of, kept_steps
 from geokalman.arrays import Floats
 from geokalman.digest import code_digest
-from geokalman.errors import SettingError
-from geokalman.external.members import Member, MemberFailed, key_of, run_members, scratch_folder
-from geokalman.io.netcdf import described, json_attribute
+from geokalman.errors import SettingError, listing
+from geokalman.external.members import (
+    Member,
+    MemberFailed,
+    chunk_of,
+    key_of,
+    run_members,
+    scratch_folder,
+    write_chunk,
+)
+from geokalman.io.netcdf import described, json_attribute, write_dataset
 from geokalman.threads import one_blas_thread
+
+logger = logging.getLogger("geokalman.members")
 
 _FEWEST_PERIODS_TO_PASS = 4
 _SAME_HEADS = 2e-3  # metres, in all but one cell in a hundred
@@ -67,6 +78,7 @@ def _unperturbed(engine: Engine, draw: Draw, parts: Sequence[str], store: Path) 
             return engine.run(draw, parts, folder, None)
         except MemberFailed as failure:
             if parts:
+                logger.debug("with %s rewritten, %s", listing(parts), failure)
                 return None
             problem = f"the ensemble cannot run the model: {failure}"
             raise SettingError("methods", problem, "Mend it, or use the method residual.") from None
@@ -123,3 +135,21 @@ def run_chunk(
         clock = control["clock"].values
         key = key_of(engine.key, parts, clock, mesh.centres, asdict(prior), code_digest(__name__))
         return run_members(store, dict.fromkeys(numbers, key), run)
+
+
+def run_all(
+    model: xr.Dataset,
+    store: Path,
+    members: int,
+    prior: Prior,
+    parts: int = 1,
+    member_seconds: float | None = None,
+) -> list[Path]:
+    """The jobs one after another, without Snakemake. Returns the method's ``runs``."""
+    control = run_control(model, store)
+    runs = [store / "control.nc", *(store / f"chunk.{part}.json" for part in range(parts))]
+    write_dataset(runs[0], control, settings={})
+    for part, path in enumerate(runs[1:]):
+        numbers = chunk_of(members, part, parts)
+        write_chunk(path, run_chunk(model, control, store, numbers, prior, member_seconds))
+    return runs

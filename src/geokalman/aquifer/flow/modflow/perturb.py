@@ -1,5 +1,6 @@
 """Write a member's own copy of a MODFLOW model, in which only the scaled packages differ."""
 
+import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
@@ -75,3 +76,6 @@ def _forget_values(copy: WorkingCopy, resolved: set[str]) -> None:
         values = model.stated_values
         lines = [f"{own} {value!r}\n" for own, value in values.items() if own not in resolved]
         (copy.folder / name).write_text("".join([f"{len(lines)}\n", *lines]), ENCODING)
+        if not lines:  # and at a file without any
+            listed = copy.name_file.read_text(ENCODING)
+            copy.name_file.write_text(re.sub(r"(?im)^[ \t]*PVAL\b.*\n", "", listed), ENCODING)
