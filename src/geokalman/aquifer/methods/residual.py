@@ -183,6 +183,8 @@ def _filter(
         series[4:6, cycle] = state.at_wells(cycle, swings_at_stops[cycle])
         series[1:6:2, cycle] *= widening
         after(cycle)
+    if state.errors.is_noise_given:
+        series[1:6:2] = np.maximum(series[1:6:2], state.errors.noise**0.5)
     return series
 
 
@@ -221,9 +223,7 @@ def _map_variables(mesh: Mesh, found: Floats, periods: int) -> dict[str, Any]:
     return {
         "head": on_mesh(mesh, "time", head, "hydraulic head"),
         "head_sigma": on_mesh(mesh, "time", sigma, spread),
-        "smoothed_head": on_mesh(
-            mesh, "time", smoothed, "hydraulic head, given all readings"
-        ),
+        "smoothed_head": on_mesh(mesh, "time", smoothed, "hydraulic head, given all readings"),
         "smoothed_sigma": on_mesh(mesh, "time", its_sigma, spread),
         "outlook_head": on_mesh(
             mesh, "outlook_time", ahead[0], "hydraulic head past the model's end"

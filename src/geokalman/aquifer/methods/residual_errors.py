@@ -45,7 +45,7 @@ class Residuals:
     def before(self, cycle: int) -> "Residuals":
         """Without the wells that are first read later."""
         early = Residuals(self.wells, self.days[:cycle], self.values[:cycle], self.swings[:cycle])
-        return early.of_wells(~np.isnan(early.values).all(axis=0))
+        return early.of_wells(np.flatnonzero(~np.isnan(early.values).all(axis=0)))
 
 
 @dataclass(frozen=True)

@@ -40,12 +40,16 @@ class Surprises:
         self.was_gross = np.zeros(wells, bool)
         self._sizes = np.empty(0)
         self._jumps, self._left_out = np.zeros((2, wells))
-        self._lasted, self._seen = 1.0, 2.0
+        self._lasted, self._seen = np.zeros((2, 2))  # of ordinary jumps, and of gross ones
 
-    @property
-    def lasting_share(self) -> float:
-        """How much of a jump is usually still there at the next reading."""
-        return self._lasted / self._seen
+    def lasting_shares(self, is_gross: Flags) -> Floats:
+        """How much of such jumps is usually still there at the next reading.
+
+        Without a record, half of an ordinary one is, and a gross one is a slip. Gross jumps are
+        rare, so the others count a little towards theirs.
+        """
+        ordinary, weights = (self._lasted[0] + 1) / (self._seen[0] + 2), np.array([0.25, 1.0])
+        return np.where(is_gross, weights @ self._lasted / (weights @ self._seen + 1), ordinary)
 
     @property
     def widening(self) -> float:
@@ -63,8 +67,9 @@ class Surprises:
         self.restlessness[wells] = np.clip(self.restlessness[wells] * factors, 0.05, 1e3)
         jumped = self._jumps[wells] != 0
         fallen = (self._left_out[wells] - innovations)[jumped] / self._jumps[wells][jumped]
-        self._lasted += np.clip(1 - fallen, 0, 1).sum()
-        self._seen += jumped.sum()
+        kinds = self.was_gross[wells][jumped].astype(int)
+        self._lasted += np.bincount(kinds, np.clip(1 - fallen, 0, 1), minlength=2)
+        self._seen += np.bincount(kinds, minlength=2)
         self.readings[wells] += 1
 
     def remember(self, wells: Integers, jumps: Floats, left_out: Floats, is_gross: Flags) -> None:
@@ -159,9 +164,9 @@ class ResidualFilter:
         self.surprises.meet(wells, innovations, np.sqrt(np.diagonal(covariance)), squares)
         # Off from the start, or twice running, is no slip: the well's datum is wrong.
         is_datum = is_gross & (is_new | self.surprises.was_gross[wells])
-        lasting = surplus * np.where(is_datum, 1.0, self.surprises.lasting_share)
+        lasting = surplus * np.where(is_datum, 1.0, self.surprises.lasting_shares(is_gross))
         order = [term.name for term in self.terms]
-        states = self.states[np.where(is_gross, order.index(OFFSET), order.index(WANDER)), wells]
+        states = self.states[np.where(is_datum, order.index(OFFSET), order.index(WANDER)), wells]
         self.covariance[states, states] += lasting
         return surplus - lasting, np.where((squares > 9) & ~is_new, misses, 0.0), is_gross
 

@@ -64,12 +64,15 @@ class Likelihood:
                 return errors.noise * by_entry[:, self._i == self._j].sum()
             if key == "days":
                 scaled = self._lags / errors.value(name, key)
-                return np.vdot(by_entry * parts[str(name)], scaled[self._lag])
+                return float(np.vdot(by_entry * parts[str(name)], scaled[self._lag]))
             moved = errors.with_value(name, key, errors.value(name, key) * np.exp(_STEP))
-            return sum(
-                by_pair[term.name] @ (self._spatial(moved, term) - spatial[term.name]) / _STEP
-                for term in moved.terms
-                if name in (None, term.name)
+            return (
+                sum(
+                    float(by_pair[term.name] @ (self._spatial(moved, term) - spatial[term.name]))
+                    for term in moved.terms
+                    if name in (None, term.name)
+                )
+                / _STEP
             )
 
         return value, np.array([slope(*parameter) for parameter in free])

@@ -48,7 +48,7 @@ class Kriging:
         local = covariance.astype(np.float32)[self._states[:, :, None], self._states[:, None]]
         variances = np.einsum("bcs,bcs->bc", weights @ local, weights)
         variances += np.einsum("bck,bck->bc", loadings**2, self._unexplained)
-        found = np.empty(len(self._cells), np.float32)
+        found = np.empty(len(self._cells))
         found[self._blocks] = np.sqrt(np.maximum(variances, 0))
         return found
 

@@ -18,13 +18,14 @@ _LEAST_SWING_M = 1e-3
 # Each parameter's logarithm has a normal prior of this width, and stays within four of them.
 _WIDTHS = {"field": 2.0, "own": 2.0, "noise": 2.0, "range_m": 1.0, "days": 1.5}
 _LEAST_GAIN, _LEAST_GAIN_PER_READING = 5.0, 0.015  # in log-likelihood, for a further term
-_SPIKE = 8.0  # times the change that one in ten exceeds
+_SPIKE = 8.0  # times what is large, but common
 
 
 def tune(
     residuals: Residuals, extent_m: float, reading_sigma_m: float | None, range_m: float | None
 ) -> Errors:
     """Without readings, the priors."""
+    residuals = _without_wrong_datums(residuals)
     residuals = replace(residuals, values=_without_spikes(residuals.values))
     prior, further = _priors(residuals, range_m or extent_m / 8)
     if reading_sigma_m:
@@ -113,6 +114,16 @@ def _mean_square(values: Floats) -> float:
         return 0.0
     sizes = np.abs(values)
     return float(np.mean(np.minimum(sizes, 5 * np.quantile(sizes, 0.75, method="lower")) ** 2))
+
+
+def _without_wrong_datums(residuals: Residuals) -> Residuals:
+    """One well far from all the rest would be tuned into the aquifer, as a field of no range."""
+    if len(residuals.wells) < 4:
+        return residuals
+    levels = np.nanmedian(residuals.values, axis=0)
+    departures = np.abs(levels - np.median(levels))
+    limit = max(_SPIKE * np.quantile(departures, 0.8, method="lower"), UNTUNED_MISFIT_M)
+    return residuals.of_wells(departures <= limit)
 
 
 def _without_spikes(values: Floats) -> Floats:
