@@ -8,6 +8,7 @@ skill. Where the plain run saves binary heads, flopy reads them for comparison w
 """
 
 import argparse
+import json
 import re
 import shutil
 import tempfile
@@ -22,24 +23,22 @@ import xarray as xr
 
 from geokalman.aquifer.estimate import estimate
 from geokalman.aquifer.flow.mesh import mesh_of
-from geokalman.aquifer.flow.modflow.executable import find_executable
+from geokalman.aquifer.flow.modflow.executable import TITLES, find_executable
 from geokalman.aquifer.inputs import modflow_files
 from geokalman.aquifer.methods.ensemble_draws import Prior
-from geokalman.aquifer.methods.ensemble_members import run_chunk, run_control
+from geokalman.aquifer.methods.ensemble_members import run_all
 from geokalman.aquifer.model import build_model
 from geokalman.aquifer.prepare import read_inputs
 from geokalman.aquifer.settings import AquiferStudy
-from geokalman.external.members import write_chunk
 from geokalman.external.program import run_program
-from geokalman.io.netcdf import write_dataset
 
-_WELLS, _MEMBERS, _NOISE_M = 8, 5, 0.02
+_WELLS, _MEMBERS, _NOISE_M = 8, 3, 0.02
 
 
-def name_files(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.rglob("*.nam")):
+def name_files(folders: list[Path], versions: list[str]) -> Iterator[Path]:
+    for path in (path for folder in folders for path in sorted(folder.rglob("*.nam"))):
         is_old = re.search(r"(?im)^\s*BAS6\s", modflow_files.text_of(path))
-        if path.name == "mfsim.nam" or is_old:
+        if (path.name == "mfsim.nam" or is_old) and modflow_files.version_of(path) in versions:
             yield path
 
 
@@ -49,7 +48,7 @@ def plain_run(name_file: Path, folder: Path, seconds: int) -> str | None:
         return "several flow models"
     version = modflow_files.version_of(name_file)
     shutil.copytree(name_file.parent, folder)
-    command = [find_executable(version), *[name_file.name] * (version != "mf6")]
+    command = [str(find_executable(version)), *[name_file.name] * (version != "mf6")]
     finished = run_program(["sh", "-c", f'ulimit -t {seconds}; exec "$@"', "sh", *command], folder)
     if finished.exit_code == -9 or "SIGXCPU" in finished.output:
         return "over the time limit"
@@ -104,16 +103,14 @@ def model_with_readings(name_file: Path, folder: Path) -> tuple[AquiferStudy, xr
     return study, build_model(read_inputs(study))
 
 
-def ensemble_runs(study: AquiferStudy, model: xr.Dataset, folder: Path) -> list[Path]:
-    control, prior = run_control(model, folder), Prior(**study.ensemble.prior, seed=study.seed)
-    write_dataset(folder / "control.nc", control, settings={}, parent=model)
-    write_chunk(folder / "chunk.json", run_chunk(model, control, folder, range(_MEMBERS), prior))
-    return [folder / "control.nc", folder / "chunk.json"]
-
-
 def run_method(study: AquiferStudy, model: xr.Dataset, method: str, folder: Path) -> None:
-    runs = {"runs": ensemble_runs(study, model, folder)} if method == "ensemble" else {}
-    found = estimate(model, method, **study.method_options(method), **runs)
+    options = study.method_options(method)
+    if method == "ensemble":
+        prior = Prior(**study.ensemble.prior, seed=study.seed)
+        options["runs"] = run_all(model, folder / "members", _MEMBERS, prior)
+    found = estimate(model, method, **options)
+    for caution in json.loads(found.attrs.get("method_cautions", "[]")):
+        print(f"    {method}: {caution[:400]}")
     for name in ("head", "head_sigma"):
         if (found[name].isnull() != model["head"].isnull()).any():
             raise ValueError(f"{name} is not finite in exactly the wet cells")
@@ -145,9 +142,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--methods", nargs="*", default=["residual"])
+    parser.add_argument("--versions", nargs="+", default=list(TITLES), choices=TITLES)
     parser.add_argument("--seconds", type=int, default=5, help="of CPU time for the plain run")
     arguments, counts = parser.parse_args(), Counter[tuple[str, str, str]]()
-    for name_file in (path for folder in arguments.folders for path in name_files(folder)):
+    for name_file in name_files(arguments.folders, arguments.versions):
         outcome = survey(name_file.resolve(), arguments.methods, arguments.seconds)
         counts.update((modflow_files.version_of(name_file), *each) for each in outcome.items())
         print(name_file, outcome, flush=True)

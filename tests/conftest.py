@@ -27,9 +27,9 @@ def shared():
     return folder
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def modflow():
-    """Puts mf6 and mfnwt on the PATH from then on: those of `make modflow`, or else the user's."""
+    """Puts mf6 and mfnwt on the PATH: those of `make modflow`, or else the user's."""
     system = "mac" if sys.platform == "darwin" else "linux"
     path = f"{ROOT / '.venv' / 'modflow' / 'bin' / system}{os.pathsep}{os.environ['PATH']}"
     if not all(shutil.which(name, path=path) for name in ("mf6", "mfnwt")):

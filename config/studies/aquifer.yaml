@@ -3,7 +3,7 @@ kind: aquifer
 title: A simulated valley of Birjand's size
 simulated: true           # remove this and `truth` for real data
 
-# With a one-layer MODFLOW model, replace the keys from `outline` to `recharge` by:
+# With a MODFLOW model, remove `methods`, and replace the keys from `outline` to `recharge` by:
 # modflow: model/mfsim.nam  # or a MODFLOW-2005 or -NWT name file
 # start_date: 2010-10-01    # if the model has none, and the readings have dates
 

@@ -304,8 +304,8 @@ def test_a_cut_head_file_shortens_the_study_and_another_models_is_refused(tmp_pa
     assert "ends with period 3 of 4" in cautions_of(model)
     with pytest.raises(InputError, match="no head file"):
         model_of(tmp_path, modflow="m.nam", heads="m.dis")
+    other = MODFLOW2005["m.dis"].replace("30 3", "31 3")
     with pytest.raises(InputError, match="of day 60, but the model has it on day 61"):
-        other = MODFLOW2005["m.dis"].replace("30 3", "31 3")
         small_model(tmp_path, {"m.dis": other}, heads="m.hds")
 
 

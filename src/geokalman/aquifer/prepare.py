@@ -68,6 +68,7 @@ def read_inputs(settings: InputSettings, train_until: str | float | None = None)
 
 def _for_either(settings: InputSettings) -> xr.Dataset:
     """The built-in solver's, unless it refuses the model or would give other heads."""
+    reason: str | None
     try:
         inputs = _stamped(_for_own_solver, settings)
     except Unsupported as refusal:
@@ -78,7 +79,10 @@ def _for_either(settings: InputSettings) -> xr.Dataset:
         reason = f"the built-in solver refuses {Path(refusal.file).name}, where {refusal.problem}"
     else:
         if not (reason := why_it_would_differ(Aquifer.from_dataset(inputs), inputs.own_periods)):
-            return inputs
+            unused = ["`executable` is not used, since the built-in solver gives the same heads."]
+            return with_notes(
+                inputs, stored_notes(inputs.attrs) + unused * bool(settings.executable)
+            )
         if absence := _absence_of_modflow(settings):
             remark = Caution(f"{reason[0].upper()}{reason[1:]}. {absence}")
             return with_notes(inputs, [*stored_notes(inputs.attrs), remark])

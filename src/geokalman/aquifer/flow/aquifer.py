@@ -205,7 +205,7 @@ class Aquifer:
 def grid_of(dataset: xr.Dataset) -> Grid:
     x, y = map(float, dataset.attrs["origin"])
     active = dataset["bottom"].notnull().values
-    active = active.any(axis=0) if active.ndim == 3 else active
+    active = active.max(axis=0) if active.ndim == 3 else active
     return Grid(
         dataset["width"].values,
         dataset["height"].values,

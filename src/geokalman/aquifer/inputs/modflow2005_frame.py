@@ -139,13 +139,14 @@ def read(top: Path, entries: list[Entry], units: Units, notes: list[str]) -> Fra
     grid = Grid(widths * metres, heights * metres, (ibound != 0).any(axis=0))
     grid, units = georeference.located(grid, units, found, notes)
     mesh = Mesh.of_layers(grid, ibound != 0, levels[tops] * metres, levels[tops + 1] * metres)
-    arrays = start * metres, np.broadcast_to(dries[:, None, None], start.shape), ibound < 0
     return Frame(
         mesh,
         checked_periods(dis_file, periods),
         units,
         georeference.start_date(found, notes),
-        *(each.reshape(mesh.active.shape) for each in arrays),
+        start=start.reshape(mesh.active.shape) * metres,
+        dries=dries.repeat(rows * columns).reshape(mesh.active.shape),
+        fixed=ibound.reshape(mesh.active.shape) < 0,
         no_head_values=tuple(code for code in (no_flow, dry) if code != 0),
         ibound=ibound,
         no_flow=no_flow,

@@ -61,7 +61,9 @@ def read(top: Path, entries: list[Entry], units: Units, notes: list[str]) -> Fra
         checked_periods(tdis.path, periods),
         units,
         georeference.start_date(found, notes),
-        *(each.reshape(mesh.active.shape) for each in (start, dries, fixed)),
+        start=start.reshape(mesh.active.shape),
+        dries=dries.reshape(mesh.active.shape),
+        fixed=fixed.reshape(mesh.active.shape),
         adaptive=_adaptive(tdis),
         is_placed=mesh.outlines is not None,
     )
@@ -105,7 +107,7 @@ def _structured(
 ) -> tuple[Mesh, Units]:
     active, top, bottom = _levels(dis, shape, units.metres)
     widths, heights = dis.array("DELR", shape[2:]), dis.array("DELC", shape[1:2])
-    grid = Grid(widths * units.metres, heights * units.metres, active.any(axis=0))
+    grid = Grid(widths * units.metres, heights * units.metres, active.max(axis=0))
     grid, units = georeference.located(grid, units, found, notes)
     return Mesh.of_layers(grid, active, top, bottom), units
 

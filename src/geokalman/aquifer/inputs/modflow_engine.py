@@ -154,7 +154,7 @@ def _saved_steps(path: Path, frame: Frame, notes: list[str]) -> pd.DataFrame:
     """The steps of an existing head file, which must be those of this model."""
     file, own = HeadFile(path, frame.mesh.active.size), all_steps(frame.periods, frame.adaptive)
     ends = dict(zip(zip(own["period"], own["number"], strict=True), own["end"], strict=True))
-    rows = []
+    rows: list[tuple[int, int, float, int]] = []
     for record in file.records:
         days = record.time * frame.units.days
         number, expected = record.step, ends.get((record.period, record.step), np.nan)

@@ -17,7 +17,7 @@ _NAME_FILE = "geokalman.nam"
 # Packages that only report or calibrate. Some name outputs in their own ways, and MODFLOW-2005
 # does not know those of MODFLOW-2000.
 LEFT_OUT = (
-    *("LMT6", "HYD", "OBS", "SEN", "PES", "ASP"),
+    *("LMT6", "HYD", "OBS", "PES", "ASP"),
     *("HOB", "DROB", "GBOB", "RVOB", "CHOB", "STOB", "DTOB"),
 )
 _STEPS_A_LINE = 20

@@ -77,12 +77,13 @@ def _from_heads(inputs: xr.Dataset, head_file: Path, notes: list[str]) -> xr.Dat
 def _with_wells(inputs: xr.Dataset, mesh: Mesh, dry: Flags, notes: list[str]) -> xr.Dataset:
     names = inputs["well"].values
     shares, moved = wet_shares(inputs["well_column"].values, inputs["well_share"].values, dry)
-    if len(names) and not shares.any():
+    kept = shares.sum(axis=1) > 0
+    if len(names) and not kept.any():
         problem = f"the model's cell runs dry at every well: {listing(names)}"
         raise SettingError("piezometers", problem, "Check their layers, and the model's bottom.")
     for wells, fate in (
         (moved, "so the next wet cell beneath stands for each"),
-        (~(kept := shares.any(axis=1)), "and no cell beneath stays wet, so they are left out"),
+        (~kept, "and no cell beneath stays wet, so they are left out"),
     ):
         if wells.any():
             notes.append(
@@ -97,7 +98,11 @@ def _with_wells(inputs: xr.Dataset, mesh: Mesh, dry: Flags, notes: list[str]) ->
     around = ("well", "neighbour")
     return inputs.assign(
         reading_well=inputs["reading_well"].copy(data=renumbered),
-        well_cell=(around, cells, described("number among the active cells, from 0", "1")),
+        well_cell=(
+            around,
+            cells.astype(np.int32),
+            described("number among the active cells, from 0", "1"),
+        ),
         well_weight=(around, weights, described("weight of the cell in the well's head", "1")),
         well_layer=("well", layers.astype(np.int32), described("main layer, from 1", "1")),
     )

@@ -46,7 +46,8 @@ def placed_on_mesh(readings: Readings, mesh: Mesh, is_placed: bool, notes: list[
         _column(well, cells, *levels)
         for (_, well), cells in zip(wells.iterrows(), stacks, strict=True)
     ]
-    wells[["x", "y"]], wells["column"] = places, [column for column, _ in found]
+    wells[["x", "y"]] = places
+    wells["column"] = np.array([column for column, _ in found], object)
     remarks = np.array([remark for _, remark in found])
     if (remarks == "outside").all():
         low, high = mesh.centres.min(axis=0), mesh.centres.max(axis=0)
@@ -95,7 +96,7 @@ def _layers_of(well: pd.Series) -> dict[int, float]:
 def _on_grid(wells: pd.DataFrame, mesh: Mesh, grid: Grid) -> tuple[Floats, list[Integers]]:
     if "row" in wells:
         indices = wells[["row", "col"]].to_numpy(int) - 1
-        inside = ((indices >= 0) & (indices < grid.active.shape)).all(axis=1)
+        inside = np.asarray(((indices >= 0) & (indices < grid.active.shape)).all(axis=1))
         row, col = (indices * inside[:, None]).T
         down, across = wells.reindex(columns=["row_offset", "col_offset"]).fillna(0).to_numpy().T
         corner = grid.corners[row, col]
@@ -149,7 +150,7 @@ def _column(
     overlap = np.minimum(top[cells], ends.max()) - np.maximum(bottom[cells], ends.min())
     overlap, levels = np.where(active, overlap, -np.inf), np.arange(len(cells))
     if len(cells) > 1 and (layers := _layers_of(well)):
-        shares = np.array([layers.get(level + 1, 0.0) for level in levels]) * active
+        shares = np.array([layers.get(level + 1, 0.0) for level in range(len(cells))]) * active
         if not shares.any():
             return None, "inactive"
         remark = "contradicted" * bool((overlap[shares > 0] < 0).all())
@@ -171,7 +172,7 @@ def wet_shares(columns: Integers, shares: Floats, dry: Flags) -> tuple[Floats, F
     is_wet = (columns >= 0) & ~dry[columns]
     kept = shares * is_wet
     beneath = is_wet & (shares.cumsum(axis=1) > 0)
-    moved = ~kept.any(axis=1) & beneath.any(axis=1)
+    moved = np.asarray(~kept.any(axis=1) & beneath.any(axis=1))
     kept[moved, beneath.argmax(axis=1)[moved]] = 1.0
     return kept / np.maximum(kept.sum(axis=1, keepdims=True), 1e-300), moved
 
@@ -192,9 +193,9 @@ def cell_weights(
         for index, cell, weight in zip(around.row, numbers[around.col], around.data, strict=True):
             if weight > 0 and cell >= 0 and not dry[cell]:
                 rows[wells[index]][cell] = weight * shares[wells[index], level]
-    cells = np.zeros((len(rows), max(map(len, rows), default=1)), np.int32)
+    cells = np.zeros((len(rows), max(map(len, rows), default=1)), int)
     weights = np.zeros(cells.shape)
-    for well, row in enumerate(rows):
-        cells[well] = next(iter(row))
-        cells[well, : len(row)], weights[well, : len(row)] = list(row), list(row.values())
+    for number, row in enumerate(rows):
+        cells[number] = next(iter(row))
+        cells[number, : len(row)], weights[number, : len(row)] = list(row), list(row.values())
     return cells, weights / weights.sum(axis=1, keepdims=True)
