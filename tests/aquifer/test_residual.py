@@ -21,7 +21,9 @@ from geokalman.aquifer.methods.baselines import interpolated_residuals
 from geokalman.aquifer.methods.residual_errors import Errors, Residuals, Sites, Term
 from geokalman.aquifer.methods.residual_filter import ResidualFilter
 from geokalman.aquifer.methods.residual_likelihood import Likelihood
+from geokalman.aquifer.methods.residual_tuning import tune
 from geokalman.errors import InputError, SettingError
+from geokalman.quality.scorecard import persistence
 
 ERRORS = Errors(
     (
@@ -301,14 +303,39 @@ def test_a_held_out_well_is_not_in_a_kriged_start(tmp_path):
         assert_allclose(*(own[name].sel(well="W2") for own in found), rtol=1e-6)
 
 
-def test_a_large_truth_is_sampled_and_scores_much_the_same(monkeypatch):
-    model, truth = run_of(side=20)
-    estimates = {"residual": estimate(model, "residual")}
-    whole = evaluate(model, estimates, {}, truth=truth)
-    monkeypatch.setattr("geokalman.aquifer.evaluate._MOST_TRUE_HEADS", 1000)
-    sampled = evaluate(model, estimates, {}, truth=truth)
-    assert 900 < sampled.query("stage == 'truth'")["n"].max() <= 1000
-    assert_allclose(*(pooled(own, "truth", "model") for own in (whole, sampled)), rtol=0.1)
+def test_a_partial_truth_is_scored_where_it_is_known():
+    model, truth = run_of()
+    truth[:, 10:] = np.nan
+    found = estimate(model, "residual", 180.0)
+    scores = evaluate(model, {"residual": found}, {}, 180.0, truth)
+    errors = (mesh_of(model).cells(found["head"]) - truth)[6:, :10]
+    assert set(scores.query("stage == 'truth'")["n"]) == {60}
+    assert_allclose(pooled(scores, "truth", "residual"), np.sqrt(np.mean(errors**2)))
+
+
+def test_on_the_edwards_aquifer_it_beats_the_last_residual_with_honest_bands(shared):
+    folder = shared / "aquifer" / "edwards"
+    rows = pd.read_csv(folder / "model_at_wells.csv", parse_dates=["date"])
+    months = (rows["date"] - pd.Timedelta(hours=1)).clip(lower=pd.Timestamp("2001-01-01"))
+    observed, alone = (
+        0.3048 * rows.pivot_table(name, months.dt.to_period("M"), "well")
+        for name in ("head", "model")
+    )
+    places = 0.3048 * pd.read_csv(folder / "heads.csv").groupby("well")[["x", "y"]].first()
+    usual = alone[:60].mean().fillna(alone.bfill().iloc[0])
+    residuals = Residuals(
+        Sites(places.loc[alone.columns].to_numpy(), np.zeros(alone.shape[1], int)),
+        30.44 * np.arange(1, 121),
+        (observed - alone).to_numpy(),
+        (alone - usual).fillna(0).to_numpy(),
+    )
+    errors = tune(residuals.before(60), 280e3, None, None)
+    forecast, sigma = residual._filter(ResidualFilter(errors, residuals), residuals.swings)[:2]
+    simple = persistence(residuals.values) - residuals.values
+    scored = ~np.isnan(simple) & (np.arange(120) >= 60)[:, None]
+    misses = (forecast - residuals.values)[scored]
+    assert np.sqrt(np.mean(misses**2)) < 2.55 < np.sqrt(np.mean(simple[scored] ** 2))
+    assert 0.85 < np.mean(np.abs(misses) < 1.645 * sigma[scored]) < 0.95
 
 
 def test_the_solvers_filters_refuse_a_run_by_modflow():

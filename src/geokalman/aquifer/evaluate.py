@@ -10,15 +10,25 @@ from scipy.spatial.distance import cdist
 from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.mesh import mesh_of
 from geokalman.aquifer.methods.baselines import interpolated_residuals, well_layers, well_places
-from geokalman.aquifer.methods.groups import compact_groups
 from geokalman.arrays import Floats, Integers
-from geokalman.quality.bootstrap import block_length
-from geokalman.quality.scorecard import MODEL, PERSISTENCE, Scorecard, persistence
+from geokalman.quality import scores
+from geokalman.quality.bootstrap import BlockBootstrap, block_length
+from geokalman.quality.scorecard import (
+    COVERAGE,
+    MODEL,
+    PERSISTENCE,
+    PROBABILITY,
+    Scorecard,
+    basic_scores,
+    gain_metric,
+    persistence,
+    score_rows,
+)
 
 LAST_RESIDUAL, INTERPOLATED = "model_plus_last_residual", "interpolated_residuals"
 
 _EXACT = 1e-6  # metres of sigma: a fixed head is no estimate
-_MOST_TRUE_HEADS = 5e6  # beyond, a sample of the cells is scored
+_CELLS_AT_ONCE = 4096
 
 
 def joined_folds(parts: Iterable[xr.Dataset]) -> dict[str, xr.Dataset]:
@@ -106,51 +116,61 @@ def _against_truth(
 ) -> None:
     mesh, cycles = mesh_of(model), layout.cycles_of_periods(model)
     later = np.flatnonzero(cycles >= min(training, cycles[-1]))
-    chosen, most = np.arange(mesh.count), max(int(_MOST_TRUE_HEADS / len(later)), 1)
-    if mesh.count > most:
-        known = np.flatnonzero(~np.isnan(truth[later]).all(axis=0))
-        chosen = np.sort(np.random.default_rng(card.seed).permutation(known)[:most])
-    if not len(chosen):
+    known = np.flatnonzero(~np.isnan(truth[later]).all(axis=0))
+    if not len(known):
         return
-    truth, in_file = truth[np.ix_(later, chosen)], np.flatnonzero(mesh.active)[chosen]
+    truth, in_file = truth[np.ix_(later, known)], np.flatnonzero(mesh.active)[known]
 
     def cells(values: xr.DataArray) -> Floats:
         return values.values.reshape(len(cycles), -1)[np.ix_(later, in_file)].astype(float)
 
-    places, centres = well_places(model), mesh.centres[chosen]
-    sites = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]  # a nest counts once
+    places, centres = well_places(model), mesh.centres[known]
     alone = cells(model["head"]) - truth
     simple = interpolated_residuals(
         (model["observed"] - model["open_loop"]).values,
         (places, well_layers(model)),
-        (centres, mesh.layers[chosen]),
+        (centres, mesh.layers[known]),
         cycles[later],
     )
-    areas = _areas(centres, sites, len(later))
-    place_in_area = pd.Series(areas).groupby(areas).cumcount().to_numpy()
-
-    def by_area(values: Floats) -> Floats:
-        stacked = np.full((len(values), place_in_area.max() + 1, len(sites)), np.nan)
-        stacked[:, place_in_area, areas] = values
-        return stacked.reshape(-1, len(sites))
-
     methods = {}
     for name, own in estimates.items():
         sigma = cells(own["head_sigma"])
-        errors = np.where(sigma > _EXACT, cells(own["head"]) - truth, np.nan)
-        methods[name] = by_area(errors), by_area(sigma)
-    baselines = {MODEL: by_area(alone), INTERPOLATED: by_area(alone + simple)}
-    card.add_stage("truth", None, baselines, methods, by_sites=True)
+        methods[name] = np.where(sigma > _EXACT, cells(own["head"]) - truth, np.nan), sigma
+    # Errors last through time, so it is the areas nearest each well, or nest, that are resampled.
+    sites = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+    some = np.array_split(centres, len(centres) // _CELLS_AT_ONCE + 1)
+    areas = np.concatenate([cdist(own, sites).argmin(axis=1) for own in some])
+    _add_truth(card, {MODEL: alone, INTERPOLATED: alone + simple}, methods, areas, len(sites))
 
 
-def _areas(centres: Floats, places: Floats, times: int) -> Integers:
-    """Errors last through time, so it is the areas nearest each well that are resampled.
+def _add_truth(
+    card: Scorecard,
+    baselines: Mapping[str, Floats],
+    methods: Mapping[str, tuple[Floats, Floats]],
+    areas: Integers,
+    count: int,
+) -> None:
+    """Pooled scores of (time, cell), from sums over areas, since these differ widely in size."""
+    everything = {**baselines, **{name: errors for name, (errors, _) in methods.items()}}
+    if not (scored := ~np.any([np.isnan(own) for own in everything.values()], axis=0)).any():
+        return
+    areas = np.broadcast_to(areas, scored.shape)[scored]
+    draws = BlockBootstrap(count, 1, np.random.default_rng(card.seed))
 
-    They are padded to one size. Where that would not fit, as many equal areas stand in.
-    """
-    some = np.array_split(centres, len(centres) // 4096 + 1)
-    areas = np.concatenate([cdist(own, places).argmin(axis=1) for own in some])
-    if times * np.bincount(areas).max() * len(places) > 2 * _MOST_TRUE_HEADS:
-        for area, members in enumerate(compact_groups(centres, -(-len(centres) // len(places)))):
-            areas[members] = area
-    return areas
+    def summed(values: Floats) -> Floats:
+        return np.bincount(areas, values, minlength=count)[:, None]
+
+    sizes = summed(np.ones(len(areas)))
+    norms = {name: np.sqrt(summed(own[scored] ** 2)) for name, own in everything.items()}
+    for name, whole in everything.items():
+        errors = whole[scored][:, None]
+        biases = summed(errors[:, 0]) / np.maximum(sizes, 1)
+        found = basic_scores(errors) | {"ubrmse": scores.rmse(errors - biases[areas])}
+        if name in methods:
+            hits = scores.coverage(errors.T, methods[name][1][scored][None], PROBABILITY)
+            low, high = draws.ratio_interval(summed(hits), sizes)
+            found[COVERAGE] = hits.mean(keepdims=True)
+            found |= {f"{COVERAGE}_low": low, f"{COVERAGE}_high": high}
+            for baseline in baselines:
+                found |= draws.gain(gain_metric(baseline), norms[name], norms[baseline])
+        card.rows.append(score_rows(card.variable, name, "truth", None, found, errors))
