@@ -154,8 +154,8 @@ def estimate(model: xr.Dataset, training: int, **options: Any) -> xr.Dataset:
         rejected[stop] = step.rejected
         if (period := periods.get(stop)) is not None:
             members, passing = analysis.spread.lasting_map(period), analysis.spread.passing.patterns
-            for cells, own in fields:
-                change, variance = state.in_cells(members[cells], passing[cells], own)
+            for cells, left_over in fields:
+                change, variance = state.in_cells(members[cells], passing[cells], left_over)
                 heads[period, cells] += change
                 sigmas[period, cells] = np.sqrt(variance + analysis.start_sigma[cells] ** 2)
     sigmas[np.isnan(heads)] = np.nan

@@ -32,8 +32,10 @@ def kept_steps(model: xr.Dataset) -> pd.DataFrame:
     """
     periods, own = periods_of(model), model.sizes["time"]
     saved = steps_of(model) if "step_number" in model else None
-    adaptive = [] if saved is None else saved["period"][saved["number"] == ADAPTIVE]
+    adaptive = list[int]() if saved is None else saved["period"][saved["number"] == ADAPTIVE]
     steps = all_steps(periods, frozenset(adaptive))
+    # A head file that ends early has shortened the study.
+    steps = steps[steps["period"] <= own + model.sizes["outlook_time"]]
     room = max(int(min(_MOST_STEPS, _MOST_VALUES / int(model["bottom"].count())) // own), 1)
     by_period = steps.groupby("period")["end"]
     to_come, count = by_period.cumcount(ascending=False), by_period.transform("size")
@@ -97,7 +99,7 @@ class ModflowEngine:
         self._executable = find_executable(copy.version, model.attrs["executable"] or None)
         bottom = model["bottom"]
         shape = bottom.shape if "layer" in bottom.dims else (1, *bottom.shape)
-        self._templates, self.left = read_templates(copy, shape, model.sizes["time"])
+        self._templates, self.left = read_templates(copy, shape, model.sizes["period"])
         self.groups = {template.name: template.group for template in self._templates}
         # The record holds the place of the user's model, which does not count.
         files = sorted(path for path in folder.rglob("*") if path.is_file())

@@ -46,9 +46,17 @@ class AtWells:
         """Fewer wells span fewer fields, which makes the filter smaller."""
         both = np.ix_(stops, wells)
         fields, strengths, _ = np.linalg.svd(self.left_over[wells], full_matrices=False)
-        series = (each[both] for each in (self.residuals, self.lasting, self.shares))
+        residuals, lasting, shares = (
+            each[both] for each in (self.residuals, self.lasting, self.shares)
+        )
         return AtWells(
-            self.days[stops], *series, self.passing[wells], self.fading_days, fields * strengths
+            self.days[stops],
+            residuals,
+            lasting,
+            shares,
+            self.passing[wells],
+            self.fading_days,
+            fields * strengths,
         )
 
 

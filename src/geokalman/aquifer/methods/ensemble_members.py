@@ -103,7 +103,7 @@ def _agree(first: Floats, second: Floats) -> bool:
         np.count_nonzero(~np.isclose(one, other, 1e-6, _SAME_HEADS, equal_nan=True))
         for one, other in zip(first, second, strict=True)
     )
-    return differing <= first.size // 100
+    return bool(differing <= first.size // 100)
 
 
 def run_chunk(
@@ -132,8 +132,7 @@ def run_chunk(
 
     with scratch_folder(store, f"model.{numbers[0]}") as folder, one_blas_thread():
         engine = engine_of(model, folder)
-        clock = control["clock"].values
-        key = key_of(engine.key, parts, clock, mesh.centres, asdict(prior), code_digest(__name__))
+        key = key_of(engine.key, parts, base, mesh.centres, asdict(prior), code_digest(__name__))
         return run_members(store, dict.fromkeys(numbers, key), run)
 
 

@@ -155,7 +155,7 @@ def _wells(model: Model, cursor: Cursor) -> Template:
     if "TABFILES" in opening.upper():
         raise ValueError("its rates are in tables")
     parameters = model.parameters(cursor, count, partial(_well_list, model, cursor))
-    periods, listed, before = list[Period](), [], None
+    periods, listed, before = list[Period](), list[_Well](), None
     for _ in range(model.periods):
         given, used = (*model.fields(cursor.line(), 1 + bool(parameters)), 0)[:2]
         listed = listed if given < 0 else _well_list(model, cursor, int(given))
