@@ -147,7 +147,9 @@ class _Reader:
         )
 
     def delivered(self, path: Path) -> Readings:
-        series = self.delivery.series
+        if not (series := self.delivery.series):
+            cure = "Name the files of the levels too, as with a pattern such as `download/**/*`."
+            raise InputError(path, None, "it holds no readings", cure)
         self.seen.update(*(part["well"].unique() for part in series))
         series[:] = [part[~part["well"].isin(self.settings.ignore_wells)] for part in series]
         read = self.seen - set(self.settings.ignore_wells)
@@ -201,7 +203,7 @@ class _Reader:
             wells["layer"] = screens.well_layers(layered)
         if screened := next(filter(screens.has_screens, tables), None):
             ends = screens.well_screens(screened, source_of(screened), with_ground, self.unit)
-            wells = wells.assign(**dict(ends.combine_first(wells.filter(screens.ENDS)).items()))
+            wells[list(screens.ENDS)] = ends.combine_first(wells.filter(screens.ENDS))
         return wells.dropna(subset=list(wells.filter(_PLACES))), (placing or tables)[0]
 
 

@@ -10,6 +10,7 @@ from geokalman.report import style
 from geokalman.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 MOST_HYDROGRAPHS = 12
+_FEWEST_READINGS = 10
 _TERM_COLOURS = (SKY, BLUE, GREY, VERMILION, ORANGE, PURPLE, GREEN, "#F0E442", BLACK)
 
 
@@ -21,7 +22,12 @@ def _shown_wells(outcome: Outcome) -> np.ndarray:
     misfit = abs(
         (model["open_loop"] if estimate is None else estimate["forecast"]) - model["observed"]
     ).mean(layout.CYCLE)
-    return np.argsort(misfit.values)[style.evenly(len(misfit), MOST_HYDROGRAPHS)]
+    # A large network has many wells that were visited once or twice, and show nothing.
+    counts = model["observed"].count(layout.CYCLE).values
+    enough = min(_FEWEST_READINGS, np.sort(counts)[-MOST_HYDROGRAPHS])
+    order = np.argsort(misfit.values)
+    order = order[counts[order] >= enough]
+    return order[style.evenly(len(order), MOST_HYDROGRAPHS)]
 
 
 def hydrographs(outcome: Outcome) -> Figure:
@@ -63,12 +69,17 @@ def hydrographs(outcome: Outcome) -> Figure:
                 label="without this well",
             )
         axes.plot(
-            times, observed, ".", color=BLACK, ms=4 if len(times) < 60 else 1.5, label="readings"
+            times,
+            observed,
+            ".",
+            color=BLACK,
+            ms=4 if np.isfinite(observed).sum() < 60 else 1.5,
+            label="readings",
         )
         axes.set(title=style.brief(model["well"].values[well]), ylabel="head (m)")
         axes.ticklabel_format(axis="y", useOffset=False)
         style.time_axis(axes, times, is_narrow=columns > 1)
-    style.legend_below(figure)
+    style.legend_below(figure, 3)
     return figure
 
 

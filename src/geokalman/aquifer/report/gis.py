@@ -34,7 +34,7 @@ def _cells(latest: Latest) -> Features:
         maps |= {"top": mesh.top, "bottom": mesh.bottom}
     used = mesh.active
     if "layer" in mesh.dims:
-        used = mesh.active.any(axis=0)
+        used = np.asarray(mesh.active.any(axis=0))
         maps = {
             f"layer{layer + 1}_{name}": values[layer]
             for layer in np.unique(mesh.layers)

@@ -14,7 +14,7 @@ from geokalman.arrays import Floats, Integers
 from geokalman.report import style
 from geokalman.report.style import BLACK
 
-_MOST_NAMED = 25
+_MOST_NAMED, _MANY_CELLS = 25, 10_000
 
 
 class Panel(NamedTuple):
@@ -75,7 +75,8 @@ def _maps(outcome: Outcome, layer: int, panels: list[Panel]) -> Figure:
     mesh = outcome.mesh
     low, high = _extent(mesh)
     aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.2, 2.0))
-    columns = 1 if aspect < 0.45 or len(panels) == 1 else 2 if aspect < 1.5 else min(len(panels), 3)
+    is_wide = aspect < (0.6 if mesh.count > _MANY_CELLS else 0.45)
+    columns = 1 if is_wide or len(panels) == 1 else 2 if aspect < 1.5 else min(len(panels), 3)
     height = 0.8 + min((6.0 if columns == 3 else 7.0) / columns * aspect, 5.5)
     figure, all_axes = style.panels(len(panels), columns, height, margin_inches=0)
     wells = outcome.model[["well_x", "well_y"]].isel(well=well_layers(outcome.model) == layer)
@@ -84,7 +85,9 @@ def _maps(outcome: Outcome, layer: int, panels: list[Panel]) -> Figure:
             axes.text(0.5, 0.5, "dry", ha="center", transform=axes.transAxes)
         else:
             bar = axes.inset_axes((1.02, 0, 0.02 * columns, 1))
-            colours = figure.colorbar(_draw(axes, mesh, panel), cax=bar, label=panel.unit)
+            drawn = _draw(axes, mesh, panel)
+            extend = "both" if _is_scale_cut(mesh, panel) else "neither"
+            colours = figure.colorbar(drawn, cax=bar, label=panel.unit, extend=extend)
             colours.formatter.set_useOffset(False)  # type: ignore[attr-defined]
         _mark_wells(axes, wells, is_named=axes is all_axes[0])
         axes.set(
@@ -113,11 +116,20 @@ def _extent(mesh: Mesh) -> tuple[Floats, Floats]:
     return points.min(axis=0) - margin, points.max(axis=0) + margin
 
 
+def _is_scale_cut(mesh: Mesh, panel: Panel) -> bool:
+    """Among many cells, a few would take up the whole scale."""
+    return mesh.count > _MANY_CELLS and panel.title != "Head"
+
+
 def _draw(axes: Any, mesh: Mesh, panel: Panel) -> Any:
     values, is_head = panel.values, panel.title == "Head"
     colours: dict[str, Any] = {"cmap": "viridis" if is_head else "cividis"}
     if panel.neutral is not None:
         colours = style.diverging(values, panel.neutral)
+    if _is_scale_cut(mesh, panel):
+        usual = np.nanpercentile(values, [1, 99])
+        limits = {"vmin": usual[0], "vmax": usual[1]}
+        colours |= limits if panel.neutral is None else style.diverging(usual, panel.neutral)
     if mesh.grid:
         drawn = axes.pcolormesh(
             *np.moveaxis(mesh.grid.corners, -1, 0), values, rasterized=True, **colours
@@ -134,7 +146,7 @@ def _draw(axes: Any, mesh: Mesh, panel: Panel) -> Any:
             mesh.x[wet], mesh.y[wet], size, values[wet], marker="s", rasterized=True, **colours
         )
     cells = PolyCollection(
-        mesh.outlines[wet],
+        list(mesh.outlines[wet]),
         array=values[wet],
         cmap=colours["cmap"],
         linewidths=0,

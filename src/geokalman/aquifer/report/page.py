@@ -39,8 +39,9 @@ def build_report(outcome: Outcome, starting_heads: Iterable[str] = ()) -> Report
 def _heads(outcome: Outcome) -> Section:
     model, parts = outcome.model, list[Part]()
     if model.sizes["well"]:
-        some = " The wells run from the best fitted to the worst." * (
-            model.sizes["well"] > figures.MOST_HYDROGRAPHS
+        some = (
+            " Of the wells with the longer records, these run from the best fitted to the worst."
+            * (model.sizes["well"] > figures.MOST_HYDROGRAPHS)
         )
         parts.append(
             Picture(

@@ -27,6 +27,7 @@ CSV_MARK = r"(?is)put\sBRO-ID.*tijdstip\smeting|Tijdstip.{1,4}Voorlopige\sWaarde
 
 _HEADER = ["tijdstip meting", "waterstand", "status kwaliteitscontrole"]
 _HEADINGS = {"time": "tijdstip", "head": "waterstand|.*waarde", "status": "status|.*opmerking"}
+_ZONE = "Europe/Amsterdam"
 _BEST_FIRST = ("beoordeeld", "controle", "voorlopig")
 _FACTS = {
     "groundLevelPosition": "ground level",
@@ -67,7 +68,7 @@ def _add_series(path: Path, header: Row, rows: list[Row], delivery: Delivery) ->
 def _add_readings(
     path: Path, header: Row, rows: list[Row], well: str, sort: str, delivery: Delivery
 ) -> None:
-    table = delivery.table(path, header, rows, _HEADINGS, ["time", "head"])
+    table = delivery.table(path, header, rows, _HEADINGS, ["time", "head"], timezone=_ZONE)
     if all(re.fullmatch(r"-?\d{11,13}", cell) for cell in table.cells["time"]):  # ms since 1970
         stamps = np.datetime_as_string(table.cells["time"].astype(int).astype("datetime64[ms]"))
         table = replace(table, cells=table.cells | {"time": stamps.astype(object) + "Z"})

@@ -82,7 +82,8 @@ def _describe(table: Table, delivery: Delivery) -> None:
     facts = {"x": _measured(table, "x", EASTING, "m"), "y": _measured(table, "y", NORTHING, "m")}
     facts |= {key: _measured(table, key, own) for key, own in _LEVELS.items() if key in table}
     for row, well in enumerate(_wells(table)):
-        delivery.describe(well, crs=RD, **{key: values[row] for key, values in facts.items()})
+        if not np.isnan(facts["x"][row] + facts["y"][row]):
+            delivery.describe(well, crs=RD, **{key: values[row] for key, values in facts.items()})
 
 
 def _add_readings(table: Table, history: Table | None, delivery: Delivery) -> None:

@@ -31,10 +31,12 @@ def read(path: Path, text: str, delivery: Delivery) -> None:
     last = next((at for at, line in enumerate(lines) if "END OF DATA" in line.upper()), len(lines))
     title = max(at for at in range(first) if lines[at].strip())
     if found := re.search(r"(?i)^\W*(dat[^,;\t]*?)\"? *[,;\t]", lines[title]):
-        split = rows_of("\n" * title + "\n".join(lines[title:last]), re.escape(found[1]))
-        header, *rows = split
+        header, *rows = rows_of("\n" * title + "\n".join(lines[title:last]), re.escape(found[1]))
     else:
         header, rows = _fixed_rows(path, settings, lines, first, last)
+    if len(header[1]) < 2:
+        cure = "Export it again, and do not save it from a spreadsheet."
+        raise InputError(path, f"line {header[0]}", "its columns are quoted as one", cure)
     channel = header[1][1]
     kind = _kind(path, channel, _setting(settings, r"COMP\.STATUS"))
     zone = re.search(r"UTC\s*[+-]\s*[\d:]+", _setting(settings, "Instrument number"))
@@ -64,7 +66,7 @@ def read(path: Path, text: str, delivery: Delivery) -> None:
 def _setting(settings: str, name: str) -> str:
     """The series' own come last, and overrule the logger's."""
     found = re.findall(rf'(?im)^[\s"]*{name}\s*[=:](.*)', settings)
-    return found[-1].strip(' \t,;"') if found else ""
+    return re.split(r'[;"]|,(?!\d)', found[-1].lstrip(' \t"'))[0].strip() if found else ""
 
 
 def _fixed_rows(

@@ -41,6 +41,8 @@ def _reader(path: Path, data: bytes) -> Reader | None:
 
 def read_into(delivery: Delivery, files: Sequence[Path], source: Positions) -> bool:
     """False if none of the files is an agency's."""
+    if source.header:  # rows of bare numbers could pass for HOB
+        return False
     skipped, is_any, earlier = [], False, len(delivery.notes)
     for file in files:
         for name, data in unpacked(file).items():
@@ -78,7 +80,9 @@ def described_wells(
     )
     for code, own in wells.groupby("crs") if "crs" in wells else []:
         if code == dino.RD and crs.model_crs(settings) is None:
-            remark = f"the model is taken to be in the Dutch grid; else set `crs` (that is {code})"
+            remark = (
+                f"the model is taken to be in the Dutch grid; else set `crs` (that is {dino.RD})"
+            )
             note(delivery.notes, path, remark)
             continue
         wells.loc[own.index, ["x", "y"]] = crs.projected(
@@ -99,9 +103,6 @@ def delivered_heads(
     delivery: Delivery, wells: pd.DataFrame, source: Piezometers, path: Path
 ) -> pd.DataFrame:
     """well, time and head. ``wells`` may have a `ground` and a `sensor` level for each."""
-    if not delivery.series:
-        cure = "Add the files of the levels, as with a pattern such as `bro/**/*`."
-        raise InputError(path, None, "it holds no readings", cure)
     if len({part["time"].dtype.kind for part in delivery.series}) > 1:
         problem = "some of its files have dates, and others the model's times"
         raise InputError(path, None, problem, "Give files of one sort.")
