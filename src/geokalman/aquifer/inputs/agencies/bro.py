@@ -71,7 +71,9 @@ def _add_readings(
     table = delivery.table(path, header, rows, _HEADINGS, ["time", "head"], timezone=_ZONE)
     if all(re.fullmatch(r"-?\d{11,13}", cell) for cell in table.cells["time"]):  # ms since 1970
         stamps = np.datetime_as_string(table.cells["time"].astype(int).astype("datetime64[ms]"))
-        table = replace(table, cells=table.cells | {"time": stamps.astype(object) + "Z"})
+        table = replace(
+            table, cells=table.cells | {"time": np.array([f"{own}Z" for own in stamps], object)}
+        )
     given = stated("m", "the format")
     heads = field_of(table, "head").measured(table.numbers("head"), HEAD, given)
     if "status" in table:

@@ -52,7 +52,7 @@ class Delivery:
         self, path: Path, wells: Any, times: Any, values: Floats, kind: str, rank: Any = 0
     ) -> None:
         columns = {"well": wells, "time": times, "value": values, "kind": kind, "rank": rank}
-        self.series.append(pd.DataFrame(columns).assign(path=path))
+        self.series.append(pd.DataFrame(columns | {"path": path}))
 
     def without(self, values: Floats, rows: Flags, wells: Any, reason: str) -> Floats:
         """The reasons are told once, however many files there are."""
@@ -79,7 +79,7 @@ class Delivery:
     ) -> Table:
         """A block of a file. ``headings`` has a pattern for each column that is wanted."""
         line, labels = header
-        places = {}
+        places: dict[str, int] = {}
         for name, pattern in headings.items():
             found = [at for at, label in enumerate(labels) if re.match(pattern, label, re.I)]
             places |= {name: found[0]} if found else {}
