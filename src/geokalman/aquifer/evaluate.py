@@ -158,7 +158,7 @@ def _add_truth(
     draws = BlockBootstrap(count, 1, np.random.default_rng(card.seed))
 
     def summed(values: Floats) -> Floats:
-        return np.bincount(areas, values, minlength=count)[:, None]
+        return np.bincount(areas, values, minlength=count).astype(float)[:, None]
 
     sizes = summed(np.ones(len(areas)))
     norms = {name: np.sqrt(summed(own[scored] ** 2)) for name, own in everything.items()}
