@@ -56,6 +56,8 @@ def binary_array(real):
 
 
 FORMS = {
+    "remarks after rows": PLAIN6
+    | {"m.npf": npf6("INTERNAL" + "\n10 10 10 10 10 row 1" * 3).replace("K\n", "K LAYERED\n")},
     "repeats and a factor": PLAIN6
     | {"m.npf": npf6("OPEN/CLOSE 'my k.txt' FACTOR 2"), "my k.txt": "5*5 10*0.5D1\n"},
     "binary": PLAIN6

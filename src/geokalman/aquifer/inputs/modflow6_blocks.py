@@ -15,6 +15,7 @@ from geokalman.errors import InputError
 _COMMENT = re.compile(r"(?:#|!|//)(?:(?<!\S.)|(?<=//)(?<!\S..)).*")
 _EDGE = re.compile(r"(?im)^[ \t]*(BEGIN|END)\b[ \t]*(\w*)([^\n]*)")
 _CONTROL = re.compile(r"(?im)^[ \t]*([A-Z][^\n]*)")
+_REMARK = re.compile(r"(?i)[ \t][A-Z][^\n]*")  # after a row's last value
 _BINARY_HEADER = struct.Struct("<40x3i")
 _CURE = "Check that MODFLOW itself runs this model, and that its files are whole."
 
@@ -135,6 +136,8 @@ def _numbers(text: str, count: int) -> Floats:
     try:
         return np.array(words[:count], float).reshape(count)
     except ValueError:
+        if (bare := _REMARK.sub("", text)) != text:
+            return _numbers(bare, count)
         return np.reshape(list(map(fortran_number, words[:count])), count)
 
 

@@ -249,7 +249,7 @@ def _array(file: BlockFile, lines: list[str], count: int) -> Floats:
     """From a label, and the lines of one array or of one for each layer."""
     starts = [index for index, line in enumerate(lines) if index and line[0].isalpha()]
     layers = [
-        file.values(lines[start], " ".join(lines[start + 1 : end]), count // len(starts), "")
+        file.values(lines[start], "\n".join(lines[start + 1 : end]), count // len(starts), "")
         for start, end in pairwise([*starts, len(lines)])
     ]
     return np.concatenate(layers)
