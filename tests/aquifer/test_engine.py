@@ -22,6 +22,7 @@ from modflow_texts import (
 from numpy.testing import assert_allclose
 
 from geokalman.aquifer import check
+from geokalman.aquifer.flow.layout import training_cycles
 from geokalman.aquifer.flow.mesh import mesh_of
 from geokalman.aquifer.flow.modflow.heads import HeadFile
 from geokalman.aquifer.prepare import read_inputs
@@ -329,6 +330,12 @@ def test_starting_heads_from_an_earlier_runs_file_are_an_input(tmp_path):
     }
     model = small_model(tmp_path, files, engine="modflow")
     assert_allclose(model["start"], model["head"][0], atol=1e-4)
+
+
+@pytest.mark.parametrize(("last", "tuned_to"), [(55, 60), (60, 50)])
+def test_tuning_takes_the_step_that_ends_with_its_last_day(tmp_path, last, tuned_to):
+    model = small_model(tmp_path, LAYERS, piezometers=readings(time=[45, last], layer=2))
+    assert model["stop_days"][training_cycles(model, "2020-02-29") - 1] == tuned_to
 
 
 def test_check_does_not_run_a_long_model(tmp_path):

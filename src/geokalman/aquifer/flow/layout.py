@@ -93,6 +93,13 @@ def training_cycles(model: xr.Dataset, train_until: str | float | None) -> int:
         train_until = float(
             (end - np.datetime64(model.attrs["start_date"])) / np.timedelta64(1, "D")
         )
+        # MODFLOW's month ends at the next midnight, and counts unless a well is read just then.
+        midnight = train_until + 1 / 86400
+        if (
+            engine_of(model) == "modflow"
+            and not (abs(model["reading_day"] - midnight) < 1e-5).any()
+        ):
+            train_until = midnight
     return int(np.searchsorted(days, train_until + 1e-9, side="right"))
 
 
