@@ -152,7 +152,8 @@ class Model:
     @cached_property
     def is_transient(self) -> bool:
         with self.open(str(self.file_of("DIS"))) as file:
-            return any(re.match(r"(?i)\s*([-+.\dED]+[\s,]+){3}TR\b", line) for line in file)
+            states = re.findall(r"(?im)^[ \t]*(?:[-+.\dED]+[ \t,]+){3}(SS|TR)\b", file.read())
+        return "TR" in map(str.upper, states[: self.periods])  # MODFLOW reads no further
 
     def fields(self, line: str, count: int) -> list[float]:
         """The first numbers of a line, in free format or in ten columns each."""
