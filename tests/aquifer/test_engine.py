@@ -177,6 +177,25 @@ def test_several_flow_models_are_refused_by_name(tmp_path):
         small_model(tmp_path, MODFLOW6 | {"mfsim.nam": names})
 
 
+def test_a_transport_model_may_share_the_simulation(tmp_path):
+    files = LAYERS | {
+        "mfsim.nam": blocks(
+            timing="TDIS6 m.tdis",
+            models="GWF6 m.nam m\nGWT6 salt/t.nam t",
+            exchanges="GWF6-GWT6 m.exg m t",
+            solutiongroup_1="IMS6 m.ims m\nIMS6 t.ims t",
+        ),
+        "m.exg": "",
+        "t.ims": TIGHT["m.ims"],
+        "salt/t.nam": blocks(packages="DIS6 t.dis\nIC6 t.ic\nMST6 t.mst\nSSM6 t.ssm"),
+        "t.dis": LAYERS["m.dis"],
+        "t.ic": blocks(griddata="STRT\nCONSTANT 1"),
+        "t.mst": blocks(options="", griddata="POROSITY\nCONSTANT 0.2"),
+        "t.ssm": blocks(options="", sources=""),
+    }
+    assert_allclose(small_model(tmp_path, files)["head"], small_model(tmp_path, LAYERS)["head"])
+
+
 def test_adaptive_steps_are_interpolated_to_the_readings(tmp_path):
     wells = readings(well=["A", "B"], time=[34, 47])
     daily = {"m.tdis": tdis6().replace("30 3 1", "30 30 1")}

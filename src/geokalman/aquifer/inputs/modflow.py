@@ -118,7 +118,7 @@ def require_present(entry: Entry) -> None:
         raise InputError(
             entry.name_file, place, f"there is no file {entry.path}", "Copy the whole model."
         )
-    if not entry.kind.startswith("DATA"):
+    if not entry.kind.startswith(("DATA", "GWF6-", "EMS6")):  # which may be empty
         _require_text(entry.path)
     if found := re.search(rb"(?im)^\s*(GMS_)?HDF5", content := read_bytes(entry.path)):
         line = content.count(b"\n", 0, found.end()) + 1

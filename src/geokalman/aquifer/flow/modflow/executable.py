@@ -9,7 +9,7 @@ from geokalman.errors import SettingError
 TITLES = {"mf6": "MODFLOW 6", "mf2005": "MODFLOW-2005", "mfnwt": "MODFLOW-NWT"}
 # For each version, the programs that run it, the best first: their variables and their names.
 _NWT = "MODFLOWNWT", ("mfnwt", "mfnwtdbl", "MODFLOW-NWT_64", "MODFLOW-NWT")
-_PROGRAMS = {
+_PROGRAMS: dict[str, list[tuple[str, tuple[str, ...]]]] = {
     "mf6": [("MODFLOW6", ("mf6",))],
     "mf2005": [("MODFLOW2005", ("mf2005", "mf2005dbl")), _NWT],
     "mfnwt": [_NWT],
