@@ -5,7 +5,7 @@ import sys
 import pytest
 from helpers import ROOT
 
-MODULES = ["forecast.methods.network", "forecast.methods.published", "forecast.figures"]
+MODULES = ["forecast.methods.network", "forecast.methods.published", "forecast.report.figures"]
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ class DenseFilter:
         )
 
     def predict_readings(self, shares: Floats) -> tuple[Floats, Floats]:
-        mean, covariance = self.state.foresee(self.design(shares))
+        mean, covariance = self.state.predict_observations(self.design(shares))
         return mean, covariance + np.diag(self.noise)
 
     def assimilate(self, cycle: int, observed: Floats, shares: Floats) -> None:
