@@ -135,7 +135,7 @@ def reliability(
         raise ValueError("filtered does not come from this model: their sizes differ")
     Q[0] = 0.0  # the start has had no process noise
     # While the start is diffuse, nothing can be tested.
-    is_diffuse = np.isinf(filtered.predicted_covariances).any(axis=(1, 2))[:, None]
+    is_diffuse = np.reshape(np.isinf(filtered.predicted_covariances).any(axis=(1, 2)), (-1, 1))
     P = np.where(is_diffuse[..., None], Q, filtered.predicted_covariances)
     innovations = np.where(is_diffuse, np.nan, filtered.innovations)
     variances = np.einsum("...ij,...ij->...i", H @ P, H) + np.diagonal(R, axis1=-2, axis2=-1)
