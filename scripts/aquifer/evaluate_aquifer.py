@@ -9,7 +9,10 @@ from geokalman.io.netcdf import read_dataset, read_estimates
 from geokalman.workflow.job import running
 
 with running(globals()) as job:
-    model, estimates = read_dataset(job.input.model), read_estimates(job.input.estimates)
+    model, estimates = (
+        read_dataset(job.input.model, lazily=True),
+        read_estimates(job.input.estimates, lazily=True),
+    )
     held_out, source = (
         joined_folds(map(read_dataset, job.input.held_out)),
         job.settings["truth_table"],

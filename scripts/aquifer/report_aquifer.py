@@ -8,10 +8,10 @@ from geokalman.workflow.job import running
 from geokalman.workflow.reporting import finish_report
 
 with running(globals()) as job:
-    model = read_dataset(job.input.model)
+    model = read_dataset(job.input.model, lazily=True)
     outcome = Outcome(
         model,
-        read_estimates(job.input.estimates),
+        read_estimates(job.input.estimates, lazily=True),
         joined_folds(map(read_dataset, job.input.held_out)),
         read_result_csv(job.input.scores, ["variable", "site"]),
         training_cycles(model, job.settings["training_end"]),

@@ -6,6 +6,6 @@ from geokalman.io.netcdf import read_dataset
 from geokalman.workflow.job import running
 
 with running(globals()) as job:
-    model = read_dataset(job.input.model)
+    model = read_dataset(job.input.model, lazily=True)
     latest = latest_heads(model, read_leading(model, job.input.estimates))
     write_text(job.output.package, starting_package(latest, InputSettings(**job.settings)))

@@ -74,9 +74,10 @@ def _chunk(variable: xr.Variable, record: Hashable) -> tuple[int, ...]:
     )
 
 
-def read_dataset(path: str | Path) -> xr.Dataset:
-    """Load a file written by this or an earlier release."""
-    dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+def read_dataset(path: str | Path, *, lazily: bool = False) -> xr.Dataset:
+    """Load a file written by this or an earlier release; ``lazily``, only the parts in use."""
+    read = xr.open_dataset if lazily else xr.load_dataset
+    dataset = read(path, engine="netcdf4", decode_timedelta=False)
     version = dataset.attrs.get("format_version")
     if version is None:
         raise InputError(path, None, "geokalman did not write this file", "Open it with xarray.")
@@ -87,9 +88,9 @@ def read_dataset(path: str | Path) -> xr.Dataset:
     return dataset.assign_coords({name: dataset[name].astype(str) for name in labels})
 
 
-def read_estimates(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
+def read_estimates(paths: Iterable[str | Path], *, lazily: bool = False) -> dict[str, xr.Dataset]:
     """The files ``estimates/<method>.nc``, by method."""
-    return {Path(path).stem: read_dataset(path) for path in paths}
+    return {Path(path).stem: read_dataset(path, lazily=lazily) for path in paths}
 
 
 def described(long_name: str, unit: str) -> dict[str, str]:

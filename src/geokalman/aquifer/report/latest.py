@@ -29,7 +29,7 @@ def read_leading(model: xr.Dataset, estimates: Iterable[str]) -> xr.Dataset | No
     """Of these files, that of the method which the report is about."""
     paths = {Path(path).stem: path for path in estimates}
     method = leading_method(paths, layout.cell_count(model))
-    return read_dataset(paths[method]) if method else None
+    return read_dataset(paths[method], lazily=True) if method else None
 
 
 def time_texts(times: np.ndarray) -> np.ndarray:
@@ -59,11 +59,11 @@ def latest_heads(model: xr.Dataset, estimate: xr.Dataset | None) -> Latest:
         "of the model alone" if estimate is None else f"corrected by {estimate.attrs['method']}"
     )
     origin = ", from simulated data" * (model.attrs["data_origin"] == "simulated")
-    alone = model[names[0]].values[index].astype(float)
+    alone = model[names[0]][index].values.astype(float)
     return Latest(
         mesh_of(model),
-        alone if estimate is None else estimate[names[0]].values[index].astype(float),
-        None if estimate is None else estimate[names[1]].values[index].astype(float),
+        alone if estimate is None else estimate[names[0]][index].values.astype(float),
+        None if estimate is None else estimate[names[1]][index].values.astype(float),
         alone,
         f"Heads {source} on {time_texts(model[axis].values[[index]])[0]}, {when}{origin}",
     )

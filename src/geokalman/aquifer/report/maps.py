@@ -35,7 +35,7 @@ def mapped_layers(outcome: Outcome) -> list[int]:
     """Those that have wells, or else the uppermost that holds water."""
     if outcome.model.sizes["well"] or "layer" not in outcome.mesh.dims:
         return np.unique(well_layers(outcome.model)).tolist() or [0]
-    heads = outcome.model["head"].values[outcome.shown_period]
+    heads = outcome.model["head"][outcome.shown_period].values
     return [int(np.isfinite(heads).reshape(len(heads), -1).any(axis=1).argmax())]
 
 
@@ -45,7 +45,7 @@ def _of_layer(mesh: Mesh, values: np.ndarray, layer: int) -> np.ndarray:
 
 def head_maps(outcome: Outcome, layer: int = 0) -> Figure:
     def shown(dataset: xr.Dataset, name: str) -> Floats:
-        return _of_layer(outcome.mesh, dataset[name].values[outcome.shown_period], layer)
+        return _of_layer(outcome.mesh, dataset[name][outcome.shown_period].values, layer)
 
     alone, estimate = shown(outcome.model, "head"), outcome.estimate
     if estimate is None:
