@@ -4,6 +4,6 @@ from geokalman.workflow.job import running
 
 with running(globals()) as job:
     model, method = read_dataset(job.input.model), job.wildcards.method
-    runs = {"runs": list(job.input.runs)} if job.input.runs else {}  # the ensemble's
-    found = estimate(model, method, **job.settings, **runs)
+    options = job.settings | ({"runs": list(job.input.runs)} if job.input.runs else {})
+    found = estimate(model, method, **options)
     write_dataset(job.output.estimate, found, settings={method: job.settings}, parent=model)
