@@ -11,7 +11,7 @@ from geokalman.aquifer.flow.problem import Problem
 from geokalman.aquifer.flow.solver import BUDGET_TERMS, NotConverged
 from geokalman.arrays import Flags, Floats
 from geokalman.errors import SettingError, counted, listing
-from geokalman.io.account import Caution, stored_notes
+from geokalman.io.account import Caution, note_attributes, stored_notes
 from geokalman.io.netcdf import described
 from geokalman.io.units import convert
 from geokalman.progress import tracked
@@ -33,7 +33,7 @@ def build_model(inputs: xr.Dataset, seconds: float | None = None) -> xr.Dataset:
             f"{model.sizes['reading']:,}. {cure} keep more."
         )
     _check_fit(model["observed"].values, model["open_loop"].values, model.get("well_other_shift"))
-    return layout.with_notes(model, notes).assign_attrs(title="The aquifer without a filter")
+    return model.assign_attrs(note_attributes(notes), title="The aquifer without a filter")
 
 
 def _by_own_solver(inputs: xr.Dataset, notes: list[str]) -> xr.Dataset:

@@ -12,7 +12,6 @@ import xarray as xr
 
 from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.aquifer import FIXED, LEAKS, Aquifer
-from geokalman.aquifer.flow.layout import with_notes
 from geokalman.aquifer.flow.modflow.choice import why_it_would_differ
 from geokalman.aquifer.flow.modflow.executable import TITLES, available_executable, how_to_get
 from geokalman.aquifer.flow.problem import Problem
@@ -39,7 +38,7 @@ from geokalman.aquifer.inputs.start import StartRule, first_heads, started
 from geokalman.aquifer.inputs.stresses import YEAR
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError
-from geokalman.io.account import Caution, Notes, stored_notes
+from geokalman.io.account import Caution, Notes, note_attributes, stored_notes
 from geokalman.io.netcdf import described
 from geokalman.io.settings import Source
 from geokalman.io.sources import locate, locate_all, provenance
@@ -80,12 +79,11 @@ def _for_either(settings: InputSettings) -> xr.Dataset:
     else:
         if not (reason := why_it_would_differ(Aquifer.from_dataset(inputs), inputs.own_periods)):
             unused = ["`executable` is not used, since the built-in solver gives the same heads."]
-            return with_notes(
-                inputs, stored_notes(inputs.attrs) + unused * bool(settings.executable)
-            )
+            notes = stored_notes(inputs.attrs) + unused * bool(settings.executable)
+            return inputs.assign_attrs(note_attributes(notes))
         if absence := _absence_of_modflow(settings):
             remark = Caution(f"{reason[0].upper()}{reason[1:]}. {absence}")
-            return with_notes(inputs, [*stored_notes(inputs.attrs), remark])
+            return inputs.assign_attrs(note_attributes([*stored_notes(inputs.attrs), remark]))
     return _stamped(_for_modflow, settings, f"The engine is MODFLOW, since {reason}.")
 
 

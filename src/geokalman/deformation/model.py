@@ -18,7 +18,7 @@ from geokalman.deformation.network.layout import AXES, DATUM, GRID, REFERENCE, S
 from geokalman.deformation.network.settings import ModelSettings
 from geokalman.deformation.network.snooping import Cleaned, clean, excess_variance
 from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.io.account import Caution, stored_notes
+from geokalman.io.account import Caution, note_attributes, stored_notes
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import table_of, with_table
 from geokalman.progress import tracked
@@ -44,17 +44,9 @@ def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
         model = with_table(model, "point_test", _point_tests([]))
         if settings.datum or not settings.snooping:
             remark = "`datum` and `snooping` have no effect on ready coordinates."
-            model = _with_notes(model, [*stored_notes(inputs.attrs), remark])
+            model = model.assign_attrs(note_attributes([*stored_notes(inputs.attrs), remark]))
     tests = json.dumps({key: getattr(settings, key) for key in ModelSettings.model_fields})
     return model.assign_attrs(title="Coordinates of each epoch on its own", tests=tests)
-
-
-def _with_notes(model: xr.Dataset, notes: list[str]) -> xr.Dataset:
-    cautions = [note for note in notes if isinstance(note, Caution)]
-    return model.assign_attrs(
-        notes=json.dumps(notes, ensure_ascii=False),
-        cautions=json.dumps(cautions, ensure_ascii=False),
-    )
 
 
 def earth_of(dataset: xr.Dataset) -> Earth | None:
@@ -166,7 +158,7 @@ class _Network:
         )
         model = with_table(model, "observation", table, {"effect": "m"})
         model = with_table(model, "point_test", _point_tests(tests), dict.fromkeys(AXES, "m"))
-        return _with_notes(model, self.notes)
+        return model.assign_attrs(note_attributes(self.notes))
 
     def _adjust_epoch(self, epoch: int, sightings: Sightings) -> Cleaned:
         start = self._start(sightings)

@@ -11,7 +11,7 @@ from geokalman.gravity.orbits.layout import orbit_dataset
 from geokalman.gravity.orbits.propagation import propagate
 from geokalman.gravity.orbits.tracking import gravity_along, pole_of
 from geokalman.harmonics.field import GravityField
-from geokalman.io.account import Caution, as_attributes, stored_notes
+from geokalman.io.account import Caution, note_attributes, stored_notes
 from geokalman.io.netcdf import described
 
 _HEIGHT, _INCLINATION = 480e3, np.radians(89)
@@ -59,7 +59,6 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
                 "orbits' frame, and that their times are GPS time."
             )
         ] * bool(own > 0.9 * normal)
-    told = as_attributes(notes, {})
     return model.assign(
         line_of_sight=(
             "time",
@@ -75,7 +74,7 @@ def build_model(inputs: xr.Dataset, settings: OrbitSettings) -> xr.Dataset:
             expected,
             described("the same from the field", "m s-2"),
         ),
-    ).assign_attrs(title="The orbits of the pair", notes=told["notes"], cautions=told["cautions"])
+    ).assign_attrs(note_attributes(notes), title="The orbits of the pair")
 
 
 def initial_state(field: GravityField, settings: OrbitSettings) -> Floats:

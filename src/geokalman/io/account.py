@@ -1,7 +1,7 @@
 """The account of each input: what its parts were taken for, and which were not used."""
 
 import json
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
@@ -126,12 +126,18 @@ def as_attributes(notes: list[str], names: Mapping[Path, str]) -> dict[str, str]
     for path, account in shared_by_readers(notes).accounts.items():
         reading = account.format, tuple(account.entries.values())
         alike.setdefault(reading, []).append(names.get(path, path.name))
-    content: dict[str, Iterable[object]] = {
-        "notes": dict.fromkeys(notes),
-        "cautions": dict.fromkeys(text for text in notes if isinstance(text, Caution)),
-        "account": [(files, *reading) for reading, files in alike.items()],
+    accounts = [(files, *reading) for reading, files in alike.items()]
+    once_each = list(dict.fromkeys(notes))
+    return note_attributes(once_each) | {"account": json.dumps(accounts, ensure_ascii=False)}
+
+
+def note_attributes(notes: list[str]) -> dict[str, str]:
+    """What ``stored_notes`` reads back. A stage that adds notes must write both."""
+    cautions = [text for text in notes if isinstance(text, Caution)]
+    return {
+        "notes": json.dumps(notes, ensure_ascii=False),
+        "cautions": json.dumps(cautions, ensure_ascii=False),
     }
-    return {key: json.dumps(list(items), ensure_ascii=False) for key, items in content.items()}
 
 
 def stored_accounts(attributes: Mapping[Any, Any]) -> list[InputAccount]:

@@ -1,6 +1,5 @@
 """The axes that an aquifer study's NetCDF files share, and the split between tuning and scoring."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,6 @@ import xarray as xr
 from geokalman.arrays import Floats, Integers
 from geokalman.errors import SettingError
 from geokalman.io import netcdf
-from geokalman.io.account import Caution
 
 MAP = ("time", "row", "col")
 OUTLOOK = ("outlook_time", "row", "col")
@@ -58,14 +56,6 @@ def budget_variables(flows: Floats, terms: Sequence[str]) -> dict[str, Any]:
         )
         for index, (side, way) in enumerate({"in": "into", "out": "out of"}.items())
     } | {"term": ("term", np.array(terms), {"long_name": "term of the water budget"})}
-
-
-def with_notes(dataset: xr.Dataset, notes: list[str]) -> xr.Dataset:
-    cautions = [note for note in notes if isinstance(note, Caution)]
-    return dataset.assign_attrs(
-        notes=json.dumps(notes, ensure_ascii=False),
-        cautions=json.dumps(cautions, ensure_ascii=False),
-    )
 
 
 def engine_of(dataset: xr.Dataset) -> str:

@@ -14,7 +14,7 @@ from geokalman.aquifer.flow import layout
 from geokalman.aquifer.flow.mesh import Mesh, mesh_of
 from geokalman.aquifer.methods.defaults import leading_method
 from geokalman.aquifer.report.latest import period_of_last_reading
-from geokalman.io.account import Caution, stored_notes
+from geokalman.io.account import Caution, note_attributes, stored_notes
 from geokalman.quality.scorecard import MODEL, PERSISTENCE
 from geokalman.report.outcome import StudyOutcome
 from geokalman.report.skill import Skill
@@ -48,7 +48,7 @@ class Outcome(StudyOutcome):
             for key, sort in (("method_notes", str), ("method_cautions", Caution))
             for remark in json.loads(estimate.attrs.get(key, "[]"))
         ]
-        return layout.with_notes(self.model, [*stored_notes(self.model.attrs), *remarks])
+        return self.model.assign_attrs(note_attributes([*stored_notes(self.model.attrs), *remarks]))
 
     def strongest_baseline(self, stage: str) -> str:
         names = (MODEL, PERSISTENCE, LAST_RESIDUAL, INTERPOLATED)
