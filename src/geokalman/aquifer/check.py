@@ -147,5 +147,5 @@ def _require_feasible(study: AquiferStudy, methods: Sequence[str], model: xr.Dat
             paper.require_stable(problem, is_linear=method == "kf")
         else:
             training = layout.training_cycles(model, study.training_end)
-            folds = None if study.folds == 0 else fold_of_wells(problem, study.folds)
+            folds = None if study.folds == 0 else fold_of_wells(model, study.folds)
             tuning.require_readings(problem, training, folds)

@@ -114,10 +114,6 @@ def _by_solver(problem: Problem, state: Filter, method: str) -> xr.Dataset:
     return xr.Dataset(variables, attrs={"tuning": json.dumps(asdict(prior.tuned) if prior else {})})
 
 
-def fold_of_wells(problem: Problem, folds: int | None) -> Integers:
-    return _fold_of_places(problem.places, problem.aquifer.grid.count, folds)
-
-
 def _fold_of_places(places: Floats, cells: int, folds: int | None) -> Integers:
     """Neighbours go to different folds, so that none leaves a hole. -1 is never held out."""
     count, is_small = len(places), cells <= MOST_CELLS_FOR_EKF
@@ -129,7 +125,7 @@ def _fold_of_places(places: Floats, cells: int, folds: int | None) -> Integers:
     return np.argsort(np.argsort(along, kind="stable")) % min(folds, count)
 
 
-def _fold_of_model(model: xr.Dataset, folds: int | None) -> Integers:
+def fold_of_wells(model: xr.Dataset, folds: int | None) -> Integers:
     """In a layered model the screens of a nest go together, or one would give the others away."""
     places, cells = well_places(model), layout.cell_count(model)
     sites, of_wells = np.unique(places, axis=0, return_inverse=True)
@@ -156,11 +152,12 @@ def _folds_of_runs(
     model: xr.Dataset, module: ModuleType, training: int, options: dict[str, Any]
 ) -> _Fold:
     is_kriged = json.loads(model.attrs.get("start_rule", "null")) is not None
+    kriged = Problem.of(model) if is_kriged else None
 
     def without(held: Flags, task: str) -> tuple[Floats, Floats, Floats]:
         changed = {"observed": np.where(held, np.nan, model["observed"])}
-        if is_kriged:
-            problem = Problem.of(model).without(held)
+        if kriged:
+            problem = kriged.without(held)
             changed["open_loop"] = problem.open_loop
             changed["start_sigma"] = problem.aquifer.grid.spread(problem.start_sigma)
         rest = model.assign({name: model[name].copy(data=own) for name, own in changed.items()})
@@ -182,7 +179,7 @@ def hold_out(
     """Each well as estimated by a filter, and a tuning, that never saw it. Jobs share the folds."""
     found = np.full((4, model.sizes[layout.CYCLE], model.sizes["well"]), np.nan)
     module, training = _module(model, method), layout.training_cycles(model, train_until)
-    membership, wells = _fold_of_model(model, folds), (well_places(model), well_layers(model))
+    membership, wells = fold_of_wells(model, folds), (well_places(model), well_layers(model))
     with one_blas_thread():
         make = _folds_by_solver if hasattr(module, "prepare") else _folds_of_runs
         without = make(model, module, training, options)
