@@ -19,10 +19,6 @@ class Periods:
     starts: Times
     ends: Times
 
-    @classmethod
-    def of(cls, times: Times, length: np.timedelta64, stamped_at: StampedAt) -> "Periods":
-        return cls(times, times + length) if stamped_at == "start" else cls(times - length, times)
-
 
 def usual_step(times: Times) -> np.timedelta64 | None:
     """The commonest interval between distinct times."""

@@ -9,6 +9,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timezone
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -75,11 +76,11 @@ class Table:
         """Tell the user about these rows, if there are any."""
         note_lines(self.notes, self.path, self.lines[rows].tolist(), remark)
 
-    @property
+    @cached_property
     def has_unit_row(self) -> bool:
         return any(map(unit_count, self.below))
 
-    @property
+    @cached_property
     def unit_row(self) -> dict[str, str]:
         """Each column's cell in the row below the header that has the most units."""
         cells = max(self.below, key=unit_count, default=[])
