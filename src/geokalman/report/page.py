@@ -165,7 +165,9 @@ def _stored_settings(model: xr.Dataset, estimates: Iterable[Path]) -> dict[str, 
     settings = json.loads(model.attrs.get("settings", "{}"))  # only a written file has them
     for estimate in estimates:
         with xr.open_dataset(estimate, decode_cf=False) as file:
-            settings |= {key: own for key, own in json_attribute(file, "settings").items() if own}
+            settings |= {
+                key: own for key, own in json_attribute(file, "settings").items() if own != {}
+            }
     return dict(settings)
 
 
