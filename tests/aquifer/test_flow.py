@@ -53,6 +53,7 @@ def test_packages_and_periods_mean_what_they_mean_in_modflow(tmp_path, case):
     assert_allclose(model["head"].values.ravel(), pd.read_csv(HEADS)[case], rtol=0, atol=1e-3)
 
 
+@pytest.mark.usefixtures("no_modflow")
 def test_where_modflows_iteration_dries_a_draining_ridge_ours_keeps_a_film(tmp_path):
     found = model_of(tmp_path, modflow=str(CASES["mf6 rewetting"](tmp_path)))["head"].values
     expected = pd.read_csv(HEADS)["mf6 rewetting"].to_numpy().reshape(found.shape)
