@@ -14,6 +14,12 @@ SIGMAS = [f"sigma_{axis}" for axis in AXES]
 CORRELATIONS = {"east_north": (0, 1), "east_height": (0, 2), "north_height": (1, 2)}
 GRID = ("epoch", "point")
 
+# A one-axis series has the attribute ONE_AXIS, which is VALUE or the one of AXES that it measures.
+VALUE, ONE_AXIS = "value", "one_axis"
+
+# The loads are variables along LOAD_TIME, in m and degrees Celsius, with NaN in their gaps.
+LOAD_TIME, LEVEL, TEMPERATURE = "load_time", "reservoir_level", "temperature"
+
 KINDS = ("direction", "zenith", "slope_distance", "horizontal_distance")
 DIRECTION, ZENITH, SLOPE, HORIZONTAL = range(4)
 
@@ -26,23 +32,39 @@ DAYS_PER_YEAR = 365.25
 PER_YEAR = "m Julian_year-1"
 
 
-def by_axis(prefix: str, values: Floats, long_name: str, unit: str = "m") -> dict[str, Any]:
-    """Variables such as ``sigma_east`` from (epoch, point, axis). In 2D the height is NaN."""
-    flat = np.full(values.shape[:2], np.nan)
+def axes_of(dataset: xr.Dataset) -> tuple[str, ...]:
+    """Two or three of ``AXES``; the height of a levelling; or the value of a one-axis series."""
+    if dataset.attrs["dimensions"] > 1:
+        return AXES[: dataset.attrs["dimensions"]]
+    return (VALUE,) if ONE_AXIS in dataset.attrs else ("height",)
+
+
+def axis_attributes(dataset: xr.Dataset) -> dict[str, Any]:
+    """What a later stage's dataset needs for ``axes_of``."""
+    return {key: dataset.attrs[key] for key in ("dimensions", ONE_AXIS) if key in dataset.attrs}
+
+
+def by_axis(
+    prefix: str, values: Floats, long_name: str, unit: str = "m", like: xr.Dataset | None = None
+) -> dict[str, Any]:
+    """Variables such as ``sigma_east`` from (epoch, point, axis), with the axes of ``like``.
+
+    Those of ``AXES`` that the study lacks are NaN.
+    """
+    axes = AXES[: values.shape[2]] if like is None else axes_of(like)
+    found = dict.fromkeys(AXES, np.full(values.shape[:2], np.nan))
+    found |= dict(zip(axes, np.moveaxis(values, 2, 0), strict=True))
+    if like is not None and ONE_AXIS in like.attrs:
+        found[like.attrs[ONE_AXIS]] = found[VALUE]
     return {
-        prefix + axis: (
-            GRID,
-            values[..., index] if index < values.shape[2] else flat,
-            described(f"{long_name}, {axis}", unit),
-        )
-        for index, axis in enumerate(AXES)
+        prefix + axis: (GRID, own, described(f"{long_name}, {axis}", unit))
+        for axis, own in found.items()
     }
 
 
 def vectors(dataset: xr.Dataset, prefix: str = "") -> Floats:
     """The reverse of ``by_axis``."""
-    axes = AXES[: dataset.attrs["dimensions"]]
-    return np.stack([dataset[prefix + axis].values for axis in axes], axis=-1)
+    return np.stack([dataset[prefix + axis].values for axis in axes_of(dataset)], axis=-1)
 
 
 def blocks_variable(blocks: Floats, long_name: str, unit: str = "m2") -> Any:
@@ -68,7 +90,7 @@ def first_seen(values: Floats) -> Floats:
 def monitored(model: xr.Dataset) -> Integers:
     """The points that are followed from epoch to epoch: all but stations and fixed points."""
     is_fixed = (model["held"] == FIXED).any("epoch").values
-    seen = model["east"].notnull().any("epoch").values
+    seen = model[axes_of(model)[0]].notnull().any("epoch").values
     return np.flatnonzero(seen & ~is_fixed & (model["role"].values != STATION))
 
 
