@@ -19,36 +19,26 @@ from geokalman.deformation.inputs.equipment import WATCHED, equipment_changes
 from geokalman.deformation.inputs.fieldbooks import read_fieldbook
 from geokalman.deformation.inputs.gsi import holds_only_coordinates
 from geokalman.deformation.inputs.naming import (
-    all_points,
     note_lookalike_points,
-    without_reused_names,
 )
+from geokalman.deformation.inputs.networks import network_inputs, skeleton
 from geokalman.deformation.inputs.points import no_points, read_points
-from geokalman.deformation.inputs.reduction import reduce_readings
 from geokalman.deformation.inputs.series import read_series, without_zeros
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import caution_unread_heights
-from geokalman.deformation.inputs.unit_check import check_angle_units
 from geokalman.deformation.network.layout import (
     AXES,
     CORRELATIONS,
     OBJECT,
-    REFERENCE,
     SIGMAS,
-    SLOPE,
-    ZENITH,
     blocks_variable,
     by_axis,
 )
 from geokalman.errors import InputError, SettingError, counted, listing, suggestion
 from geokalman.io.account import Caution, Notes
 from geokalman.io.headings import positions
-from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.io.sources import locate, locate_all, provenance
-from geokalman.limits import require_within
-
-_MOST_POSITIONS = 20_000_000
 
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
@@ -74,7 +64,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     changes = equipment_changes(rows, dates.index, notes)
     rows = rows.drop(columns=["time", *WATCHED], errors="ignore")
     points = points.drop(index=settings.ignore_points, errors="ignore")
-    dataset = (_network if is_network else _series)(rows, points, dates, settings, notes)
+    dataset = (network_inputs if is_network else _series)(rows, points, dates, settings, notes)
     if len(changes):
         changes["point"] = dataset.indexes["point"].get_indexer(pd.Index(changes["point"]))
         dataset = with_table(dataset, "equipment_change", changes)
@@ -147,87 +137,6 @@ def _without_ignored(rows: pd.DataFrame, ignored: Sequence[str], notes: list[str
     return rows[~unwanted].reset_index(drop=True)
 
 
-def _skeleton(points: pd.DataFrame, dates: pd.Series, dimensions: int) -> xr.Dataset:
-    cure = "Give the rows of one round the same `epoch`, or split the study."
-    require_within(
-        "epochs",
-        "positions (points x epochs)",
-        len(points) * len(dates),
-        _MOST_POSITIONS,
-        3000,
-        cure,
-    )
-    coordinates = {
-        "epoch": ("epoch", dates.index.to_numpy(str), {"long_name": "epoch"}),
-        "time": ("epoch", dates.to_numpy("datetime64[ns]"), {"standard_name": "time"}),
-        "point": ("point", points.index.to_numpy(str), {"long_name": "point"}),
-        "role": ("point", points["role"].to_numpy(str), {"long_name": "role of the point"}),
-    }
-    return xr.Dataset(coords=coordinates, attrs={"dimensions": dimensions})
-
-
-def _network(
-    readings: pd.DataFrame,
-    listed: pd.DataFrame,
-    dates: pd.Series,
-    settings: InputSettings,
-    notes: list[str],
-) -> xr.Dataset:
-    points = all_points(readings, listed, notes)
-    dimensions = _dimensions(readings, points, settings.dimensions, notes)
-    known = points[list(AXES[:dimensions])].to_numpy(float)
-    observations = without_reused_names(
-        reduce_readings(readings, settings, dimensions), listed, notes
-    ).copy()
-    for table in (readings, observations):
-        for end in ("station", "target"):
-            table[end] = points.index.get_indexer(pd.Index(table[end]))
-    check_angle_units(readings, observations, known, settings)
-    dataset = _skeleton(points, dates, dimensions).assign(
-        listed=(("point", "axis"), known, described("coordinates as listed", "m"))
-    )
-    if settings.curvature:
-        dataset.attrs["refraction"] = settings.refraction
-    observations = observations.drop(columns="unit").sort_values("epoch", kind="stable")
-    return with_table(
-        dataset,
-        "observation",
-        observations,
-        dict.fromkeys(["instrument_height", "target_height"], "m"),
-    )
-
-
-def _dimensions(
-    readings: pd.DataFrame, points: pd.DataFrame, stated: int | None, notes: list[str]
-) -> int:
-    placed = points.dropna(subset="east")
-    flat = placed.index[(placed["role"] == REFERENCE) & placed["height"].isna()]
-    has_zeniths = bool((readings["kind"] == ZENITH).any())
-    some_have_heights = (
-        has_zeniths and placed.loc[placed["role"] == REFERENCE, "height"].notna().any()
-    )
-    if len(flat) and (stated == 3 or (stated is None and some_have_heights)):
-        cure = "Give their heights, or set it to 2, which watches no settlement."
-        raise SettingError(
-            "dimensions", f"the reference points {listing(flat)} have no height", cure
-        )
-    if stated:
-        return stated
-    if has_zeniths and (len(flat) or (len(placed) and placed["height"].isna().all())):
-        notes.append(
-            Caution(
-                "Points are listed without heights, so the network is adjusted in 2D and heights "
-                "are not watched; list their heights, or set `dimensions: 2`."
-            )
-        )
-        return 2
-    return (
-        3
-        if has_zeniths or (placed["height"].notna().any() and (readings["kind"] == SLOPE).any())
-        else 2
-    )
-
-
 def _series(
     rows: pd.DataFrame,
     listed: pd.DataFrame,
@@ -274,7 +183,7 @@ def _series(
     if unseen := listed.index.difference(pd.Index(rows["point"].unique()), sort=False).tolist():
         notes.append(f"Points that are listed but never observed: {listing(unseen)}.")
     points = listed.reindex(rows["point"].unique()).fillna({"role": OBJECT})
-    dataset = _skeleton(points, dates, d).assign_attrs(sigmas_stated=int(not unstated.all()))
+    dataset = skeleton(points, dates, d).assign_attrs(sigmas_stated=int(not unstated.all()))
     values, blocks = (
         np.full((len(dates), len(points), d), np.nan),
         np.zeros((len(dates), len(points), d, d)),

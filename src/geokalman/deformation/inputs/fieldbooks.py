@@ -21,7 +21,7 @@ from geokalman.deformation.inputs.survey_table import (
     unread_columns,
 )
 from geokalman.deformation.network.geometry import EARTH_RADIUS, GON
-from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
+from geokalman.deformation.network.layout import AXES, SIGHTING_KINDS, ZENITH
 from geokalman.errors import InputError, counted
 from geokalman.io.account import caution, note
 from geokalman.io.columns import field_of, keywords, measured, names, rows_by_unit, unit_of
@@ -31,9 +31,9 @@ from geokalman.io.tables import Table
 from geokalman.io.units import unit
 
 _HEIGHTS = ("instrument_height", "target_height")
-_VALUES = (*KINDS, "height_difference")
+_VALUES = (*SIGHTING_KINDS, "height_difference")
 _OPTIONAL = ("station", "epoch", "date", "clock", "setup", "face", "kind", "value", "sigma")
-_KIND_WORDS = {word: kind for kind in KINDS for word in HEADINGS[kind]}
+_KIND_WORDS = {word: kind for kind in SIGHTING_KINDS for word in HEADINGS[kind]}
 _FACES = {"1": "1", "i": "1", "l": "1", "left": "1", "": "1"}
 _FACES |= {"2": "2", "ii": "2", "r": "2", "right": "2"}
 
@@ -58,7 +58,7 @@ def read_fieldbook(
     epoch: str,
     notes: list[str],
 ) -> pd.DataFrame:
-    """A row per reading: epoch, time, station, setup, target, kind (its place in KINDS), value,
+    """A row per reading: epoch, time, station, setup, target, kind (its place in SIGHTING_KINDS), value,
     sigma (NaN if not stated), second_face, the two heights, prism_constant, file and line.
 
     ``epoch`` is that of a file with neither epochs nor dates.
@@ -206,7 +206,7 @@ def _heights(table: Table, name: str) -> Floats:
 
 
 def _sightings(table: Table, usual: str) -> dict[str, Floats]:
-    if not any(kind in table for kind in KINDS):
+    if not any(kind in table for kind in SIGHTING_KINDS):
         if positions((*HEADINGS["height_difference"], "dh"), list(table.labels.values())):
             problem = "height differences alone are levelling, which is not adjusted"
             raise InputError(table.path, None, problem, "Give a total station's sightings.")
@@ -243,11 +243,11 @@ def _read(table: Table, column: str, quantity: Quantity, given: Statement) -> Fl
 
 
 def _from_kinds_and_values(table: Table, rows: pd.DataFrame, usual: str) -> pd.DataFrame:
-    kinds = pd.Index(KINDS).get_indexer(pd.Index(keywords(table, "kind", _KIND_WORDS)))
+    kinds = pd.Index(SIGHTING_KINDS).get_indexer(pd.Index(keywords(table, "kind", _KIND_WORDS)))
     values, sigmas = np.full((2, len(table)), np.nan)
     told: dict[str, list[Statement]] = {"value": [], "sigma": []}
     for code in np.unique(kinds):
-        quantity, own = QUANTITIES[KINDS[code]], np.flatnonzero(kinds == code)
+        quantity, own = QUANTITIES[SIGHTING_KINDS[code]], np.flatnonzero(kinds == code)
         of_kind = table.select(kinds == code)
         for alike, given in _by_unit(of_kind, "value", quantity, usual):
             part = of_kind.select(alike)
@@ -311,7 +311,7 @@ def _one_row_per_reading(
     rows = rows.assign(second_face=rows["second_face"] | (values["zenith"] > 200))
     parts = [
         rows.assign(kind=code, value=values[kind], sigma=np.nan)[~np.isnan(values[kind])]
-        for code, kind in enumerate(KINDS)
+        for code, kind in enumerate(SIGHTING_KINDS)
     ]
     return pd.concat(parts).sort_values("line", kind="stable", ignore_index=True)
 
@@ -324,7 +324,7 @@ def _with_zenith_angles(
     notes: list[str],
 ) -> dict[str, Floats]:
     """Turn a height difference back into the zenith angle and slope distance that gave it."""
-    slope, level = (np.where(values[name] > 0, values[name], np.nan) for name in KINDS[2:])
+    slope, level = (np.where(values[name] > 0, values[name], np.nan) for name in SIGHTING_KINDS[2:])
     up = (
         values["height_difference"] + (rows["target_height"] - rows["instrument_height"]).to_numpy()
     )

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from geokalman.arrays import Floats, Integers
+from geokalman.arrays import Flags, Floats, Integers
 from geokalman.io.netcdf import described
 
 AXES = ("east", "north", "height")
@@ -20,8 +21,20 @@ VALUE, ONE_AXIS = "value", "one_axis"
 # The loads are variables along LOAD_TIME, in m and degrees Celsius, with NaN in their gaps.
 LOAD_TIME, LEVEL, TEMPERATURE = "load_time", "reservoir_level", "temperature"
 
-KINDS = ("direction", "zenith", "slope_distance", "horizontal_distance")
-DIRECTION, ZENITH, SLOPE, HORIZONTAL = range(4)
+# A kind's code is its place in KINDS. A total station reads the first four.
+SIGHTING_KINDS = ("direction", "zenith", "slope_distance", "horizontal_distance")
+KINDS = (
+    *SIGHTING_KINDS,
+    "height_difference",
+    "angle",
+    "azimuth",
+    *(f"vector_{axis}" for axis in AXES),
+    *(f"control_{axis}" for axis in AXES),
+)
+DIRECTION, ZENITH, SLOPE, HORIZONTAL, HEIGHT_DIFFERENCE, ANGLE, AZIMUTH = range(7)
+VECTOR = (7, 8, 9)  # the target's coordinates less the station's
+CONTROL = (10, 11, 12)  # a point's own coordinates with a sigma; it is station and target
+_ANGULAR = (DIRECTION, ZENITH, ANGLE, AZIMUTH)
 
 REFERENCE, DATUM, OBJECT, STATION = "reference", "datum", "object", "station"
 
@@ -30,6 +43,11 @@ LOOSE, FIXED, IN_FREE_DATUM = range(3)
 
 DAYS_PER_YEAR = 365.25
 PER_YEAR = "m Julian_year-1"
+
+
+def is_angular(kinds: ArrayLike) -> Flags:
+    """Which of these codes are in gon. All others are in metres."""
+    return np.array([code in _ANGULAR for code in range(len(KINDS))])[np.asarray(kinds, np.int64)]
 
 
 def axes_of(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -97,8 +115,7 @@ def monitored(model: xr.Dataset) -> Integers:
 def with_names(table: pd.DataFrame, model: xr.Dataset) -> pd.DataFrame:
     """For users: names in place of the numbers of epochs and points, and the data's origin."""
     names = np.append(model["point"].values.astype(object), "")  # -1 is no point
-    named = table.assign(
-        **{end: names[table[end]] for end in ("point", "station", "target") if end in table}
-    )
+    ends = table.columns.intersection(["point", "station", "target", "backsight"])
+    named = table.assign(**{end: names[table[end]] for end in ends})
     named["epoch"] = model["epoch"].values.astype(object)[table["epoch"]]
     return named.assign(date=model["time"].values[table["epoch"]], data=model.attrs["data_origin"])
