@@ -58,7 +58,7 @@ def read_fieldbook(
     epoch: str,
     notes: list[str],
 ) -> pd.DataFrame:
-    """A row per reading: epoch, time, station, setup, target, kind (its place in SIGHTING_KINDS), value,
+    """A row per reading: epoch, time, station, setup, target, kind (its place in KINDS), value,
     sigma (NaN if not stated), second_face, the two heights, prism_constant, file and line.
 
     ``epoch`` is that of a file with neither epochs nor dates.
