@@ -123,11 +123,11 @@ def modflow(write, name):
     )
 
 
-def example_file(kind, name):
+def example_file(kind, name, study=None):
     def prepare(shared, folder):
         shutil.copytree(ROOT / "resources" / kind, folder, dirs_exist_ok=True)
         text = (
-            (ROOT / f"config/studies/{kind}.yaml")
+            (ROOT / f"config/studies/{study or kind}.yaml")
             .read_text()
             .replace(f"../../resources/{kind}/", "")
         )
@@ -144,7 +144,7 @@ PARSERS = {
     "GSI-16": survey("gsi/leica_gsi16_gurob.gsi", "observations"),
     "tenv": survey("gnss/J550.IGS08.tenv", "coordinates"),
     "tenv3": survey("gnss/34A2.tenv3", "coordinates"),
-    "survey table": example_file("deformation", "tishreen_epoch1.csv"),
+    "survey table": example_file("deformation", "tishreen_epoch1.csv", "tishreen"),
     "GeoJSON": example_file("aquifer", "simulated_boundaries.geojson"),
     "piezometers": example_file("aquifer", "simulated_piezometers.csv"),
     "MODFLOW 6 names": modflow(modflow6, "m.nam"),

@@ -1,35 +1,45 @@
 # A deformation study. Paths are relative to this file; `geokalman check` shows what is understood.
 kind: deformation
-title: The 16 Tishreen dam, 2011
-credit: >-
-  Skhiiah (2024), Evaluation of Reliability in Geodetic Monitoring Networks Treated with Kalman
-  Filter, Tishreen University Journal, CC BY-NC-SA 4.0. Epoch 1 is its Table 1. For epochs 2 and 3
-  it prints both coordinates only of P1, from each station (Table 2). They are turned back into
-  directions and distances here; it calls an error in epoch 2 deliberate. It gives the year and the
-  gaps of 19 and 5 weeks, so the dates are assumed, as are the sigmas. C and D are recovered from Table 1.
+title: A simulated arch dam and its reservoir, 2018-2024
+
+# The sample inputs are SIMULATED, by geokalman.deformation.inputs.simulate.simulate_reservoir with seed 0.
+# The dam yields to its reservoir and to the weather, and creeps upstream by under 1 mm a year. Planted:
+#   2022-04-02 (epoch 72)  the distance from S1 to P03 is 12 mm too long
+#   2022-08-04 (epoch 78)  P06 starts to drift downstream by 5 mm a year
+#   2023-08-12 (epoch 96)  P02 steps by 7 mm
+# Remove these two keys when you put in your own data.
+simulated: true
+truth: ../../resources/deformation/simulated_arch_truth.csv  # read only for the scores
 
 # point, east, north, height, role. Reference points are held fixed, and tested. Other points need
 # no coordinates. Without heights the network is 2D.
-points: ../../resources/deformation/tishreen_points.csv
-dimensions: 2             # the paper gives no heights; leave this out to watch them too
+points: ../../resources/deformation/simulated_arch_points.csv
 
-# Tables with station, point, hz, v and slope on a row, or with kind, value and sigma; or Leica GSI
-# files, one per epoch, as in `surveys/*.gsi`. For ready series, write `coordinates:` instead.
-observations:
-  - ../../resources/deformation/tishreen_epoch1.csv
-  - ../../resources/deformation/tishreen_epochs2and3.csv
-angle_unit: gon           # or degrees, or dms
+# Tables with station, point, hz, v and slope on a row, or with kind, value and sigma; Leica GSI files
+# of a total station or a digital level, as in `surveys/*.gsi`; or GNU Gama's XML. For ready series of
+# prisms, GNSS stations, pendulums or crack meters, write `coordinates:` instead.
+observations: ../../resources/deformation/simulated_arch_observations.csv
+angle_unit: gon           # or degrees, or dms; a heading such as hz_gon says it too
 
 # epoch, date. Not needed if the observations have a date column, or the files' names hold dates.
-epochs: ../../resources/deformation/tishreen_dates.csv
+epochs: ../../resources/deformation/simulated_arch_epochs.csv
+
+# What the structure answers to, by date. With it the reversible response is told from the irreversible
+# trend. Either column may be left out. Start some months before the first survey, as concrete warms slowly.
+loads:
+  path: ../../resources/deformation/simulated_arch_loads.csv
+  level: level_m
+  temperature: air_degC
 
 instrument:               # the sigmas of observations that state none
   direction_mgon: 0.3
-  distance_mm: 1.5
-  distance_ppm: 2
+  distance_mm: 1
+  distance_ppm: 1.5
 
-# limits: {displacement_mm: 10, velocity_mm_per_year: 20}
+# Alarmed when first passed. The displacement includes the reversible swing; the velocity is the trend's.
+limits: {displacement_mm: 30, velocity_mm_per_year: 3}
+
 # curvature: true         # with refraction: 0.13
-# train_until: 2011-12-31 # tuning sees nothing later; by default the first half of the epochs
+# train_until: 2021-06-30 # tuning sees nothing later; by default it follows the record as it grows
 
 methods: [published, kalman]

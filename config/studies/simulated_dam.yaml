@@ -1,3 +1,4 @@
+# A short record without loads: twelve surveys, in which the noise can hardly be tuned.
 # Made by geokalman.deformation.inputs.simulate with seed 0. Planted: S1's distance to P03 is 15 mm long in
 # epoch 8, and P05 steps by 8 mm in epoch 9. P02 is missed in epoch 4; P14 is added in epoch 3.
 kind: deformation
