@@ -219,3 +219,28 @@ def smooth(
     dense.transpose_multiply(gain_rows, first, second, 1.0, 0.0)
     dense.multiply(second, gain_rows, covariance, 1.0, 1.0)
     dense.symmetrize(covariance)
+
+
+@inline_kernel
+def pull_back(
+    pull: Floats, information: Floats, H: Floats, gain_rows: Floats, work: Workspace
+) -> None:
+    """Carry the modified Bryson-Frazier smoother back through one update.
+
+    What the later steps say is ``pull`` and ``information``: a state x, P is smoothed to
+    x + P pull and P - P information P. Nothing of the state's size is inverted, so P may be
+    singular. On entry ``work.whitened`` is that update's S^-1 d and ``work.noise`` its S^-1.
+    Back through a prediction, use ``predict`` with F' and no noise.
+    """
+    m, n = H.shape
+    for i in range(m):
+        for j in range(n):
+            work.whitened[i] -= gain_rows[i, j] * pull[j]
+    for i in range(m):
+        for j in range(n):
+            pull[j] += H[i, j] * work.whitened[i]
+    # Joseph's form again, with the gain and the design in each other's place.
+    dense.copy_matrix(H, work.gain_rows)
+    dense.copy_matrix(gain_rows, work.design)
+    dense.multiply(work.design, information, work.wide, 1.0, 0.0)
+    _joseph(information, work)
