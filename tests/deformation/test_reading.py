@@ -189,7 +189,7 @@ DEGREES = SERIES.assign(east=8.5 + SERIES["east"] / 1e5, north=47.1 + SERIES["no
         (DEGREES, "look like degrees"),
         (DEGREES.rename(columns={"east": "Lon", "north": "Lat"}), "longitudes and latitudes"),
         (SERIES.assign(east=4.2e6, north=6.3e5, z=4.74e6), "geocentric"),
-        (SERIES[["point", "date"]].assign(height=1.0), "One axis alone"),
+        (SERIES.rename(columns={"north": "nroth"}), "no column is named 'east' or 'value'"),
         (SERIES.assign(epoch=["spring"] * 12), "epoch 'spring' spans 151 days"),
         (
             SERIES.assign(cycle=[1, 1, 2, 2] * 3, date=pd.date_range("2025-01-01", periods=12)),
@@ -222,7 +222,7 @@ def test_a_geomos_export_also_gives_its_sightings(tmp_path):
     ("text", "name"),
     [
         ('<?xml version="1.0"?>\n<gama-local>', "GNU Gama's XML"),
-        ("PBO Station Position Time Series.", "a PBO position series"),
+        ("%=SNX 2.02", "SINEX"),
         ("00NMSDR33 V04-04.02", "Sokkia's SDR"),
         ("For M5|Adr 00001|TI  START", "Zeiss's or Trimble's M5"),
     ],

@@ -34,6 +34,7 @@ def describe(study: DeformationStudy) -> tuple[list[str], list[str]]:
             for role in dict.fromkeys(roles)
         ),
         *(_describe_network(model) if "observation" in model.dims else _describe_series(model)),
+        *_describe_loads(model),
         f"tuning: on the first {counted(training_epochs(model, study.training_end), 'epoch')}",
         f"methods: {listing(study.methods) or 'none'}",
     ]
@@ -72,5 +73,18 @@ def _describe_series(model: xr.Dataset) -> list[str]:
         f"{axis}: {counted(int(model[axis].count()), 'value')}, {float(model[axis].min()):.4f} to "
         f"{float(model[axis].max()):.4f} m, median sigma "
         f"{float(model[f'sigma_{axis}'].median()):.2g}"
-        for axis in layout.AXES[: model.attrs["dimensions"]]
+        for axis in layout.axes_of(model)
     ]
+
+
+def _describe_loads(model: xr.Dataset) -> list[str]:
+    lines = []
+    for name, unit in {layout.LEVEL: "m", layout.TEMPERATURE: "°C"}.items():
+        if name in model:
+            known = model[name].to_series().dropna()
+            lines.append(
+                f"{name.replace('_', ' ')}: {counted(len(known), 'value')} from "
+                f"{known.index[0]:%Y-%m-%d} to {known.index[-1]:%Y-%m-%d}, "
+                f"{known.min():.2f} to {known.max():.2f} {unit}"
+            )
+    return lines

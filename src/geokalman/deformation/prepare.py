@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,23 +17,14 @@ from geokalman.deformation.inputs.epochs import (
 from geokalman.deformation.inputs.equipment import WATCHED, equipment_changes
 from geokalman.deformation.inputs.fieldbooks import read_fieldbook
 from geokalman.deformation.inputs.gsi import holds_only_coordinates
-from geokalman.deformation.inputs.naming import (
-    note_lookalike_points,
-)
-from geokalman.deformation.inputs.networks import network_inputs, skeleton
+from geokalman.deformation.inputs.loads import read_loads, with_loads
+from geokalman.deformation.inputs.networks import network_inputs
 from geokalman.deformation.inputs.points import no_points, read_points
-from geokalman.deformation.inputs.series import read_series, without_zeros
+from geokalman.deformation.inputs.series import read_series
+from geokalman.deformation.inputs.series_grid import series_inputs
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import caution_unread_heights
-from geokalman.deformation.network.layout import (
-    AXES,
-    CORRELATIONS,
-    OBJECT,
-    SIGMAS,
-    blocks_variable,
-    by_axis,
-)
-from geokalman.errors import InputError, SettingError, counted, listing, suggestion
+from geokalman.errors import InputError, SettingError, listing, suggestion
 from geokalman.io.account import Caution, Notes
 from geokalman.io.headings import positions
 from geokalman.io.netcdf_tables import with_table
@@ -53,6 +43,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         files.append(locate(source))
         form = source.format_within(settings)
         listed_epochs = read_epoch_list(files[-1], form, settings.columns, notes)
+    loads = read_loads(settings, files, notes)  # first, so that their columns are no sensors
     rows = _read_surveys(settings, points, files, notes)
     is_network = "target" in rows
     rows = _without_ignored(rows, settings.ignore_points, notes)
@@ -64,12 +55,15 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     changes = equipment_changes(rows, dates.index, notes)
     rows = rows.drop(columns=["time", *WATCHED], errors="ignore")
     points = points.drop(index=settings.ignore_points, errors="ignore")
-    dataset = (network_inputs if is_network else _series)(rows, points, dates, settings, notes)
+    dataset = (network_inputs if is_network else series_inputs)(
+        rows, points, dates, settings, notes
+    )
     if len(changes):
         changes["point"] = dataset.indexes["point"].get_indexer(pd.Index(changes["point"]))
         dataset = with_table(dataset, "equipment_change", changes)
     if dataset.attrs["dimensions"] == 2 and not settings.dimensions:
         caution_unread_heights(notes)
+    dataset = with_loads(dataset, loads, notes)
     _check_keys(settings, is_network, notes)
     return dataset.assign_attrs(
         title="Observations of a monitoring network", **provenance(files, notes, settings.simulated)
@@ -94,7 +88,10 @@ def _read_surveys(
     for book, path in books:
         readings = read_fieldbook(path, book, settings, points, epochs[path], notes)
         parts.append(readings.assign(unit=book.angle_unit or settings.angle_unit or "gon"))
-    return pd.concat(parts, ignore_index=True)
+    if (rows := pd.concat(parts, ignore_index=True)).empty:
+        cure = "Check the file, and the names under `sensors`."
+        raise InputError(paths[0], None, "it holds no readings", cure)
+    return rows
 
 
 def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None:
@@ -106,6 +103,7 @@ def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None
             text = f"No table has the column '{heading}', which `columns` names for {name}."
             notes.append(Caution(f"{text} {suggestion(heading, headings)}".strip()))
     keys = {"refraction": settings.curvature and is_network, "curvature": is_network}
+    keys["sensors"] = not is_network
     has_angles = is_network and any(
         own.meaning in ("direction", "zenith angle", "observation") and each.format == "table"
         for each in accounts
@@ -129,68 +127,9 @@ def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None
 def _without_ignored(rows: pd.DataFrame, ignored: Sequence[str], notes: list[str]) -> pd.DataFrame:
     if not ignored:
         return rows
-    names = rows.filter(["point", "station", "target"])
+    names = rows.filter(["point", "station", "target", "backsight"])
     if absent := [name for name in ignored if not (names == name).any(axis=None)]:
         notes.append(f"Points to ignore that the data do not have: {listing(absent)}.")
     if (unwanted := names.isin(ignored).any(axis=1)).all():
         raise SettingError("ignore_points", "it leaves no data", "Ignore fewer points.")
     return rows[~unwanted].reset_index(drop=True)
-
-
-def _series(
-    rows: pd.DataFrame,
-    listed: pd.DataFrame,
-    dates: pd.Series,
-    settings: InputSettings,
-    notes: list[str],
-) -> xr.Dataset:
-    rows = without_zeros(rows, notes)
-    d = settings.dimensions or (3 if rows["height"].notna().any() else 2)
-    axes, sigma_names = list(AXES[:d]), SIGMAS[:d]
-    if lacking := int(rows[axes].isna().any(axis=1).sum()):
-        if lacking == len(rows):
-            raise SettingError("dimensions", "the coordinates have no heights", "Set it to 2.")
-        text = f"{counted(lacking, 'row')} without a height, skipped; `dimensions: 2` keeps them."
-        heights = rows.groupby("point", sort=False)["height"].count()
-        if lost := listing(heights.index[heights == 0]):
-            text = Caution(f"{text} Not watched at all, therefore: {lost}.")
-        notes.append(text)
-    rows = rows.dropna(subset=axes).drop_duplicates(["epoch", "point", *axes])
-    if (twice := rows.duplicated(["epoch", "point"])).any():
-        row = rows[twice].iloc[0]
-        problem = (
-            f"'{row['point']}' has other coordinates earlier in epoch '{dates.index[row['epoch']]}'"
-        )
-        cure = "Keep one, give each its time, or name the columns point and date under `columns`."
-        raise InputError(row["file"], f"line {row['line']}", problem, cure)
-    unstated = rows[sigma_names].isna().to_numpy()
-    if unstated.any():
-        notes.append(
-            f"{counted(unstated.any(axis=1).sum(), 'row')} without sigmas got "
-            f"{settings.instrument.coordinate_mm:g} mm; the filter rescales that by the "
-            "scatter of the training epochs."
-        )
-    sigmas = np.where(unstated, settings.instrument.coordinate_mm / 1000, rows[sigma_names])
-    correlations = np.tile(np.eye(3), (len(rows), 1, 1))
-    for name, (i, j) in CORRELATIONS.items():
-        correlations[:, i, j] = correlations[:, j, i] = rows[name]
-    if (bad := np.linalg.eigvalsh(correlations)[:, 0] <= 0).any():
-        row = rows[bad].iloc[0]
-        raise InputError(
-            row["file"], f"line {row['line']}", "its correlations are impossible", "Correct them."
-        )
-    note_lookalike_points(rows, listed, notes)
-    if unseen := listed.index.difference(pd.Index(rows["point"].unique()), sort=False).tolist():
-        notes.append(f"Points that are listed but never observed: {listing(unseen)}.")
-    points = listed.reindex(rows["point"].unique()).fillna({"role": OBJECT})
-    dataset = skeleton(points, dates, d).assign_attrs(sigmas_stated=int(not unstated.all()))
-    values, blocks = (
-        np.full((len(dates), len(points), d), np.nan),
-        np.zeros((len(dates), len(points), d, d)),
-    )
-    cells = rows["epoch"].to_numpy(), points.index.get_indexer(pd.Index(rows["point"]))
-    values[cells] = rows[axes]
-    blocks[cells] = correlations[:, :d, :d] * sigmas[:, :, None] * sigmas[:, None, :]
-    return dataset.assign(
-        by_axis("", values, "coordinate") | {"covariance": blocks_variable(blocks, "covariance")}
-    )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.deformation.inputs.headings import HEADINGS, QUANTITIES
+from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import has_columns, lacks_column, read_survey_table
 from geokalman.deformation.network.layout import AXES
 from geokalman.errors import InputError
@@ -16,7 +17,7 @@ from geokalman.io.settings import TableFormat
 from geokalman.io.tables import Table, Texts
 
 _PROJECT = "Project them to a grid or a local frame, with east, north and height in metres."
-_ONE_AXIS = [*HEADINGS["height"], "value", "settlement", "displacement", "reading"]
+_GEOGRAPHIC = (["longitude", "lon", "long"], ["latitude", "lat"])
 _EARTH_RADII = (6.35e6, 6.39e6)
 # As metres no survey resolves this; as degrees it is half a metre.
 _FINEST_CHANGE = 5e-6
@@ -39,19 +40,24 @@ def read_coordinate_table(
         plan = [[renamed.get(axis, axis), *HEADINGS[axis]] for axis in AXES[:2]]
         if not lacks_column(error) or renamed.keys() & AXES[:2] or has_columns(path, form, *plan):
             raise
-        if has_columns(path, form, ["longitude", "lon", "long"], ["latitude", "lat"]):
+        if has_columns(path, form, *_GEOGRAPHIC):
             problem = "it holds longitudes and latitudes, which are not read"
             raise InputError(path, None, problem, _PROJECT) from None
-        if has_columns(path, form, _ONE_AXIS):
-            cure = (
-                "One axis alone, as from levelling, a pendulum or a crack meter, is not read: "
-                "east and north are needed. If they have other headings, name them under `columns`."
-            )
-            raise InputError(path, error.place, error.problem, cure) from None
         cure = f"{error.cure} Other headings are named as in `columns: {{east: Rechtswert}}`."
         raise InputError(path, error.place, error.problem, cure) from None
     _refuse_geocentric(table)
     return table
+
+
+def is_one_axis(path: Path, form: TableFormat, settings: InputSettings) -> bool:
+    """Whether a series is of single values: by the study's keys, or for want of two in plan."""
+    renamed = settings.columns
+    if settings.dimensions == 1 or settings.sensors or "value" in renamed:
+        return True
+    if settings.dimensions or renamed.keys() >= {"east", "north"}:
+        return False
+    plan = [[renamed.get(axis, axis), *HEADINGS[axis]] for axis in AXES[:2]]
+    return not (has_columns(path, form, *plan) or has_columns(path, form, *_GEOGRAPHIC))
 
 
 def _refuse_geocentric(table: Table) -> None:

@@ -63,8 +63,9 @@ def read_fieldbook(
 
     ``epoch`` is that of a file with neither epochs nor dates.
     """
-    if (format := format_of(path)) == "ngl":
-        raise InputError(path, None, "this is a series of NGL", "Name it under `coordinates`.")
+    if (format := format_of(path)) in ("ngl", "pbo"):
+        problem = f"this is a series of {format.upper()}"
+        raise InputError(path, None, problem, "Name it under `coordinates`.")
     if format == "gsi":
         readings = _from_gsi(path, source, settings, listed, epoch, notes)
     else:

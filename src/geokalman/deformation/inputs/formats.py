@@ -12,10 +12,11 @@ from geokalman.io.settings import TableSource
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _GSI_START = rb"(?:!.*\s+)*\*?(?:11|16|41)[\d.]{4}\+\S{8}"
+_PBO_START = rb"\"?(?:PBO|NOTA|GAGE) Station Position Time Series"
 _NGL_ROW = rb"(?m)^ *\w+\s+\d\d[A-Z]{3}\d\d\s+\d{4}\.\d+\s+\d{5}\s"
 
 _AS_SIGHTINGS = "Export GSI, or a table with station, point, hz, v and slope."
-_AS_SERIES = "Use NGL's .tenv3, or a table with point, date, east, north and height."
+_AS_SERIES = "Use NGL's .tenv3, PBO's .pos, or a table with point, date, east, north and height."
 _NOT_READ = {
     rb"<gama-local|<gama-xml": ("GNU Gama's XML", "Write its points and observations as tables."),
     rb"<LandXML|<HexagonLandXML": ("LandXML", _AS_SIGHTINGS),
@@ -32,7 +33,6 @@ _NOT_READ = {
     rb"^GTS-7\d\d|^UNITS +[MF], ?[DG]\s": ("Topcon's GTS-7", _AS_SIGHTINGS),
     rb"\A.?_'.*_\(.*_\)": ("Topcon's GTS-210", _AS_SIGHTINGS),
     rb"(?:^\d\d?=.*\s+){4}": ("a Geodimeter job or area file", _AS_SIGHTINGS),
-    rb"\APBO Station Position": ("a PBO position series (.pos)", _AS_SERIES),
     rb"^% +(?:program +: RTK|(?:GPST|UTC) +(?:latitude|x-ecef|e-base))": (
         "an RTKLIB solution (.pos)",
         _AS_SERIES,
@@ -52,7 +52,7 @@ _NOT_READ = {
 }
 
 
-def format_of(path: Path, is_described: bool = False) -> Literal["gsi", "ngl", "table"]:
+def format_of(path: Path, is_described: bool = False) -> Literal["gsi", "ngl", "pbo", "table"]:
     """A foreign format passes as a table if it ``is_described`` by the study's own headings."""
     members = unpacked(path)
     suffixes = {_plain(Path(name or path.name)).suffix.lower() for name in members}
@@ -65,6 +65,8 @@ def format_of(path: Path, is_described: bool = False) -> Literal["gsi", "ngl", "
     for pattern, (name, cure) in _NOT_READ.items():
         if not is_described and re.search(pattern, start, re.M):
             raise InputError(path, None, f"this is {name}, which is not read", cure)
+    if not is_described and re.match(_PBO_START, start):
+        return "pbo"
     if ".gsi" in suffixes or re.match(_GSI_START, start):
         return "gsi"
     return "ngl" if suffixes & {".tenv", ".tenv3"} or re.search(_NGL_ROW, start) else "table"

@@ -4,9 +4,15 @@ from geokalman.io.quantities import Quantity
 
 _SPELLINGS = {
     "epoch": "epoch campaign cycle survey",
-    "date": "date datetime timestamp time date/time",
+    "date": (
+        "date datetime timestamp time date/time reading_date survey_date measurement_date fecha"
+    ),
     "clock": "time",
     "point": "point target prism point_id point_name id name site code target_pt_id point_no pt",
+    "sensor": (
+        "sensor point instrument sensor_id sensor_name instrument_id point_id point_name benchmark "
+        "bm gauge pendulum mark marker target prism name site station id code point_no pt"
+    ),
     "target": "target to point prism point_name point_id id name code target_pt_id point_no pt",
     "station": "station from station_id standpoint station_name",
     "setup": "setup set",
@@ -14,6 +20,10 @@ _SPELLINGS = {
     "role": "role",
     "kind": "kind type",
     "value": "value",
+    "reading": (
+        "value displacement settlement subsidence heave deformation movement deflection opening "
+        "crack_width width aperture extension convergence disp reading measurement result"
+    ),
     "sigma": "sigma sd stdev std",
     "direction": "direction hz horizontal_angle ha hz_angle hz.angle",
     "zenith": "zenith v zenith_angle vz za vertical_angle v_angle v.angle",
@@ -32,6 +42,13 @@ _SPELLINGS = {
     "sigma_height": "sigma_height sigma_h sig_u sd_height sh sigma_z sigma_u sigma_up su",
 }
 HEADINGS = {name: words.split() for name, words in _SPELLINGS.items()}
+
+# A pendulum's or a joint meter's.
+COMPONENTS = [
+    ["radial", "radial_displacement", "rad", "downstream", "upstream_downstream"],
+    ["tangential", "tangential_displacement", "tang", "tan", "lateral", "left_right"],
+    ["vertical", "vertical_displacement"],
+]
 
 _PLAN = (-1e8, 1e8)  # a grid's zone may stand before its easting
 _HEIGHT, _SIGHT, _ABOVE_MARK, _SIGMA = (-1e5, 1e5), (0, 1e5), (-20, 20), (0, 1e3)
@@ -55,6 +72,8 @@ QUANTITIES = {
     "station_north": Quantity("station's north (to tell set-ups apart)", "m", _PLAN),
     "station_height": Quantity("station's height", "m", _HEIGHT),
     "turn": Quantity("turn of the circle at a free station", "gon", (-400, 400)),
+    "reading": Quantity("reading", "m", _PLAN, has_remarks=True),
+    "reading_sigma": Quantity("sigma of a reading", "m", _SIGMA, has_remarks=True),
     "sigma": Quantity("sigma of each coordinate", "m", _SIGMA),
     "sigma_east": Quantity("sigma of east", "m", _SIGMA),
     "sigma_north": Quantity("sigma of north", "m", _SIGMA),

@@ -1,4 +1,4 @@
-"""Read ready coordinates: prism tables, GeoMoS exports, GSI coordinates and NGL's series."""
+"""Read ready coordinates: prism tables, GeoMoS exports, GSI coordinates, GNSS and sensors."""
 
 import re
 from pathlib import Path
@@ -6,13 +6,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.inputs.coordinates import read_coordinate_table, refuse_degrees
+from geokalman.deformation.inputs.coordinates import (
+    is_one_axis,
+    read_coordinate_table,
+    refuse_degrees,
+)
 from geokalman.deformation.inputs.epochs import gsi_epochs, row_epochs, time_labels
 from geokalman.deformation.inputs.formats import format_of, note_idle_keys, stem_of
 from geokalman.deformation.inputs.gsi import read_gsi_coordinates
 from geokalman.deformation.inputs.headings import QUANTITIES
 from geokalman.deformation.inputs.ngl import read_ngl
+from geokalman.deformation.inputs.pbo import read_pbo
 from geokalman.deformation.inputs.rounds import round_starts
+from geokalman.deformation.inputs.sensors import read_sensors
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import (
     caution_unread,
@@ -44,6 +50,7 @@ def read_series(
 ) -> pd.DataFrame:
     """A row per point and epoch: coordinates, sigmas (NaN if not stated) and correlations.
 
+    One-axis sensors have a value and its sigma instead.
     ``epoch`` is that of a file with neither epochs nor dates.
     """
     form = source.format_within(settings)
@@ -58,8 +65,13 @@ def read_series(
     elif format == "ngl":
         note_idle_keys(path, source, [], "NGL's format", notes)
         rows = read_ngl(path, form, notes)
+    elif format == "pbo":
+        note_idle_keys(path, source, [], "PBO's format", notes)
+        rows = read_pbo(path, form, notes)
+    elif is_one_axis(path, form := _with_header(path, form, notes), settings):
+        return read_sensors(path, form, settings, epoch, notes).assign(file=str(path))
     else:
-        rows = _from_table(path, _with_header(path, form, notes), settings, epoch, notes)
+        rows = _from_table(path, form, settings, epoch, notes)
     if rows.empty:
         raise InputError(path, None, "it holds no coordinates", "Check that it is the right file.")
     rows = rows.reindex(columns=list(dict.fromkeys([*rows.columns, *SIGMAS, *CORRELATIONS])))

@@ -19,6 +19,17 @@ class Fieldbook(TableSource):
     angle_unit: AngleUnit | None = Field(None, description="If it differs from the study's.")
 
 
+class LoadTable(TableSource):
+    """A table of dates, with the reservoir's level, the temperature or both."""
+
+    level: str | None = Field(None, description="The heading of the reservoir's level.")
+    temperature: str | None = Field(None, description="That of the temperature.")
+    date: str | None = Field(None, description="That of the dates, if it is not a usual one.")
+    lowest_level: float | None = Field(
+        None, description="In metres. Below it the dam is dry, and the level counts as this."
+    )
+
+
 class Instrument(Settings):
     """The sigmas of observations that state none. They hold for the mean of a set's pointings."""
 
@@ -27,6 +38,10 @@ class Instrument(Settings):
     distance_mm: float = Field(1.0, gt=0, le=1000, description="The constant part.")
     distance_ppm: float = Field(1.5, ge=0, le=1000, description="Added in proportion to length.")
     centring_mm: float = Field(0.0, ge=0, le=100, description="Of instrument and target together.")
+    levelling_mm_per_km: float = Field(
+        1.0, gt=0, le=1000, description="Of one run of 1 km. It grows with the root of the length."
+    )
+    vector_mm: float = Field(3.0, gt=0, le=1000, description="Of a GNSS vector; twice in height.")
     coordinate_mm: float = Field(1.0, gt=0, description="For a coordinate series without sigmas.")
 
 
@@ -37,10 +52,16 @@ class InputSettings(TableFormat):
         None, description="point, east, north, height and role; or a GSI file of coordinates."
     )
     observations: Annotated[list[Fieldbook], ONE_OR_MORE] = Field(
-        [], description="Tables or GSI files of directions, zenith angles and distances."
+        [], description="Tables, GSI or Gama XML of sightings, levelling or GNSS vectors."
     )
     coordinates: Annotated[list[TableSource], ONE_OR_MORE] = Field(
-        [], description="In place of observations: tables of coordinates, or NGL .tenv or .tenv3."
+        [], description="In place of observations: coordinates, one-axis sensors or GNSS series."
+    )
+    sensors: Annotated[list[str], ONE_OR_MORE] = Field(
+        [], description="The one-axis sensors to follow. By default, all that measure lengths."
+    )
+    loads: Annotated[list[LoadTable], ONE_OR_MORE] = Field(
+        [], description="The reservoir's level and the temperature, in one table or several."
     )
     epochs: TableSource | None = Field(
         None, description="epoch and date, unless the data have dates."
@@ -51,7 +72,10 @@ class InputSettings(TableFormat):
     )
     instrument: Instrument = Instrument()
     dimensions: int | None = Field(
-        None, ge=2, le=3, description="By default 3, if there are heights and zenith angles."
+        None,
+        ge=1,
+        le=3,
+        description="By default, as many as the data give. 1 is heights or values.",
     )
     curvature: bool = Field(False, description="Allow for the Earth's curvature and refraction.")
     refraction: float = Field(0.13, ge=-5, le=5, description="Its coefficient, with `curvature`.")

@@ -11,6 +11,7 @@ from geokalman.deformation.inputs.headings import HEADINGS, QUANTITIES
 from geokalman.errors import InputError, listing
 from geokalman.io.account import Caution, Notes, account_of, caution, note
 from geokalman.io.columns import measured, rows_by_unit, unit_of
+from geokalman.io.headings import positions
 from geokalman.io.numbers import MISSING_WORDS, parse_number
 from geokalman.io.quantities import DEFAULT
 from geokalman.io.settings import TableFormat
@@ -43,6 +44,54 @@ def read_survey_table(
     return table
 
 
+def read_dated_table(
+    path: Path,
+    form: TableFormat,
+    renamed: Mapping[str, str],
+    notes: list[str],
+    may_be_undated: bool = False,
+) -> Table:
+    """A table of which only the times are known beforehand. See ``column_named`` for the rest."""
+    aliases = {
+        name: [*filter(None, [renamed.get(name)]), *HEADINGS[name]]
+        for name in ("date", "clock", "epoch")
+    }
+    aliases["date"] += ["datum", "data"]  # which in a table of coordinates are something else
+    aliases["#sensor"] = [*filter(None, [renamed.get("point")]), *HEADINGS["sensor"]]
+    optional = ["date", "clock", *["epoch"] * may_be_undated]
+    landmarks = [["date"], ["year", "month", "day"], *[["epoch"], ["#sensor"]] * may_be_undated]
+    errors = []
+    for required in landmarks:
+        try:
+            return read_table(
+                path,
+                required,
+                optional=optional,
+                aliases=aliases,
+                others=True,
+                form=form,
+                notes=notes,
+            )
+        except InputError as error:
+            if not lacks_column(error):
+                raise
+            errors.append(error)
+    raise errors[0]
+
+
+def column_named(table: Table, named: str | None, usual: Iterable[str]) -> str | None:
+    """The key of the column that the study names, or else of the first with a usual heading."""
+    keys = {table.places.get(key, key): key for key in table.labels}
+    headings = [table.labels[key] for key in keys.values()]
+    for name in [*filter(None, [named]), *usual]:
+        if len(found := positions((name,), headings)) > 1:
+            problem = f"{_quoted([headings[at] for at in found])} could each be '{name}'"
+            raise InputError(table.path, None, problem, "Name one by its whole heading.")
+        if found:
+            return list(keys.values())[found[0]]
+    return None
+
+
 def lacks_column(error: InputError) -> bool:
     return error.problem.startswith("no column is named")
 
@@ -52,8 +101,8 @@ def has_columns(path: Path, form: TableFormat, *columns: list[str]) -> bool:
     aliases = {names[0]: names for names in columns}
     try:
         read_table(path, aliases, aliases=aliases, form=form)
-    except InputError:
-        return False
+    except InputError as error:
+        return not lacks_column(error) and error.place is not None
     return True
 
 
