@@ -4,7 +4,7 @@ import numpy as np
 from helpers import write_study
 
 from geokalman.deformation.estimate import estimate
-from geokalman.deformation.inputs.simulate import simulate
+from geokalman.deformation.inputs.simulate import simulate, simulate_reservoir
 from geokalman.deformation.model import build_model
 from geokalman.deformation.network.layout import AXES
 from geokalman.deformation.prepare import read_inputs
@@ -16,6 +16,10 @@ def dam(seed=0, **options):
     return simulate(np.random.default_rng(seed), **options)
 
 
+def reservoir(seed=0, **options):
+    return simulate_reservoir(np.random.default_rng(seed), **options)
+
+
 def study_of(folder, simulated=None, **keys):
     """Tables among the keys are written beside the study; None leaves a key out."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -23,6 +27,9 @@ def study_of(folder, simulated=None, **keys):
         keys = {
             name: getattr(simulated, name) for name in ("points", "epochs", "observations")
         } | keys
+    if simulated and simulated.loads is not None and "loads" not in keys:
+        simulated.loads.to_csv(folder / "loads.csv", index=False)
+        keys["loads"] = {"path": "loads.csv", "level": "level_m", "temperature": "air_degC"}
     for name, value in keys.items():
         if hasattr(value, "to_csv"):
             value.to_csv(folder / f"{name}.csv", index=False)

@@ -1,26 +1,32 @@
-"""Gather every alarm: from the adjustments, from the filter, and from the user's limits."""
+"""Gather every alarm: from the adjustments, from the filter, and from the user's limits.
 
-from pathlib import Path
+There is one for each event, in the epoch in which it became known. A later epoch only adds rows.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geokalman.arrays import Flags, Floats
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
-from geokalman.deformation.report.displacements import Motion
+from geokalman.deformation.network.layout import AXES, ONE_AXIS, VALUE
+from geokalman.deformation.report.blunders import BLUNDER, blamed, from_residuals
+from geokalman.deformation.report.displacements import Motion, length_of
+from geokalman.errors import listing
 from geokalman.io.netcdf_tables import table_of
+from geokalman.quality.significance import Significance
 
-BLUNDER, MOVEMENT = "blunder", "movement"
+MOVEMENT = "movement"
+LIMIT_TESTS = ("displacement", "irreversible", "velocity")
+UNCONFIRMED = "one wrong observation could look the same; the next epoch will tell"
 
-_SHIFTS = [f"{axis}_mm" for axis in AXES]
-_COLUMNS = ["epoch", "alarm", "point", "station", "statistic", "limit", "test", "observation"]
-_COLUMNS += ["size", "unit", *_SHIFTS, "remark", "file", "line"]
-_DOUBTS = [
-    "",
-    "one wrong observation could look the same; the next epoch will tell",
-    "or the point's first survey, which nothing checks, was wrong",
-]
+_DOUBTS = ["", UNCONFIRMED, "or the point's first survey, which nothing checks, was wrong"]
+_LEADING = ["epoch", "alarm", "point", "station", "statistic", "limit", "test", "observation"]
+_TRAILING = ["remark", "file", "line", "onset", "rate_mm_per_year", "suspects"]
+_TEXTS = dict.fromkeys(["observation", "remark", "file", "suspects"], "")
+_CLEARLY_WITHIN = 2.0  # sigmas; else a point that hovers at a limit would alarm again and again
 
 
 def alarm_table(
@@ -28,109 +34,174 @@ def alarm_table(
     estimate: xr.Dataset | None,
     displacement_mm: float | None = None,
     velocity_mm_per_year: float | None = None,
+    irreversible_mm: float | None = None,
 ) -> pd.DataFrame:
     """The content of ``alarms.csv``."""
     observations = table_of(model, "observation")
-    parts = [
-        _moved_references(model),
-        *_beyond_limits(model, estimate, displacement_mm, velocity_mm_per_year),
-    ]
-    if len(observations):
-        own = observations[observations["status"] == BLUNDER]
-        tests = own[["epoch", "statistic", "limit"]].assign(alarm=BLUNDER, test="residual")
-        parts.append(tests.assign(**_blamed(own, -own["residual"].to_numpy())))
+    parts = [_moved_references(model), *from_residuals(observations, model["point"].values)]
+    returns = pd.DataFrame({"epoch": [], "onset": [], "point": [], "row": []}, dtype=int)
     if estimate is not None:
-        parts += _from_the_filter(table_of(estimate, "event"), observations)
-    table = pd.concat([part for part in parts if len(part)] or parts[:1]).reindex(columns=_COLUMNS)
-    table = table.fillna({"station": -1}).astype(
-        dict.fromkeys(["epoch", "point", "station"], int) | {"line": "Int64"}
+        events = _events(estimate)
+        parts += _from_the_filter(model, events, observations)
+        returns = events[events["withdraws"] == 1]
+    limits = displacement_mm, irreversible_mm, velocity_mm_per_year
+    if any(limits):
+        parts += _beyond_limits(model, Motion.of(model, estimate), limits, returns)
+    shifts = [f"{axis}_mm" for axis in (*AXES, *[VALUE] * (ONE_AXIS in model.attrs))]
+    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    table = table.reindex(columns=[*_LEADING, "size", "unit", *shifts, *_TRAILING, "event"])
+    table = table.fillna({"station": -1, "onset": table["epoch"]}).astype(
+        dict.fromkeys(["epoch", "point", "station", "onset"], int)
+        | dict.fromkeys(_TEXTS, object)
+        | {"line": "Int64"}
     )
-    texts = dict.fromkeys(["observation", "remark", "file"], "")
-    table = table.astype(dict.fromkeys(texts, object)).fillna(texts)
+    table = table.fillna(_TEXTS).sort_values(
+        ["epoch", "alarm", "point"], kind="stable", ignore_index=True
+    )
     table = _with_equipment_changes(table, table_of(model, "equipment_change"))
-    return layout.with_names(
-        table.sort_values(["epoch", "alarm", "point"], kind="stable", ignore_index=True), model
-    )
+    table = _with_withdrawals(table.assign(number=table.index + 1), returns, model)
+    onsets = table["onset"].to_numpy()
+    table["onset"] = model["epoch"].values.astype(object)[onsets]
+    table.insert(list(table).index("onset") + 1, "onset_date", model["time"].values[onsets])
+    return layout.with_names(table, model)
+
+
+def standing(alarms: pd.DataFrame) -> pd.DataFrame:
+    """Without those that a later row withdraws."""
+    withdrawn = [int(number) for number in " ".join(alarms["withdraws"]).split()]
+    return alarms[~alarms["number"].isin(withdrawn)]
+
+
+def _events(estimate: xr.Dataset) -> pd.DataFrame:
+    """Results of version 1 lack some columns."""
+    events = table_of(estimate, "event")
+    defaults = {"onset": events["epoch"], "rate": np.nan, "withdraws": 0}
+    return events.assign(**{key: value for key, value in defaults.items() if key not in events})
+
+
+def _with_withdrawals(
+    alarms: pd.DataFrame, returns: pd.DataFrame, model: xr.Dataset
+) -> pd.DataFrame:
+    """A blunder withdraws the movements that it caused. A wrong backsight causes many."""
+    alarms["withdraws"] = pd.Series("", alarms.index, object)
+    caused = alarms[(alarms["alarm"] == MOVEMENT) & alarms["test"].isin(["step", *LIMIT_TESTS])]
+    for index in alarms.index[alarms["event"].isin(returns.index)]:
+        event = returns.loc[alarms["event"][index]]
+        is_same = (returns["row"] == event["row"]) & (returns["epoch"] <= event["epoch"])
+        points = returns["point"][is_same] if event["row"] >= 0 else [event["point"]]
+        own = caused[
+            caused["point"].isin(points)
+            & caused["epoch"].between(event["onset"], event["epoch"] - 1)
+        ]
+        if len(own):
+            names = listing(model["point"].values[own["point"].unique()], 4)
+            label = model["epoch"].values[int(event["onset"])]
+            remark = f"back again, which withdraws the movement of {names} in epoch {label}"
+            alarms.loc[index, "withdraws"] = " ".join(map(str, own["number"]))
+            alarms.loc[index, "remark"] = "; ".join(filter(None, [remark, alarms["remark"][index]]))
+    return alarms.drop(columns="event")
 
 
 def _with_equipment_changes(alarms: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
     if changes.empty:
         return alarms
     remarks = changes.groupby(["epoch", "point"])["remark"].agg("; ".join).to_dict()
-    rows = alarms[["epoch", "point", "remark"]].itertuples(index=False)
-    joined = ["; ".join(filter(None, [remarks.get((e, p)), remark])) for e, p, remark in rows]
+    rows = alarms[["onset", "epoch", "point", "remark"]].itertuples(index=False)
+    joined = [
+        "; ".join(filter(None, [*(remarks.get((k, point)) for k in range(onset, epoch + 1)), own]))
+        for onset, epoch, point, own in rows
+    ]
     return alarms.assign(remark=np.array(joined, dtype=object))
 
 
-def _blamed(observations: pd.DataFrame, biases: np.ndarray) -> dict[str, np.ndarray]:
-    kinds = observations["kind"].to_numpy()
-    return {
-        "point": observations["target"].to_numpy(),
-        "station": observations["station"].to_numpy(),
-        "observation": np.array(KINDS, dtype=object)[kinds],
-        "size": 1000 * biases,
-        "unit": np.where(kinds <= ZENITH, "mgon", "mm"),
-        "file": np.array([Path(file).name for file in observations["file"]], dtype=object),
-        "line": observations["line"].to_numpy(),
-    }
+def _shift_columns(shifts: Floats, model: xr.Dataset) -> dict[str, Floats]:
+    named = dict(zip(layout.axes_of(model), 1000 * shifts.T, strict=True))
+    if ONE_AXIS in model.attrs:
+        named[model.attrs[ONE_AXIS]] = named[VALUE]
+    return {f"{axis}_mm": values for axis, values in named.items()}
 
 
-def _with_shift(table: pd.DataFrame, test: str) -> pd.DataFrame:
-    shifts = 1000 * table[list(AXES)].to_numpy()
-    return table[["epoch", "point", "statistic", "limit"]].assign(
+def _with_shift(table: pd.DataFrame, test: str, model: xr.Dataset) -> pd.DataFrame:
+    shifts = table.reindex(columns=list(layout.axes_of(model))).to_numpy(float)
+    return table.filter(["epoch", "onset", "point", "statistic", "limit"]).assign(
         alarm=MOVEMENT,
         test=test,
-        size=np.sqrt(np.nansum(shifts**2, axis=1)),
+        size=1000 * length_of(shifts),
         unit="mm",
-        **dict(zip(_SHIFTS, shifts.T, strict=True)),
+        **_shift_columns(shifts, model),
     )
 
 
 def _moved_references(model: xr.Dataset) -> pd.DataFrame:
-    tests = table_of(model, "point_test")
-    failed = tests[tests["statistic"] > tests["limit"]]
+    """When first found; again only after it was clearly back, or has gone twice as far."""
+    tests, news, alarmed = table_of(model, "point_test"), [], dict[int, float]()
+    calm = Significance(0.05).chi_square_limit(tests["degrees_of_freedom"])
+    rows = tests[["point", "statistic", "limit"]].assign(calm=calm).itertuples()
+    for index, point, statistic, limit, quiet in rows:
+        if statistic > max(limit, 4 * alarmed.get(point, 0.0)):
+            news.append(index)
+            alarmed[point] = statistic
+        elif statistic < min(quiet, limit):
+            alarmed.pop(point, None)
+    failed = tests.loc[news]
     remarks = [
         "or its listed coordinates are wrong",
         "another reference's moving would look the same",
     ]
     remark = np.select([failed["epoch"] == 0, failed["has_rivals"] == 1], remarks, "")
-    return _with_shift(failed, "reference").assign(remark=remark)
+    return _with_shift(failed, "reference", model).assign(remark=remark)
 
 
-def _from_the_filter(events: pd.DataFrame, observations: pd.DataFrame) -> list[pd.DataFrame]:
+def _from_the_filter(
+    model: xr.Dataset, events: pd.DataFrame, observations: pd.DataFrame
+) -> list[pd.DataFrame]:
     steps, blunders = (events.query(f"is_blunder == {flag} and repeats == 0") for flag in (0, 1))
-    tests, remarks = np.where(steps["is_drift"], "drift", "step"), np.array(_DOUBTS)[steps["doubt"]]
-    parts = [_with_shift(steps, "step").assign(test=tests, remark=remarks)]
-    found = _with_shift(blunders, "innovation").assign(alarm=BLUNDER)
-    if len(observations):
-        found = found.assign(
-            **_blamed(observations.iloc[blunders["row"]], blunders["bias"].to_numpy())
-        )
-    return [*parts, found]
+    moved = _with_shift(steps, "step", model).assign(
+        test=np.where(steps["is_drift"], "drift", "step"),
+        remark=np.array(_DOUBTS)[steps["doubt"]],
+        rate_mm_per_year=1000 * steps["rate"].where(steps["is_drift"] == 1),
+    )
+    found = _with_shift(blunders, "innovation", model).assign(alarm=BLUNDER, event=blunders.index)
+    is_located = (blunders["row"] >= 0) & (len(observations) > 0)
+    if not is_located.any():
+        return [moved, found]
+    rows, biases = (blunders[column][is_located].to_numpy() for column in ("row", "bias"))
+    names = blamed(observations.iloc[rows], biases, model["point"].values)
+    return [moved, found[~is_located], found[is_located].assign(**names)]
 
 
 def _beyond_limits(
-    model: xr.Dataset,
-    estimate: xr.Dataset | None,
-    displacement_mm: float | None,
-    velocity: float | None,
-) -> list[pd.DataFrame]:
-    motion, parts = Motion.of(model, estimate), []
-    watched = [
-        ("displacement", motion.displacement, displacement_mm, "mm"),
-        ("velocity", motion.velocity, velocity, "mm/year"),
-    ]
-    for test, vectors, limit, unit in watched:
+    model: xr.Dataset, motion: Motion, limits: tuple[float | None, ...], returns: pd.DataFrame
+) -> Iterator[pd.DataFrame]:
+    came_back = np.zeros(motion.displacement.lengths.shape, bool)
+    came_back[returns["epoch"], np.searchsorted(motion.points, returns["point"])] = True
+    watched = motion.displacement, motion.irreversible or motion.displacement, motion.velocity
+    for test, vectors, limit in zip(LIMIT_TESTS, watched, limits, strict=True):
         if vectors is None or limit is None:
             continue
+        sizes, is_rate = 1000 * vectors.lengths, test == "velocity"
         # Two close epochs make any velocity large, so it must also be more than noise.
-        beyond = (1000 * vectors.lengths > limit) & (vectors.significant | (test == "displacement"))
-        epochs, places = np.nonzero(beyond)
-        size = 1000 * vectors.lengths[beyond]
-        part = pd.DataFrame(
-            {"epoch": epochs, "point": motion.points[places], "statistic": size, "size": size}
+        beyond = (sizes > limit) & (vectors.significant if is_rate else True)
+        within = sizes + 1000 * _CLEARLY_WITHIN * vectors.length_sigmas < limit
+        epochs, places = cells = np.nonzero(_first_passed(beyond, within, came_back))
+        yield pd.DataFrame({"epoch": epochs, "point": motion.points[places]}).assign(
+            alarm=MOVEMENT,
+            test=test,
+            statistic=sizes[cells],
+            limit=limit,
+            size=sizes[cells],
+            unit="mm/year" if is_rate else "mm",
+            **({} if is_rate else _shift_columns(vectors.values[cells], model)),
         )
-        if test == "displacement":
-            part = part.assign(**dict(zip(_SHIFTS, 1000 * vectors.values[beyond].T, strict=False)))
-        parts.append(part.assign(alarm=MOVEMENT, test=test, limit=limit, unit=unit))
-    return parts
+
+
+def _first_passed(beyond: Flags, within: Flags, came_back: Flags) -> Flags:
+    """Arrays are (epoch, point). An alarm that a point's return withdraws silences no later one."""
+    news = np.zeros_like(beyond)
+    is_out, is_fresh = np.zeros((2, beyond.shape[1]), bool)
+    for epoch, own in enumerate(beyond):
+        is_out &= ~(came_back[epoch] & is_fresh) & ~within[epoch]
+        news[epoch] = own & ~is_out
+        is_fresh = news[epoch] | (is_fresh & ~own)
+        is_out |= own
+    return news

@@ -1,14 +1,16 @@
 """A deformation study's series and reliability figures."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from geokalman.arrays import Floats
-from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES, KINDS, ZENITH
+from geokalman.deformation.network.layout import KINDS
+from geokalman.deformation.report.displacements import first_of
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests
 from geokalman.quality.scores import half_width
@@ -17,114 +19,114 @@ from geokalman.report.style import legend_below, new_figure
 
 _MOST_SERIES = 4
 _MOST_VECTOR_MARKS = 1500  # beyond it, marks are drawn as pixels to keep the file small
-_KIND_STYLES = dict(
-    zip(
-        KINDS,
-        [(style.BLUE, "o"), (style.GREEN, "^"), (style.ORANGE, "s"), (style.PURPLE, "D")],
-        strict=True,
-    )
-)
+_MOST_BARS = 60
+_COLOURS = style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.SKY, style.GREY, style.BLACK
+_KIND_STYLES = dict(zip(KINDS, zip(cycle(_COLOURS), cycle("o^sDv")), strict=False))
+_ALARM_MARKS = {"step": ("o", "step"), "drift": (">", "drift begins")}
+_ALARM_MARKS |= dict.fromkeys(["residual", "innovation"], ("x", "blunder"))
+
+
+def reading_marks(count: int) -> dict[str, Any]:
+    many = count > 100
+    look = {"marker": ".", "linestyle": "", "color": style.BLACK, "rasterized": count > 400}
+    return look | {"markersize": 2.5 if many else 5, "zorder": 2 if many else 4}
+
+
+def mark_alarms(panel: Any, outcome: Outcome, place: int, heights: Floats) -> None:
+    """Where each event began, at its height among ``heights``; a drift until it was found."""
+    alarms = outcome.alarms_of(*_ALARM_MARKS)
+    alarms, epochs = alarms[alarms["point"] == outcome.names[place]], outcome.model.indexes["epoch"]
+    for test, own in alarms.groupby("test"):
+        (marker, label), onsets = _ALARM_MARKS[str(test)], epochs.get_indexer(own["onset"])
+        look = {"color": style.VERMILION, "markersize": 5 if len(alarms) > 10 else 9, "zorder": 5}
+        panel.plot(outcome.times[onsets], heights[onsets], marker, mfc="none", label=label, **look)
+        if test == "drift":
+            for ends in zip(onsets, epochs.get_indexer(own["epoch"]), strict=True):
+                span = outcome.times[list(ends)]
+                panel.axvspan(*span, color=style.VERMILION, alpha=0.1, lw=0, label="until found")
 
 
 def series(outcome: Outcome) -> Figure:
-    """The points with alarms first, then those that moved most."""
-    model, motion, kalman = outcome.model, outcome.motion, outcome.kalman
-    tested = outcome.alarms_of("step", "drift", "residual", "innovation")
-    lengths = motion.latest(motion.displacement.lengths)
-    is_series = motion.is_series
-    chosen = np.lexsort((-lengths, ~np.isin(outcome.names, tested["point"]), ~is_series))
-    chosen = chosen[: np.clip(is_series.sum(), 1, _MOST_SERIES)]
-    d, has_dates = model.attrs["dimensions"], bool(model["time"].notnull().all())
-    times = model["time"].values if has_dates else np.arange(1, model.sizes["epoch"] + 1)
+    chosen, d = outcome.most_telling[:_MOST_SERIES], len(outcome.axes)
     tall = len(chosen) == 1
-    figure, axes = new_figure(
-        0.8 + 1.9 * (d if tall else len(chosen)),
-        *((d, 1) if tall else (len(chosen), d)),
-        sharex=True,
-    )
-    adjusted, many = layout.vectors(model), len(times) > 100
+    shape = (d, 1) if tall else (len(chosen), d)
+    figure, axes = new_figure(1.0 + 1.9 * shape[0], *shape, sharex=True)
     for row, place in zip(axes.T if tall else axes, chosen, strict=True):
-        point, name = motion.points[place], outcome.names[place]
-        origin = layout.first_seen(adjusted)[point]
-        for index, panel in enumerate(row):
-
-            def shown(
-                dataset: Any,
-                prefix: str = "",
-                point: int = point,
-                index: int = index,
-                origin: Floats = origin,
-            ) -> Floats:
-                return 1000 * (
-                    dataset[prefix + AXES[index]].values[:, point]
-                    - origin[index] * ("sigma" not in prefix)
-                )
-
-            panel.plot(
-                times,
-                shown(model),
-                ".",
-                color=style.BLACK,
-                markersize=2 if many else 5,
-                label="single epoch",
-                zorder=2 if many else 4,
-                rasterized=many,
-            )
-            if kalman:
-                margin = half_width(shown(kalman, "smoothed_sigma_"), 0.9)
-                smoothed = shown(kalman, "smoothed_")
-                panel.fill_between(
-                    times,
-                    smoothed - margin,
-                    smoothed + margin,
-                    color=style.SKY,
-                    alpha=0.4,
-                    linewidth=0,
-                    label="90% band",
-                    rasterized=many,
-                )
-                panel.plot(times, smoothed, color=style.BLUE, label="smoothed", zorder=3)
-                panel.plot(
-                    times,
-                    shown(kalman),
-                    color=style.GREEN,
-                    linewidth=0.8,
-                    linestyle="--",
-                    label="filtered",
-                )
-            if "published" in outcome.estimates and not many:
-                panel.plot(
-                    times,
-                    shown(outcome.estimates["published"]),
-                    color=style.ORANGE,
-                    linewidth=0.8,
-                    label="published",
-                )
-            for alarm, own in tested[tested["point"] == name].groupby("alarm"):
-                at = model.indexes["epoch"].get_indexer(own["epoch"])
-                marker, label = ("x", "blunder") if alarm == "blunder" else ("o", "movement")
-                panel.plot(
-                    times[at],
-                    shown(model)[at],
-                    marker,
-                    color=style.VERMILION,
-                    markerfacecolor="none",
-                    markersize=4 if many else 9,
-                    label=label,
-                    zorder=5,
-                )
-            panel.set(title=f"{style.brief(name)}, {AXES[index]}", ylabel="displacement (mm)")
+        for axis, panel in enumerate(row):
+            _one_series(panel, outcome, place, axis)
+    for panel in axes[:, 0]:
+        panel.set_ylabel("displacement (mm)")
     for panel in axes[-1]:
-        panel.set_xlabel("" if has_dates else "epoch")
-        style.few_dates(panel, has_dates and not tall)
+        panel.set_xlabel("" if outcome.has_dates else "epoch")
+        style.few_dates(panel, outcome.has_dates and shape[1] > 1)
+    legend_below(figure, 5)
+    return figure
+
+
+def _one_series(panel: Any, outcome: Outcome, place: int, axis: int) -> None:
+    def of(dataset: xr.Dataset, prefix: str = "") -> Floats:
+        return 1000 * dataset[prefix + outcome.axes[axis]].values[:, outcome.motion.points[place]]
+
+    readings, times, kalman = of(outcome.model), outcome.times, outcome.kalman
+    origin, many = first_of(readings), len(times) > 100
+    panel.set_title(outcome.series_name(place, axis))
+    if np.isnan(origin):
+        panel.text(0.5, 0.5, "not measured", ha="center", transform=panel.transAxes)
+        panel.set_yticks([])
+        return
+    panel.plot(times, readings - origin, label="single epoch", **reading_marks(len(times)))
+    if kalman:
+        smoothed = of(kalman, "smoothed_") - origin
+        margin = half_width(of(kalman, "smoothed_sigma_"), 0.9)
+        shade = {"color": style.SKY, "alpha": 0.4, "linewidth": 0, "rasterized": many}
+        panel.fill_between(times, smoothed - margin, smoothed + margin, label="90% band", **shade)
+        panel.plot(times, smoothed, color=style.BLUE, label="smoothed", zorder=3, rasterized=many)
+    others = {
+        "kalman": (style.GREEN, "--", "filtered"),
+        "published": (style.ORANGE, "-", "published"),
+    }
+    for method, (colour, line, label) in others.items():
+        if method in outcome.estimates and not many:
+            own = of(outcome.estimates[method]) - origin
+            panel.plot(times, own, line, color=colour, linewidth=0.8, label=label)
+    mark_alarms(panel, outcome, place, readings - origin)
+
+
+def bars(outcome: Outcome) -> Figure:
+    """For points without a plan: in the order of the input, or of many those that moved most."""
+    lasting, places = outcome.lasting, np.flatnonzero(outcome.motion.is_series)
+    places = np.sort(places[np.argsort(-lasting.lengths[places], kind="stable")[:_MOST_BARS]])
+    figure, axes = new_figure(3.6)
+    panel, at, moved = axes[0, 0], np.arange(len(places)), lasting.significant[places]
+    sizes, sigmas = 1000 * lasting.values[places, -1], 1000 * lasting.sigmas[places, -1]
+    groups = {"clearly moved": (moved, style.VERMILION), "within noise": (~moved, style.SKY)}
+    for label, (own, colour) in groups.items():
+        if own.any():
+            panel.bar(at[own], sizes[own], 0.6, color=colour, label=label)
+    margins = half_width(sigmas, 0.95)
+    panel.errorbar(at, sizes, margins, fmt="none", color=style.BLACK, lw=0.8, label="95% interval")
+    panel.axhline(0, color=style.BLACK, linewidth=0.8)
+    labels = [style.brief(name, 14) for name in outcome.names[places]]
+    panel.set_xticks(at, labels, rotation=90 * (sum(map(len, labels)) > 70))
+    panel.set_ylabel("change of height (mm)" if outcome.axes[-1] == "height" else "change (mm)")
     legend_below(figure)
+    return figure
+
+
+def scales(outcome: Outcome) -> Figure:
+    figure, axes = new_figure(2.4)
+    found = outcome.model["scale_ppm"].values
+    axes[0, 0].plot(outcome.times, found, **reading_marks(len(found)))
+    axes[0, 0].set_ylabel("scale (ppm)")
     return figure
 
 
 def observation_reliability(outcome: Outcome) -> Figure:
     rows = outcome.fullest_epoch.reset_index(drop=True)
-    figure, axes = new_figure(7.0, 4, sharex=True)
-    redundancy, angles, distances, w = axes[:, 0]
+    units = [unit for unit in ("gon", "m") if (rows["unit"] == unit).any()]
+    figure, axes = new_figure(3.8 + 1.6 * len(units), 2 + len(units), sharex=True)
+    redundancy, w = axes[[0, -1], 0]
+    biases = dict(zip(units, axes[1:-1, 0], strict=True))
     for kind, own in rows.groupby("kind"):
         colour, marker = _KIND_STYLES[str(kind)]
         look = {
@@ -135,12 +137,14 @@ def observation_reliability(outcome: Outcome) -> Figure:
             "rasterized": len(rows) > _MOST_VECTOR_MARKS,
         }
         redundancy.plot(own.index + 1, own["redundancy"], label=str(kind).replace("_", " "), **look)
-        (angles if KINDS.index(str(kind)) <= ZENITH else distances).plot(
+        biases[own["unit"].iloc[0]].plot(
             own.index + 1, 1000 * own["minimal_detectable_bias"], **look
         )
         w.plot(own.index + 1, own["w"].abs(), **look)
     for status, panel, column, marker in (
         ("blunder", w, "w", "x"),
+        ("kept_blunder", w, "w", "x"),
+        ("rival", w, "w", "1"),
         ("uncheckable", redundancy, "redundancy", "+"),
     ):
         if len(own := rows[rows["status"] == status]):
@@ -150,21 +154,23 @@ def observation_reliability(outcome: Outcome) -> Figure:
                 marker,
                 color=style.VERMILION,
                 markersize=9,
-                label=status,
+                label=status.replace("_", " "),
             )
     w.axhline(rows["limit"].min(), color=style.BLACK, linewidth=0.8, linestyle="--", label="limit")
     w.set_yscale("symlog", linthresh=5)
     w.yaxis.set_major_formatter("{x:g}")
     redundancy.set(ylabel="redundancy", ylim=(-0.05, 1.05))
-    angles.set(ylabel="detectable\nbias (mgon)", ylim=(0, 1.05 * angles.get_ylim()[1]))
-    distances.set(ylabel="detectable\nbias (mm)", ylim=(0, 1.05 * distances.get_ylim()[1]))
+    for unit, panel in biases.items():
+        label = f"detectable\nbias ({'mm' if unit == 'm' else 'mgon'})"
+        panel.set(ylabel=label, ylim=(0, 1.05 * panel.get_ylim()[1]))
+    w.xaxis.get_major_locator().set_params(integer=True)
     w.set(
         ylabel="|w|",
         xlabel="observation, in the order of residuals.csv",
         ylim=(0, 1.5 * w.get_ylim()[1]),
     )
     starts = rows.index[rows["station"] != rows["station"].shift()]
-    for start in starts if len(starts) <= 12 else []:
+    for start in starts if len(starts) <= min(12, len(rows) / 3) else []:
         for panel in axes[:, 0]:
             panel.axvline(start + 0.5, color=style.GREY, linewidth=0.5)
         redundancy.annotate(
@@ -173,7 +179,7 @@ def observation_reliability(outcome: Outcome) -> Figure:
             xycoords=("data", "axes fraction"),
             fontsize=8,
         )
-    legend_below(figure)
+    legend_below(figure, 5)
     return figure
 
 

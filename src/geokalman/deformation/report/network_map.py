@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from geokalman.arrays import Floats
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.layout import DATUM, REFERENCE, STATION
+from geokalman.deformation.report.displacements import first_of
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.quality.significance import Significance
 from geokalman.report import style
@@ -18,9 +19,14 @@ from geokalman.report.style import legend_below, new_figure
 _MOST_LABELS = 40
 
 
+def plan_of(outcome: Outcome) -> Floats:
+    """Every point's first east and north; NaN for a benchmark that has only a height."""
+    return np.column_stack([first_of(outcome.model[axis].values) for axis in layout.AXES[:2]])
+
+
 def network_map(outcome: Outcome) -> Figure:
     model, motion = outcome.model, outcome.motion
-    places = layout.first_seen(layout.vectors(model))[:, :2]
+    places = plan_of(outcome)
     figure, axes = new_figure(6.5)
     plan, roles = axes[0, 0], model["role"].values
     if outcome.has_observations:
@@ -49,7 +55,7 @@ def network_map(outcome: Outcome) -> Figure:
                 zorder=3,
             )
     lengths = np.zeros(len(places))
-    lengths[motion.points] = motion.latest(motion.displacement.lengths)
+    lengths[motion.points] = outcome.lasting.lengths
     for point in np.argsort(-np.where(roles == REFERENCE, np.inf, lengths), kind="stable")[
         :_MOST_LABELS
     ]:
@@ -61,12 +67,12 @@ def network_map(outcome: Outcome) -> Figure:
                 textcoords="offset points",
                 fontsize=8,
             )
-    if len(motion.points):
+    if np.isfinite(places[motion.points]).all(axis=1).any():
         _arrows_and_ellipses(
             plan,
             outcome,
             places[motion.points],
-            max(np.ptp(places[np.isfinite(places[:, 0])], axis=0).max(), 1.0),
+            max(np.ptp(places[np.isfinite(places).all(axis=1)], axis=0).max(), 1.0),
         )
     plan.set(xlabel="east (m)", ylabel="north (m)")
     plan.set_aspect("equal", adjustable="datalim")
@@ -77,15 +83,13 @@ def network_map(outcome: Outcome) -> Figure:
 
 
 def _arrows_and_ellipses(plan: Any, outcome: Outcome, starts: Floats, extent: float) -> None:
-    motion = outcome.motion
-    shifts, moved = (
-        motion.latest(motion.displacement.values)[:, :2],
-        motion.latest(motion.displacement.significant),
-    )
-    blocks = motion.latest(motion.displacement.covariances)
+    motion, lasting, drawn = outcome.motion, outcome.lasting, np.isfinite(starts).all(axis=1)
+    starts, moved = starts[drawn], lasting.significant[drawn]
+    shifts, blocks = np.nan_to_num(lasting.values[drawn, :2]), lasting.covariances[drawn]
     # A point that was surveyed once shows the ellipse of its position.
-    own = motion.latest(outcome.model["covariance"].values[:, motion.points])
-    variances, directions = np.linalg.eigh(np.where(blocks[:, :1, :1] > 0, blocks, own)[:, :2, :2])
+    own = motion.latest(outcome.model["covariance"].values[:, motion.points])[drawn]
+    blocks = np.where(motion.is_series[drawn, None, None], blocks, own)[:, :2, :2]
+    variances, directions = np.linalg.eigh(np.nan_to_num(blocks))
     radii = np.sqrt(np.maximum(variances, 0) * Significance(0.05).chi_square_limit(2))
     largest = max(np.linalg.norm(shifts, axis=1).max(), 2 * radii.max(), 1e-9)
     bar = float(f"{largest:.0e}")

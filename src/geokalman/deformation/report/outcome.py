@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.arrays import Floats
+from geokalman.arrays import Floats, Integers
 from geokalman.deformation.network import layout
-from geokalman.deformation.report.displacements import Motion
+from geokalman.deformation.report.alarms import UNCONFIRMED, standing
+from geokalman.deformation.report.displacements import Motion, Vectors
 from geokalman.deformation.report.reliability_tables import residual_table
+from geokalman.deformation.report.separation import Separation
 from geokalman.quality.scores import PooledScores
 from geokalman.report.outcome import StudyOutcome
+from geokalman.report.style import brief
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,78 @@ class Outcome(StudyOutcome):
     def motion(self) -> Motion:
         return Motion.of(self.model, self.kalman)
 
+    @cached_property
+    def separation(self) -> Separation | None:
+        return Separation.of(self.model, self.kalman, self.motion) if self.kalman else None
+
+    @cached_property
+    def lasting(self) -> Vectors:
+        """Each point's latest displacement, without its reversible part if one was found."""
+        if self.separation:
+            return self.separation.lasting
+        return self.motion.displacement.at(self.motion.last_epochs)
+
+    @cached_property
+    def rates(self) -> Vectors | None:
+        """Each point's latest velocity."""
+        return self.motion.velocity and self.motion.velocity.at(self.motion.last_epochs)
+
+    @cached_property
+    def most_telling(self) -> Integers:
+        """The places of the series: first those with a step or drift, then with a blunder, and
+        among equals those that moved most.
+        """
+        moved, blamed = (
+            np.isin(self.names, self.alarms_of(*tests)["point"])
+            for tests in (("step", "drift"), ("residual", "innovation"))
+        )
+        order = np.lexsort((-self.lasting.lengths, ~(moved | blamed), ~moved))
+        most = int(np.argmax(self.lasting.lengths))  # the headline's point is always shown
+        order = np.append(most, order[order != most])
+        return order[self.motion.is_series[order]]
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return layout.axes_of(self.model)
+
+    @property
+    def has_loads(self) -> bool:
+        return layout.LOAD_TIME in self.model.dims
+
+    @property
+    def has_dates(self) -> bool:
+        return bool(self.model["time"].notnull().all())
+
+    @property
+    def times(self) -> np.ndarray:
+        """For a figure: the epochs' dates, or else their numbers."""
+        numbers = np.arange(1, self.model.sizes["epoch"] + 1)
+        return self.model["time"].values if self.has_dates else numbers
+
+    def epoch_of(self, label: str) -> int:
+        return int(self.model.indexes["epoch"].get_loc(label))
+
+    def when(self, epoch: int) -> str:
+        """Its day, with the time if it shares that day; without dates, its name."""
+        if not self.has_dates:
+            return f"epoch {self.model['epoch'].values[epoch]}"
+        days = self.times.astype("datetime64[D]")
+        is_alone = np.count_nonzero(days == days[epoch]) == 1
+        return str(np.datetime_as_string(self.times[epoch], "D" if is_alone else "m")).replace(
+            "T", " "
+        )
+
+    def during(self, label: str) -> str:
+        """As in 'in epoch 8 (2024-09-01)', or 'on 2024-09-01' if that is the epoch's name."""
+        when = self.when(self.epoch_of(label))
+        if self.has_dates and label.startswith(when[:10]):
+            return f"on {when}"
+        return f"in epoch {label}" + f" ({when})" * self.has_dates
+
+    def series_name(self, place: int, axis: int) -> str:
+        own = self.model.attrs.get(layout.ONE_AXIS, self.axes[axis])
+        return brief(self.names[place]) + f", {own}" * (own != layout.VALUE)
+
     @property
     def names(self) -> np.ndarray:
         """Of the monitored points."""
@@ -52,14 +127,31 @@ class Outcome(StudyOutcome):
             self.residuals["epoch"] == counts.index[counts >= 0.9 * counts.max()][-1]
         ]
 
+    @cached_property
+    def standing(self) -> pd.DataFrame:
+        return standing(self.alarms)
+
     def alarms_of(self, *tests: str) -> pd.DataFrame:
-        return self.alarms[self.alarms["test"].isin(tests)]
+        """Those that were not withdrawn."""
+        return self.standing[self.standing["test"].isin(tests)]
+
+    @cached_property
+    def remarks(self) -> pd.Series:
+        """The alarms', as they stand today: a doubt ends with the point's next survey."""
+        alarms = self.alarms
+        latest = dict(
+            zip(self.names, self.model["epoch"].values[self.motion.last_epochs], strict=True)
+        )
+        settled = alarms["remark"].str.removesuffix(UNCONFIRMED).str.removesuffix("; ")
+        remarks = alarms["remark"].where(alarms["point"].map(latest) == alarms["epoch"], settled)
+        return remarks.where(alarms.index.isin(self.standing.index), "withdrawn: it was a blunder")
 
     @cached_property
     def detectable(self) -> Floats:
         """Each monitored point's least step that its latest survey would find, in any direction."""
-        points, level = self.motion.points, self.motion.displacement.level
+        points, level = self.motion.points, self.motion.level
         blocks = self.motion.latest(self.model["covariance"].values[:, points])
+        blocks = np.nan_to_num(blocks + 0 * blocks.swapaxes(1, 2))  # a point may lack an axis
         excess = self.model["excess_variance"].values[self.motion.last_epochs]
         between_two = level.detectable_shift(blocks.shape[-1]) * np.sqrt(
             2 * excess * np.linalg.eigvalsh(blocks)[:, -1]

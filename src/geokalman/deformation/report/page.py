@@ -1,28 +1,24 @@
 """Assemble the report of a deformation study."""
 
 import numpy as np
-import pandas as pd
 
-from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH, SMOOTHED
-from geokalman.deformation.methods import noise
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES
-from geokalman.deformation.report import figures, paper, verdict
-from geokalman.deformation.report.network_map import network_map
+from geokalman.deformation.report import figures, paper, separation_figures, skill, verdict
+from geokalman.deformation.report.displacements import Vectors
+from geokalman.deformation.report.network_map import network_map, plan_of
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import (
     filter_reliability,
     overall_tests,
     variance_components,
 )
-from geokalman.io.netcdf import json_attribute
-from geokalman.quality.scorecard import COVERAGE, PERSISTENCE
+from geokalman.deformation.report.separation import LEVEL, Separation
 from geokalman.report.assembly import assemble
 from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, table_from
 
 _FILES = {
     "alarms.csv": "blunders and movements",
-    "displacements.csv": "every point's displacement and velocity, by epoch",
+    "displacements.csv": "displacements by epoch, reversible and irreversible, and velocities",
     "residuals.csv": "every observation's residual, redundancy, w and minimal detectable bias",
     "reliability.csv": "the same for the filters' three groups of residuals",
     "tests.csv": "the chi-square tests of each epoch, of windows, and of the whole run",
@@ -30,90 +26,159 @@ _FILES = {
 
 
 def build_report(outcome: Outcome) -> Report:
-    sections = (part(outcome) for part in (_movement, _alarms, _reliability, _skill))
-    return assemble(outcome, verdict, paper, sections, _FILES, "point")
+    parts = _separation, _movement, _alarms, _reliability, skill.section
+    return assemble(outcome, verdict, paper, (part(outcome) for part in parts), _FILES, "point")
+
+
+def _separation(outcome: Outcome) -> Section:
+    parts: list[Part] = []
+    if found := outcome.separation:
+        caption = (
+            "Given all epochs: the readings, the response that comes and goes, and the trend "
+            "that stays."
+        )
+        if len(outcome.names) > 1:
+            caption += " Of the points that moved most or have alarms, each along its main axis."
+        parts += [
+            Picture("separation", caption, separation_figures.decomposition(outcome, found)),
+            _parts_by_point(outcome, found),
+        ]
+        if LEVEL in found.responses:
+            caption = (
+                "The response against the day's reservoir level, where it is largest. It forms "
+                "a band where it lags, or also depends on the temperature."
+            )
+            parts.append(
+                Picture("level", caption, separation_figures.against_level(outcome, found))
+            )
+    if outcome.has_loads and outcome.has_dates and outcome.motion.is_series.any():
+        parts.append(Picture("loads", "The loads, as read.", separation_figures.loads(outcome)))
+    return Section("Reversible and irreversible", parts)
 
 
 def _movement(outcome: Outcome) -> Section:
     parts: list[Part] = []
+    series, kind = outcome.motion.is_series.sum(), "Irreversible " * bool(outcome.separation)
+    span = "from each point's first epoch to its latest"
     # Separate series may each have their own origin, so one point makes no map.
-    if outcome.model.sizes["point"] > 1:
-        caption = "Horizontal displacements from each point's first epoch to its latest, enlarged."
+    if len(outcome.axes) > 1 and np.isfinite(plan_of(outcome)).all(axis=1).sum() > 1:
+        caption = f"{kind}horizontal displacements {span}, enlarged.".capitalize()
+        caption = caption if series else "The network, with enlarged error ellipses."
         parts.append(Picture("network", caption, network_map(outcome)))
-    if len(outcome.motion.points) and outcome.model.sizes["epoch"] > 1:
+    if len(outcome.axes) != 2 and np.isfinite(outcome.lasting.values[:, -1]).sum() > 1 < series:
+        parts.append(Picture("bars", f"{kind}changes {span}.".capitalize(), figures.bars(outcome)))
+    if series > bool(outcome.separation):
         caption = "Displacements of the points with alarms, and of those that moved most."
-        parts += [Picture("series", caption, figures.series(outcome)), _latest(outcome)]
-    elif len(outcome.motion.points):
+        parts.append(Picture("series", caption, figures.series(outcome)))
+    if series:
+        parts.append(_latest(outcome))
+    elif len(outcome.names):
         parts.append(_coordinates(outcome))
-    return Section("Movement", parts)
+    return Section("Movement" if series else "Coordinates", parts)
 
 
 def _pairs(values: np.ndarray, sigmas: np.ndarray, form: str) -> list[str]:
     return [
-        f"{figure_text(v, form)} ± {figure_text(s, form)}"
+        "–" if np.isnan(v) else f"{figure_text(v, form)} ± {figure_text(s, form)}"
         for v, s in zip(values, sigmas, strict=True)
     ]
 
 
-def _latest(outcome: Outcome) -> Table:
-    motion, axes = outcome.motion, AXES[: outcome.model.attrs["dimensions"]]
-    columns = {
-        "point": list(outcome.names),
-        "epoch": list(outcome.model["epoch"].values[motion.last_epochs]),
+def _in_mm(metres: np.ndarray) -> list[str]:
+    return [figure_text(1000 * size, ".1f") for size in metres]
+
+
+def _by_axis(outcome: Outcome, vectors: Vectors | None, heading: str) -> dict[str, list[str]]:
+    if vectors is None:
+        return {}
+    values, sigmas = 1000 * vectors.values.T, 1000 * vectors.sigmas.T
+    form = ".2f" if (sigmas[sigmas > 0] < 0.1).any() else ".1f"
+    return {
+        heading.format(axis): _pairs(values[i], sigmas[i], form)
+        for i, axis in enumerate(outcome.axes)
     }
-    columns["moved"] = list(np.where(motion.latest(motion.displacement.significant), "yes", "no"))
-    for vectors, unit in ((motion.displacement, "mm"), (motion.velocity, "mm/year")):
-        if vectors is not None:
-            values, sigmas = (
-                1000 * motion.latest(each)
-                for each in (vectors.values, layout.sigmas_of(vectors.covariances))
-            )
-            columns |= {
-                f"{axis} ({unit})": _pairs(values[:, i], sigmas[:, i], ".1f")
-                for i, axis in enumerate(axes)
-            }
-    columns["detectable step (mm)"] = [
-        figure_text(1000 * size, ".1f") for size in outcome.detectable
-    ]
-    order = np.argsort(-motion.latest(motion.displacement.lengths), kind="stable")
+
+
+def _point_table(
+    outcome: Outcome, caption: str, columns: dict[str, list[str]], sizes: np.ndarray, texts: int
+) -> Table:
+    """A row for each point that has several epochs, the largest first."""
+    order = np.argsort(-sizes, kind="stable")
     rows = [
-        [str(column[place]) for column in columns.values()]
-        for place in order[motion.is_series[order]]
+        [str(outcome.names[place]), *(column[place] for column in columns.values())]
+        for place in order[outcome.motion.is_series[order]]
     ]
-    return Table(
-        "Displacement and velocity at the latest epoch of each point that has several, ± one sigma",
-        list(columns),
-        rows,
-        3,
-        folded=len(rows) > 25,
+    return Table(caption, ["point", *columns], rows, texts, folded=len(rows) > 25)
+
+
+def _parts_by_point(outcome: Outcome, parts: Separation) -> Table:
+    lasting = parts.lasting
+    columns = {"moved": np.where(lasting.significant, "yes", "no").tolist()}
+    columns |= _by_axis(outcome, lasting, "irreversible {} (mm)")
+    if rates := outcome.rates:
+        speeds = rates.values[:, 0] if len(outcome.axes) == 1 else rates.lengths
+        columns["rate now (mm/year)"] = _pairs(1000 * speeds, 1000 * rates.length_sigmas, ".1f")
+    columns["reversible swing (mm)"] = _in_mm(parts.swings())
+    columns |= {f"with {cause}": _in_mm(parts.swings(cause)) for cause in parts.responses}
+    caption = (
+        "The trend since each point's first epoch, ± one sigma, and the response from one extreme "
+        "to the other. Its causes peak at different times, so they do not add up"
     )
+    return _point_table(outcome, caption, columns, lasting.lengths, 2)
+
+
+def _latest(outcome: Outcome) -> Table:
+    motion = outcome.motion
+    latest = motion.displacement.at(motion.last_epochs)
+    columns = {"epoch": [str(label) for label in outcome.model["epoch"].values[motion.last_epochs]]}
+    if not outcome.separation:  # else a full reservoir would say yes
+        columns["moved"] = np.where(latest.significant, "yes", "no").tolist()
+    texts = 1 + len(columns)
+    columns |= _by_axis(outcome, latest, "{} (mm)") | _by_axis(
+        outcome, outcome.rates, "{} (mm/year)"
+    )
+    columns["detectable step (mm)"] = _in_mm(outcome.detectable)
+    what = "The whole displacement, and the trend's" if outcome.separation else "Displacement and"
+    caption = f"{what} velocity at the latest epoch of each point that has several, ± one sigma"
+    return _point_table(outcome, caption, columns, latest.lengths, texts)
 
 
 def _coordinates(outcome: Outcome) -> Table:
     values, sigmas = (
-        layout.vectors(outcome.model, prefix)[0, outcome.motion.points] for prefix in ("", "sigma_")
+        outcome.motion.latest(layout.vectors(outcome.model, prefix)[:, outcome.motion.points])
+        for prefix in ("", "sigma_")
     )
+    form = ".5f" if (sigmas[sigmas > 0] < 0.0005).any() else ".4f"
     rows = [
-        [str(name), *_pairs(v, s, ".4f")]
+        [str(name), *_pairs(v, s, form)]
         for name, v, s in zip(outcome.names, values, sigmas, strict=True)
     ]
-    return Table(
-        "Coordinates in metres, ± one a priori sigma",
-        ["point", *AXES[: values.shape[1]]],
-        rows,
-        folded=len(rows) > 25,
-    )
+    caption = "Coordinates in metres, ± one a priori sigma"
+    return Table(caption, ["point", *outcome.axes], rows, folded=len(rows) > 25)
 
 
 def _alarms(outcome: Outcome) -> Section:
-    # A limit stays exceeded, so only its first alarm is news.
-    is_limit = outcome.alarms["test"].isin(["displacement", "velocity"])
-    shown = outcome.alarms[~(is_limit & outcome.alarms.duplicated(["point", "test"]))]
-    columns = dict.fromkeys(["epoch", "alarm", "test", "point", "station", "observation"], "")
-    columns |= {"size": ".1f", "unit": "", "statistic": ".1f", "limit": ".2f"}
-    columns |= {"remark": ""} if (shown["remark"] != "").any() else {}
-    caption = "Alarms; of those at a limit, each point's first"
-    return Section("Alarms", [table_from(caption, shown, columns)] if len(shown) else [])
+    alarms = outcome.alarms
+    if alarms.empty:
+        return Section("Alarms", [])
+    rivals = (": one of " + alarms["suspects"]).where(alarms["suspects"].str.contains("; "), "")
+    shown = alarms.assign(
+        date=[outcome.when(outcome.epoch_of(label)) for label in alarms["epoch"]],
+        began=[outcome.when(outcome.epoch_of(label)) for label in alarms["onset"]],
+        observation=alarms["observation"].str.replace("_", " "),
+        remark=outcome.remarks + rivals,
+    ).rename(columns={"rate_mm_per_year": "mm/year"})
+    has_own_date = outcome.has_dates and (shown["epoch"].str[:10] != shown["date"].str[:10]).any()
+    shown["began"] = shown["began"].where(alarms["onset"] != alarms["epoch"], "")
+    texts = ["epoch", *["date"] * bool(has_own_date), "began", "alarm", "test", "point", "station"]
+    columns = dict.fromkeys([*texts, "observation"], "")
+    columns |= {"size": ".1f", "unit": "", "mm/year": ".1f", "statistic": ".1f", "limit": ".2f"}
+    columns = {
+        name: form
+        for name, form in (columns | {"remark": ""}).items()
+        if (shown[name].notna() & (shown[name] != "")).any()
+    }
+    return Section("Alarms", [table_from("One alarm for each event", shown, columns)])
 
 
 def _reliability(outcome: Outcome) -> Section:
@@ -125,11 +190,15 @@ def _reliability(outcome: Outcome) -> Section:
             "each one's residual, the least bias that the w-test would find, and the test itself."
         )
         kinds = variance_components(outcome.model).reset_index()
+        kinds["kind"] = kinds["kind"].str.replace("_", " ")
         columns = {"kind": "", "count": ",.0f", "redundancy": ",.1f", "factor": ".2f"}
         parts += [
             Picture("reliability", caption, figures.observation_reliability(outcome)),
             table_from("Variance factors by kind of observation, over all epochs", kinds, columns),
         ]
+    if "scale_ppm" in outcome.model and outcome.model.sizes["epoch"] > 1:
+        caption = "The scale of each epoch's distances. It mostly follows the weather."
+        parts.append(Picture("scale", caption, figures.scales(outcome)))
     if (figure := figures.overall(outcome)) is not None:
         parts.append(
             Picture(
@@ -171,60 +240,3 @@ def _reliability(outcome: Outcome) -> Section:
         )
         parts.append(table_from(caption, sums.reset_index(), columns))
     return Section("Reliability", parts)
-
-
-def _scores_in_mm(outcome: Outcome, method: str, stage: str) -> dict[str, object]:
-    axes, score = AXES[: outcome.model.attrs["dimensions"]], outcome.scores
-    return {
-        "method": method.replace("_", " "),
-        **{f"RMSE, {axis}": 1e3 * score(axis, method, stage, "rmse") for axis in (*axes, POSITION)},
-        "median error": 1e3 * score(POSITION, method, stage, "median_absolute_error"),
-        "in 90% interval": np.mean([score(axis, method, stage, COVERAGE) for axis in axes]),
-    }
-
-
-def _skill(outcome: Outcome) -> Section:
-    parts: list[Part] = []
-    stages = {
-        "Each survey after the tuning period, as predicted from the epochs before it": [
-            (NO_MOVEMENT, "open_loop"),
-            *((name, "forecast") for name in (PERSISTENCE, *outcome.estimates)),
-        ],
-        "Against the simulation's truth, in all epochs": [
-            (name, "truth") for name in (SINGLE_EPOCH, *outcome.estimates, SMOOTHED)
-        ],
-    }
-    for caption, methods in stages.items():
-        scored = [key for key in methods if not np.isnan(outcome.scores(POSITION, *key, "rmse"))]
-        if scored:
-            frame = pd.DataFrame([_scores_in_mm(outcome, *key) for key in scored])
-            forms = dict.fromkeys(frame.columns, ",.2f") | {"method": "", "in 90% interval": ".0%"}
-            parts.append(table_from(f"{caption} (mm)", frame, forms))
-    if outcome.kalman and (fits := json_attribute(outcome.kalman, "tuning")):
-        labels = {
-            noise.START_VELOCITY: "sigma of the first velocity (mm/year)",
-            noise.VELOCITY_NOISE: "the velocity's walk in a year (mm/year)",
-            noise.POSITION_NOISE: "the position's own walk in a year (mm)",
-        }
-        rows = [
-            [label, *(f"{1000 * fit[name] ** 0.5:,.2f}" for fit in fits.values())]
-            for name, label in labels.items()
-        ]
-        rows.append(
-            [
-                "factor on the coordinates' sigmas",
-                *(f"{fit[noise.SCALE] ** 0.5:.2f}" for fit in fits.values()),
-            ]
-        )
-        rows.append(
-            ["points with a noise of their own", *(str(fit["own_noise"]) for fit in fits.values())]
-        )
-        parts.append(
-            Table(
-                f"The noise, tuned on the first {outcome.training_epochs:,} epochs",
-                ["parameter", *fits],
-                rows,
-                folded=True,
-            )
-        )
-    return Section("Skill", parts)

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from geokalman.deformation.evaluate import POSITION, SINGLE_EPOCH
+from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests
-from geokalman.deformation.report.verdict import mm
-from geokalman.quality.scorecard import PERSISTENCE
+from geokalman.deformation.report.skill import strongest
+from geokalman.deformation.report.wording import mm
 from geokalman.report.claims import Claim, Paper
 
 PAPER = Paper(
@@ -31,13 +31,15 @@ def claims(outcome: Outcome) -> list[Claim]:
     found = [Claim.of(quantity, paper, lambda name: passed.get(name, "–"), "kalman", None, False)]
 
     def error(stage: str, name: str) -> str:
-        value = outcome.scores(POSITION, name, stage, "rmse")
+        value = outcome.scores(
+            POSITION, name, "open_loop" if name == NO_MOVEMENT else stage, "rmse"
+        )
         return "–" if np.isnan(value) else mm(value)
 
     return found + [
         Claim.of(quantity, "not given", partial(error, stage), "kalman", baseline)
         for quantity, stage, baseline in (
-            ("RMSE of the next survey", "forecast", PERSISTENCE),
+            ("RMSE of the next survey", "forecast", strongest(outcome)[0]),
             ("RMSE against the truth", "truth", SINGLE_EPOCH),
         )
         if not np.isnan(outcome.scores(POSITION, "kalman", stage, "rmse"))

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import KINDS, ZENITH
+from geokalman.deformation.network.layout import KINDS
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.chi_square import chi_square_table
 
@@ -25,11 +25,12 @@ def residual_table(model: xr.Dataset) -> pd.DataFrame:
     if table.empty:
         return pd.DataFrame(columns=_RESIDUAL_COLUMNS)
     table = table.assign(
-        unit=np.array(["gon", "m"], dtype=object)[(table["kind"] > ZENITH).astype(int)],
+        unit=np.array(["m", "gon"], dtype=object)[layout.is_angular(table["kind"]).astype(int)],
         kind=np.array(KINDS, dtype=object)[table["kind"]],
         file=table["file"].map({file: Path(file).name for file in table["file"].unique()}),
     )
-    return layout.with_names(table[[*_RESIDUAL_COLUMNS, "pointings", "file", "line"]], model)
+    columns = [*_RESIDUAL_COLUMNS, "pointings", "file", "line", "backsight", "rival_group"]
+    return layout.with_names(table.filter(columns), model)
 
 
 def variance_components(model: xr.Dataset) -> pd.DataFrame:

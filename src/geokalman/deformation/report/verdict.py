@@ -3,154 +3,99 @@
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH, SMOOTHED
+from geokalman.deformation.evaluate import POSITION
+from geokalman.deformation.network import layout
 from geokalman.deformation.network.snooping import excess_variance
-from geokalman.deformation.report.alarms import BLUNDER
+from geokalman.deformation.report import movement_verdict as movement
+from geokalman.deformation.report import skill
+from geokalman.deformation.report.alarms import LIMIT_TESTS
+from geokalman.deformation.report.blunders import BLUNDER, KEPT, NOT_LOCATED
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests, variance_components
+from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, mm
 from geokalman.errors import counted, listing
-from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.honesty import judge_errors
-from geokalman.quality.scorecard import GAIN_OVER_BEST, PERSISTENCE
 from geokalman.report.page import Finding, Tone, figure_text
-from geokalman.report.phrases import comparison
-
-_MOST_NAMED = 4
-
-
-def mm(metres: float) -> str:
-    return f"{1000 * metres:,.{2 if metres < 0.001 else 1}f}\N{NO-BREAK SPACE}mm"
 
 
 def headline(outcome: Outcome) -> str:
-    blunders = counted(int((outcome.alarms["alarm"] == BLUNDER).sum()), "blunder")
+    alarms = outcome.standing[outcome.standing["alarm"] == BLUNDER]
+    blunders = counted(len(alarms), "blunder")
+    if unlocated := int(alarms["remark"].str.endswith(NOT_LOCATED).sum()):
+        blunders += f"{f', {unlocated} of them' * (unlocated < len(alarms))} that cannot be located"
     motion, epochs = outcome.motion, outcome.model.sizes["epoch"]
-    if epochs == 1 or not len(motion.points):
-        return (
-            f"{counted(epochs, 'epoch')} adjusted, with {blunders}. There is nothing to "
-            "compare yet."
-        )
-    moved, lengths = (
-        motion.latest(motion.displacement.significant),
-        motion.latest(motion.displacement.lengths),
-    )
+    if not motion.is_series.any():
+        adjusted = f"{counted(epochs, 'epoch')} adjusted, with {blunders}."
+        return f"{adjusted} There is nothing to compare yet."
     steps = counted(len(outcome.alarms_of("step")), "sudden step")
-    found = f"Found {steps} and {blunders}." if outcome.kalman else f"Found {blunders}."
     if drifts := len(outcome.alarms_of("drift")):
-        found += f" {counted(drifts, 'change')} of speed showed over several epochs."
+        steps += f", {counted(drifts, 'drift')}"
+    found = f"Found {steps} and {blunders}." if outcome.kalman else f"Found {blunders}."
+    if references := len(set(outcome.alarms_of("reference")["point"])):
+        found += f" {counted(references, 'reference point')} moved."
     if once := int((~motion.is_series).sum()):
         found += f" {counted(once, 'point')} had one survey only."
-    if limits := len(set(outcome.alarms_of("displacement", "velocity")["point"])):
+    if limits := len(set(outcome.alarms_of(*LIMIT_TESTS)["point"])):
         found += f" {counted(limits, 'point')} went beyond your limits."
-    if not moved.any():
-        return f"In {epochs} epochs, no point has clearly moved from where it began. {found}"
-    most = int(np.argmax(lengths * moved))
-    return (
-        f"In {epochs:,} epochs, {moved.sum()} of {counted(motion.is_series.sum(), 'point')} "
-        "clearly moved, "
-        f"{outcome.names[most]} the most, by {mm(lengths[most])}. {found}"
-    )
+    return f"{movement.what_moved(outcome)} {found}"
 
 
 def findings(outcome: Outcome) -> list[Finding]:
-    parts = (_steps, _limits, _speed, _blunders, _references, _stated_sigmas, _sensitivity)
-    return [
-        found for part in (*parts, _skill, _truth, _honesty, _published) if (found := part(outcome))
-    ]
+    parts = (
+        *(movement.others, movement.steps, movement.limits, movement.loads),
+        *(_blunders, _references, _stated_sigmas, _scale, _sensitivity),
+        *(skill.next_reading, skill.projection, skill.truth, _honesty, _published),
+    )
+    return [found for part in parts if (found := part(outcome))]
 
 
-def _largest(alarms: pd.DataFrame) -> pd.DataFrame:
-    return alarms.loc[(alarms["statistic"] / alarms["limit"]).sort_values(ascending=False).index]
-
-
-def _shifts(alarms: pd.DataFrame) -> str:
-    rows = _largest(alarms).to_dict("records")
+def _named(outcome: Outcome, alarms: pd.DataFrame) -> str:
     return listing(
-        (f"{row['point']} by {mm(row['size'] / 1000)} in epoch {row['epoch']}" for row in rows),
-        _MOST_NAMED,
+        (
+            f"{row['suspects']}, off by {figure_text(row['size'], '+.1f')} {row['unit']} "
+            f"{outcome.during(row['onset'])}"
+            if row["suspects"]
+            else f"{row['point']} {outcome.during(row['onset'])}, off by {row['size']:.1f} mm"
+            for row in clearest_first(alarms).to_dict("records")
+        ),
+        MOST_NAMED,
     )
 
 
-def _steps(outcome: Outcome) -> Finding | None:
-    if not outcome.kalman or outcome.model.sizes["epoch"] == 1:
-        return None
-    steps, level = outcome.alarms_of("step", "drift"), outcome.motion.displacement.level
-    chance = (
-        level.alpha
-        * float(outcome.kalman["degrees_of_freedom"].sum())
-        / outcome.model.attrs["dimensions"]
-    )
-    text = f"The clearest first: {_shifts(steps)}." if len(steps) else "No point left its course."
-    text += f" Chance alone would raise {chance:.2g} such alarms in these epochs."
-    if unsure := int((steps["remark"] != "").sum()):
-        text += (
-            f" For {unsure}, one wrong observation or a change of equipment could look the same: "
-            "see the alarms."
-        )
-    if not outcome.model.attrs.get("sigmas_stated", 1) and not json_attribute(
-        outcome.kalman, "tuning"
-    ):
-        text += " The data state no sigmas, and are too few to tune on, so these tests are rough."
-    return Finding("Steps", text, "bad" if len(steps) else "good")
-
-
-def _limits(outcome: Outcome) -> Finding | None:
-    parts = [
-        f"{listing(dict.fromkeys(_largest(own)['point']))} went beyond "
-        f"{own['limit'].iloc[0]:g} {own['unit'].iloc[0]}, first in epoch {own['epoch'].iloc[0]}."
-        for test in ("displacement", "velocity")
-        if len(own := outcome.alarms_of(test))
+def _rivals(outcome: Outcome, alarms: pd.DataFrame) -> list[str]:
+    told = [
+        f"Epoch {row['epoch']} fails, and the error cannot be located, so nothing was left out "
+        f"for it. At least {row['size']:.1f} {row['unit']} lie in one of these: "
+        f"{listing(row['suspects'].split('; '), 6)}."
+        for row in clearest_first(alarms).head(2).to_dict("records")
     ]
-    return Finding("Limits", " ".join(parts), "bad") if parts else None
-
-
-def _speed(outcome: Outcome) -> Finding | None:
-    motion = outcome.motion
-    if motion.velocity is None or outcome.model.sizes["epoch"] == 1 or not len(motion.points):
-        return None
-    moving, speeds = (
-        motion.latest(motion.velocity.significant),
-        motion.latest(motion.velocity.lengths),
-    )
-    most = int(np.argmax(speeds * moving if moving.any() else speeds))
-    direction = motion.latest(motion.velocity.values)[most] / max(speeds[most], 1e-30)
-    sigma = np.sqrt(direction @ motion.latest(motion.velocity.covariances)[most] @ direction)
-    count = (
-        f"{counted(moving.sum(), 'point')} clearly moving"
-        if moving.any()
-        else "No velocity is clearly above zero"
-    )
-    text = (
-        f"{count} at the latest survey. The fastest is {outcome.names[most]}, at "
-        f"{mm(speeds[most])} a year (sigma {mm(sigma)})."
-    )
-    return Finding("Velocity", text, "mixed" if moving.any() else "good")
+    return told + [f"The alarms list {len(alarms) - 2} more such errors."] * (len(alarms) > 2)
 
 
 def _blunders(outcome: Outcome) -> Finding:
-    alarms = outcome.alarms[outcome.alarms["alarm"] == BLUNDER]
-    named = [
-        f"the {row['observation'].replace('_', ' ')} from {row['station']} to {row['point']} "
-        f"in epoch {row['epoch']} "
-        f"({figure_text(row['size'], '+.1f')} {row['unit']}; {row['file']}, line {row['line']})"
-        if row["observation"]
-        else f"{row['point']} in epoch {row['epoch']} ({row['size']:.1f} mm, and back again)"
-        for row in _largest(alarms).to_dict("records")
-    ]
-    text = f"Left out: {listing(named, _MOST_NAMED)}." if named else "No measurement was left out."
+    alarms = outcome.standing[outcome.standing["alarm"] == BLUNDER]
+    is_kept, is_unlocated = (alarms["remark"].str.endswith(end) for end in (KEPT, NOT_LOCATED))
+    told = _rivals(outcome, alarms[is_unlocated])
+    if is_kept.any():
+        named = _named(outcome, alarms[is_kept])
+        told.append(f"Wrong, but kept as Gama keeps it unless you set `snooping: true`: {named}.")
+    if len(left_out := alarms[~is_kept & ~is_unlocated]):
+        told.append(f"Left out: {_named(outcome, left_out)}.")
     statuses = outcome.residuals["status"]
+    told = told or ["No measurement was left out."]
     if suspect := int((statuses == "suspect").sum()):
-        text += (
-            f" {counted(suspect, 'observation')} beyond the limit of the stated sigmas "
+        told.append(
+            f"{counted(suspect, 'observation')} beyond the limit of the stated sigmas "
             "stayed in, marked suspect."
         )
     if blind := int((statuses == "uncheckable").sum()):
-        text += (
-            f" {blind:,} of {len(statuses):,} are uncheckable: within their epoch nothing "
+        told.append(
+            f"{blind:,} of {len(statuses):,} are uncheckable: within their epoch nothing "
             "would reveal an error in them."
         )
-    return Finding("Blunders", text, "mixed" if named or suspect or blind else "good")
+    tone: Tone = "mixed" if len(alarms) or suspect or blind else "good"
+    return Finding("Blunders", " ".join(told), "bad" if len(left_out) < len(alarms) else tone)
 
 
 def _references(outcome: Outcome) -> Finding | None:
@@ -160,14 +105,26 @@ def _references(outcome: Outcome) -> Finding | None:
     if len(moved):
         first = moved.drop_duplicates("point")
         doubts = "".join(f" Note: {remark}." for remark in first["remark"].unique() if remark)
-        return Finding(
-            "Reference points", f"Not where they should be: {_shifts(first)}.{doubts}", "bad"
-        )
+        text = f"Not where they should be: {movement.shifts(outcome, first)}.{doubts}"
+        return Finding("Reference points", text, "bad")
     names, best = outcome.model["point"].values, tests.groupby("point")["degrees_of_freedom"].max()
-    blind = names[best.index[best < outcome.model.attrs["dimensions"]]]
+    axes = np.isfinite(layout.vectors(outcome.model)).any(axis=0).sum(axis=1)
+    blind = names[best.index[best < axes[best.index]]]
     text = f"None of the {len(best)} is shown to have moved."
     text += f" Some or all directions cannot be tested for {listing(blind)}." * bool(len(blind))
     return Finding("Reference points", text, "mixed" if len(blind) else "good")
+
+
+def _scale(outcome: Outcome) -> Finding | None:
+    if "scale_ppm" not in outcome.model:
+        return None
+    scales, sigma = outcome.model["scale_ppm"], float(outcome.model["scale_sigma_ppm"].median())
+    low, high = (figure_text(float(end), "+.1f") for end in (scales.min(), scales.max()))
+    text = (
+        f"The distances have a scale of their own in {counted(int(scales.count()), 'epoch')}: "
+        f"{low}{f' to {high}' * (low != high)} ppm, with a sigma of {sigma:.1f} ppm."
+    )
+    return Finding("Scale", text)
 
 
 def _stated_sigmas(outcome: Outcome) -> Finding | None:
@@ -193,7 +150,7 @@ def _stated_sigmas(outcome: Outcome) -> Finding | None:
 def _sensitivity(outcome: Outcome) -> Finding | None:
     if not len(sizes := outcome.detectable):
         return None
-    power = outcome.motion.displacement.level.power
+    power = outcome.motion.level.power
     text = (
         f"A step of {mm(float(np.median(sizes)))}, in any direction, would be noticed at a "
         f"typical point with {power:.0%} probability."
@@ -201,53 +158,6 @@ def _sensitivity(outcome: Outcome) -> Finding | None:
     if len(sizes) > 1:
         text += f" The weakest, {outcome.names[sizes.argmax()]}, needs {mm(sizes.max())}."
     return Finding("Sensitivity", text)
-
-
-def _skill(outcome: Outcome) -> Finding | None:
-    if not outcome.kalman:
-        return None
-    own = outcome.scores(POSITION, "kalman", "forecast", "rmse")
-    if np.isnan(own):
-        return Finding(
-            "Skill", "No epoch follows the tuning period, so there is no evidence yet.", "mixed"
-        )
-    baselines = {
-        "the last epoch's position": (PERSISTENCE, "forecast"),
-        "the first epoch's position": (NO_MOVEMENT, "open_loop"),
-    }
-    baseline = min(baselines, key=lambda name: outcome.scores(POSITION, *baselines[name], "rmse"))
-    gain = outcome.scores.interval(POSITION, "kalman", "forecast", GAIN_OVER_BEST)
-    medians = (
-        outcome.scores(POSITION, *key, "median_absolute_error")
-        for key in (("kalman", "forecast"), baselines[baseline])
-    )
-    text = (
-        f"On {counted(outcome.model.sizes['epoch'] - outcome.training_epochs, 'epoch')} that "
-        "tuning never saw, the filter "
-        f"predicted each survey to {mm(own)} RMS, steps included. It "
-        f"{comparison(gain, baseline, 'epochs')}. "
-        "The median errors are {} and {}.".format(*map(mm, medians))
-    )
-    if not json_attribute(outcome.kalman, "tuning"):
-        text += " The epochs are too few to tune on, so the noise is that of a quiet structure."
-    tone: Tone = "good" if gain[1] > 0 else "bad" if gain[2] < 0 else "mixed"
-    return Finding("Skill", text, tone)
-
-
-def _truth(outcome: Outcome) -> Finding | None:
-    single, filtered, smoothed = (
-        outcome.scores(POSITION, name, "truth", "rmse")
-        for name in (SINGLE_EPOCH, "kalman", SMOOTHED)
-    )
-    if np.isnan(filtered):
-        return None
-    gain = outcome.scores.interval(POSITION, "kalman", "truth", GAIN_OVER_BEST)
-    text = (
-        f"Positions are off by {mm(single)} RMS in single epochs, {mm(filtered)} filtered "
-        f"and {mm(smoothed)} "
-        f"smoothed. The filter {comparison(gain, 'single epochs', 'epochs')}."
-    )
-    return Finding("Against the simulation's truth", text, "good" if gain[1] > 0 else "mixed")
 
 
 def _honesty(outcome: Outcome) -> Finding | None:

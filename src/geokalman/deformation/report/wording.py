@@ -1,0 +1,21 @@
+"""How the verdict writes its numbers, and which alarms it names."""
+
+import pandas as pd
+
+from geokalman.report.page import figure_text
+
+MOST_NAMED = 4
+
+
+def mm(metres: float) -> str:
+    return f"{1000 * metres:,.{2 if metres < 0.001 else 1}f}\N{NO-BREAK SPACE}mm"
+
+
+def with_sigma(metres: float, sigma: float, signed: bool = False) -> str:
+    form = f",.{2 if sigma < 0.0002 else 1}f"
+    value = figure_text(1000 * metres, "+" * signed + form)
+    return f"{value} ± {1000 * sigma:{form}} mm".replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def clearest_first(alarms: pd.DataFrame) -> pd.DataFrame:
+    return alarms.loc[(alarms["statistic"] / alarms["limit"]).sort_values(ascending=False).index]
