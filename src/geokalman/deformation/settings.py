@@ -13,10 +13,13 @@ Method = Literal["published", "kalman"]
 
 
 class Limits(Settings):
-    """An alarm is raised in every epoch in which a point is beyond one of these."""
+    """An alarm is raised when a point passes one of these."""
 
     displacement_mm: float | None = Field(None, gt=0, description="Since the point's first epoch.")
     velocity_mm_per_year: float | None = Field(None, gt=0, description="If clearly not zero.")
+    irreversible_mm: float | None = Field(
+        None, gt=0, description="Of the trend since the point's first epoch."
+    )
 
 
 class KalmanOptions(Settings):
@@ -41,7 +44,8 @@ class DeformationStudy(Study, InputSettings, ModelSettings):
     train_until: IsoDate | None = Field(
         None,
         description=(
-            "Tuning sees nothing later, and scores start after it. By default, the middle epoch."
+            "Tuning sees nothing later, and scores start after it. By default, tuning is repeated "
+            "on earlier epochs as the record grows, and scores start at the middle epoch."
         ),
     )
     limits: Limits = Limits()

@@ -1,37 +1,33 @@
-"""The default: a constant-velocity filter and smoother on the adjusted coordinates."""
+"""The default: a filter and smoother that part each coordinate into trend, response and noise."""
 
 import json
-from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation.methods import noise as names
-from geokalman.deformation.methods.outputs import RELIABILITY_EPOCHS, reliability_rows, with_results
+from geokalman.deformation.methods import likelihood
+from geokalman.deformation.methods.events import Event, Logbook
+from geokalman.deformation.methods.findings import Findings
+from geokalman.deformation.methods.group import GroupFilter, states_needed
+from geokalman.deformation.methods.noise import Noise, tune_noise
+from geokalman.deformation.methods.regressors import Loads, Regressors
 from geokalman.deformation.methods.surveys import Surveys
 from geokalman.deformation.methods.tracking import Track
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES, GRID, PER_YEAR
-from geokalman.deformation.network.periods import training_epochs
+from geokalman.deformation.network.periods import Stretch, stretches
 from geokalman.deformation.network.settings import ModelSettings
-from geokalman.io.netcdf import described, json_attribute
+from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import with_table
 from geokalman.progress import tracked
-from geokalman.quality.residuals import step_reliability
+from geokalman.quality.significance import Significance
 
-_EVENT_COLUMNS = {
-    "epoch": int,
-    "point": int,
-    "is_blunder": int,
-    "is_drift": int,
-    "doubt": int,
-    "row": int,
-}
-_EVENT_COLUMNS |= dict.fromkeys(["statistic", "limit", "bias", *AXES], float)  # type: ignore[arg-type]
+_STATES_PER_POINT = 6  # ``group_size`` counts points with a position and a velocity
+_STEP_SHARE, _DRIFT_SHARE = 0.1, 0.1  # of the immediate test's false alarms, for each onset
+_FEWEST_CHANGES = 6
 
 
 def follow(
@@ -43,103 +39,121 @@ def follow(
     position_noise_mm: float | None = None,
     threads: int = 1,
 ) -> xr.Dataset:
-    surveys, points = Surveys(model), layout.monitored(model)
     sigmas = (start_velocity_mm_per_year, velocity_noise_mm_per_year, position_noise_mm)
-    given = {name: (mm / 1000) ** 2 for name, mm in zip(names.NAMES[:3], sigmas, strict=True) if mm}
-    training = slice(training_epochs(model, train_until))
-    noise = names.tune_noise(
-        surveys.coordinates[training, points],
-        surveys.variances(points)[training],
-        layout.elapsed_years(model)[: max(training.stop, 2)],
-        given,
-        trust_sigmas=bool(model.attrs.get("sigmas_stated", 1)),
-    )
-    level = ModelSettings(**json_attribute(model, "tests")).level(len(points))
-    epochs, count, d = surveys.coordinates.shape
-    means, blocks = (
-        np.full((2, 2, epochs, count, d), np.nan),
-        np.full((2, 2, epochs, count, d, d), np.nan),
-    )
-    predicted, detectable = np.full((2, epochs, count, d), np.nan), np.full((epochs, count), np.nan)
-    tests, events, reliability = np.zeros((epochs, 2)), list[Any](), list[Any]()
-    places = _groups(layout.first_seen(surveys.coordinates[:, points]), group_size)
+    given = {name: (mm / 1000) ** 2 for name, mm in enumerate(sigmas) if mm}
+    record, periods = _Record(model, given, group_size), stretches(model, train_until)
+    logbook, earlier = Logbook(), 0
+    with ThreadPoolExecutor(threads) as pool:
+        for stretch in periods:
+            regressors = record.loads.regressors(stretch.trained)
+            noise = record.tuned(stretch.trained, regressors)
+            groups = record.groups(stretch, noise, regressors)
+            run = partial(record.filter, stretch, noise, regressors, logbook)
+            jobs = [pool.submit(run, places) for places in groups]
+            task = f"filtering groups of points up to epoch {stretch.stop:,}"
+            found = [job.result() for job in tracked(jobs, task)]
+            logbook.enter([event for events, _ in found for event in events], stretch, earlier)
+            earlier = stretch.start
+    estimate = record.findings.dataset(noise, [part for _, parts in found for part in parts])
+    axes = layout.axes_of(model)
+    return with_table(
+        estimate, "event", logbook.table(axes), dict.fromkeys(axes, "m")
+    ).assign_attrs(groups=len(groups), tuned_on=json.dumps([each.trained for each in periods]))
 
-    def filtered(own: Integers) -> Track:
-        variances = {name: each[own] for name, each in noise.variances.items()}
-        track = Track(surveys, points[own], variances, level)
-        track.filter()
-        events.extend(_events(track))
-        reliability.extend(_reliability(track))
-        return track
 
-    tracks = map(filtered, tracked(places, "filtering groups of points"))
-    for track, states in _smoothed(tracks, threads):
-        group = track.points
-        for epoch, (report, smoothed) in enumerate(zip(track.reports, states, strict=True)):
-            begun = track.first <= epoch
-            for stage, (mean, block) in enumerate([(report.mean, report.blocks), smoothed]):
-                means[stage, :, epoch, group[begun]] = mean[:, begun].swapaxes(0, 1)
-                blocks[stage, :, epoch, group[begun]] = block[:, begun].swapaxes(0, 1)
-            predicted[0, epoch, group], predicted[1, epoch, group] = (
-                report.predicted,
-                report.predicted_variances,
-            )
-            detectable[epoch, group] = report.detectable
-            tests[epoch] += report.chi_square, report.degrees_of_freedom
-    estimate = with_results(model, means[0], blocks[0], predicted, tests, reliability).assign(
-        layout.by_axis("smoothed_", means[1, 0], "coordinate given all epochs")
-        | layout.by_axis(
-            "smoothed_sigma_", layout.sigmas_of(blocks[1, 0]), "its standard deviation"
-        )
-        | layout.by_axis("smoothed_velocity_", means[1, 1], "velocity given all epochs", PER_YEAR)
-        | layout.by_axis(
-            "smoothed_sigma_velocity_",
-            layout.sigmas_of(blocks[1, 1]),
-            "its standard deviation",
-            PER_YEAR,
-        )
-        | {
-            "detectable_step": (
-                GRID,
-                detectable,
-                described("minimal detectable step, in the weakest direction", "m"),
-            )
+class _Record:
+    """The followed points' surveys. Places count among those points."""
+
+    def __init__(self, model: xr.Dataset, given: dict[int, float], group_size: int) -> None:
+        self.surveys, self.points = Surveys(model), layout.monitored(model)
+        self.given, self.group_size, self.loads = given, group_size, Loads(model)
+        self.coordinates = self.surveys.coordinates[:, self.points]
+        self.variances = self.surveys.variances(self.points) + 0 * self.coordinates
+        self.first = np.isnan(self.coordinates).all(axis=2).argmin(axis=0)
+        self.trust_sigmas = bool(model.attrs.get("sigmas_stated", 1))
+        self.tests = ModelSettings(**json_attribute(model, "tests"))
+        self.findings = Findings(model, self.points, self.variances)
+
+    def tuned(self, epochs: int, regressors: Regressors) -> Noise:
+        training = self.coordinates[:epochs], self.variances[:epochs], self.loads.years
+        return tune_noise(*training, regressors, self.given, self.trust_sigmas)
+
+    def groups(self, stretch: Stretch, noise: Noise, regressors: Regressors) -> list[Integers]:
+        """Points that came after the training stay apart, so that they regroup no others."""
+        begun = np.flatnonzero(self.first < stretch.stop)
+        if not self.surveys.has_observations:
+            return list(begun[:, None])  # nothing correlates them
+        states = self.coordinates.shape[2] * states_needed(noise, regressors)
+        size = int(np.clip(self.group_size * _STATES_PER_POINT // states, 1, self.group_size))
+        cohorts = np.maximum(self.first[begun], stretch.trained - 1)
+        positions = np.nan_to_num(self.coordinates[self.first, np.arange(len(self.first))])
+        return [
+            own[part]
+            for own in (begun[cohorts == cohort] for cohort in np.unique(cohorts))
+            for part in _neighbours(positions[own], size)
+        ]
+
+    def filter(
+        self,
+        stretch: Stretch,
+        noise: Noise,
+        regressors: Regressors,
+        logbook: Logbook,
+        places: Integers,
+    ) -> tuple[list[Event], list[pd.DataFrame]]:
+        """One group from the first epoch to the stretch's last: its events and its reliability."""
+        points, stop, noise = self.points[places], stretch.stop, noise.of(places)
+        level = self.tests.level(int(np.sum(self.first < max(stretch.trained, 1))))
+        limits = _limits(noise, level) * self._unknown_scatter(stretch, noise, places)
+        arrays = self.coordinates[:stop, places], self._covariances(points, stop), self.loads.years
+        own = GroupFilter(points, *arrays, noise, regressors, limits)
+        alarmed = {
+            (epoch, place)
+            for place, point in enumerate(points.tolist())
+            for epoch in logbook.unconfirmed(point)
+            if np.isnan(self.coordinates[epoch + 1 : stretch.start, places[place]]).all()
         }
-    )
-    scale = np.ones((count, d))
-    scale[points] = noise.variances[names.SCALE]
-    estimate["variance_scale"] = (
-        ("point", "axis"),
-        scale,
-        described("tuned factor on the coordinates' variances", "1"),
-    )
-    table = pd.DataFrame(events, columns=list(_EVENT_COLUMNS)).astype(_EVENT_COLUMNS)
-    # One wrong backsight sends every point on an excursion, but it is one blunder.
-    table["repeats"] = (
-        table.duplicated(["is_blunder", "row"]) & (table["is_blunder"] == 1) & (table["row"] >= 0)
-    ).astype(int)
-    return with_table(estimate, "event", table, dict.fromkeys(AXES, "m")).assign_attrs(
-        tuning=json.dumps(noise.account), groups=len(places)
-    )
+        track = Track(own, self.surveys, level, alarmed)
+        if 0 < stretch.trained < stop:
+            track.run(stretch.trained)
+            self.findings.add_projection(own, places, stretch)
+        track.run(stop)
+        self.findings.add_filtered(own, places, stretch, level)
+        if stop < len(self.coordinates):
+            return track.events, []
+        self.findings.add_smoothed(own, places)
+        return track.events, own.reliability(level)
+
+    def _covariances(self, points: Integers, stop: int) -> Floats:
+        if self.surveys.has_observations:
+            return np.array([self.surveys.of(epoch, points, [])[1] for epoch in range(stop)])
+        return np.array([each.own[points[0]] for each in self.surveys.covariances[:stop]])
+
+    def _unknown_scatter(self, stretch: Stretch, noise: Noise, places: Integers) -> float:
+        """Made-up sigmas that nothing has checked yet must not raise alarms. Until then, a point is
+        measured against the changes of all points, those of the tested epochs too.
+        """
+        seen = ~np.isnan(self.coordinates[: stretch.trained])
+        if self.trust_sigmas or np.maximum(seen.sum(axis=0) - 1, 0).sum() >= _FEWEST_CHANGES:
+            return 1.0
+        changes = np.diff(self.coordinates[: stretch.stop], axis=0) ** 2
+        changes /= 2 * self.variances[1 : stretch.stop] * noise.values[0, 0, likelihood.SCALE]
+        usual = np.nanmedian(changes) if np.isfinite(changes).any() else 0.0
+        return max(8 * float(usual), 1.0)
 
 
-def _smoothed(
-    tracks: Iterable[Track], threads: int
-) -> Iterator[tuple[Track, list[tuple[Floats, Floats]]]]:
-    """With a second thread, one group is smoothed while the next is filtered."""
-    if threads == 1:
-        yield from ((track, track.smooth()) for track in tracks)
-        return
-    with ThreadPoolExecutor(1) as pool:
-        waiting = []
-        for track in tracks:
-            waiting.append(pool.submit(lambda own: (own, own.smooth()), track))
-            if len(waiting) == 2:
-                yield waiting.pop(0).result()
-        yield from (each.result() for each in waiting)
+def _limits(noise: Noise, level: Significance) -> Floats:
+    """(point, test, axes seen)"""
+    d = noise.values.shape[1]
+    limits = np.full((len(noise.values), 3, d + 1), np.inf)
+    for axes in range(1, d + 1):
+        limits[:, 0, axes] = noise.tails.limit(axes, level.alpha).max(axis=1)
+        for test, share in enumerate((_STEP_SHARE, _DRIFT_SHARE), 1):
+            limits[:, test, axes] = Significance(share * level.alpha).chi_square_limit(axes)
+    return limits
 
 
-def _groups(positions: Floats, size: int) -> list[Integers]:
+def _neighbours(positions: Floats, size: int) -> list[Integers]:
     """Neighbours together, by halving along the widest axis. Cost grows with a group's cube."""
     groups, done = [np.arange(len(positions))], []
     while groups:
@@ -152,44 +166,3 @@ def _groups(positions: Floats, size: int) -> list[Integers]:
         ]
         groups += np.split(order, [len(own) * (parts // 2) // parts])
     return done
-
-
-def _events(track: Track) -> list[list[float]]:
-    rows = []
-    for epoch, own in enumerate(track.epochs):
-        for place, event in [*own.steps.items(), *((-1, each) for each in own.blunders)]:
-            doubt = (
-                0 if event.is_blunder or not event.could_be_blunder else _doubt(track, epoch, place)
-            )
-            head = [epoch, event.point, event.is_blunder, event.is_drift, doubt, event.row]
-            size = event.size if event.is_blunder or event.is_drift else _jump(track, epoch, place)
-            rows.append(
-                [*head, event.statistic, event.limit, event.bias, *np.append(size, np.nan)[:3]]
-            )
-    return rows
-
-
-def _doubt(track: Track, epoch: int, place: int) -> int:
-    """1 if no later survey confirms a step; 2 if only one survey comes before it; else 0."""
-    seen = np.array([each.seen[place] for each in track.epochs])
-    return 1 if not seen[epoch + 1 :].any() else 2 * (seen[:epoch].sum() == 1)
-
-
-def _jump(track: Track, epoch: int, place: int) -> Floats:
-    """Since the point was last seen; not since its prediction, which a long gap makes wild."""
-    before = next((k for k in range(epoch - 1, -1, -1) if track.epochs[k].seen[place]), 0)
-    return (track.epochs[epoch].mean - track.epochs[before].mean).reshape(-1, track.d)[place]
-
-
-def _reliability(track: Track) -> list[pd.DataFrame]:
-    parts = []
-    for epoch in range(max(len(track.epochs) - RELIABILITY_EPOCHS, 1), len(track.epochs)):
-        (mean, covariance), (observed, R) = track.prior(epoch), track.observed(epoch)
-        Q = track.dynamics(epoch)[1]
-        found = step_reliability(
-            observed - mean[: track.m], track.H, covariance - Q, Q, R, track.level
-        )
-        parts.append(
-            reliability_rows(found, np.array([epoch]), track.points[None], np.array([-1]), track.d)
-        )
-    return parts

@@ -1,241 +1,223 @@
-"""The noise of the constant-velocity model, tuned by likelihood on the training epochs.
+"""Each coordinate's noise and terms, tuned by likelihood on the training epochs.
 
-Each coordinate's series is filtered on its own for this. That leaves out the correlations, which
-costs a little efficiency, but biases nothing and is thousands of times faster.
+Series share one fit until the data show that they differ: first plan and height, then each axis,
+then each point.
 """
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from geokalman.arrays import Flags, Floats, Integers
-from geokalman.filters import LinearModel, filter_bank, kinematic_matrices, maximize_likelihood
+from geokalman.deformation.methods.likelihood import (
+    MEMORY,
+    NAMES,
+    SCALE,
+    START_VELOCITY,
+    VELOCITY_NOISE,
+    Series,
+)
+from geokalman.deformation.methods.pools import FEWEST_VALUES, Pools, scatter_of
+from geokalman.deformation.methods.regressors import TERMS, Regressors
+from geokalman.deformation.methods.tails import Tails, fit_tails
 from geokalman.quality.significance import Significance
 
-START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE = NAMES = (
-    "start_velocity",
-    "velocity_noise",
-    "position_noise",
-    "variance_scale",
-)
+# For a record too short to tune on: the noise of a quiet structure.
+_UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0])
 
-# Variances in metres and years, for a record too short to tune on: those of a quiet structure.
-UNTUNED = dict(zip(NAMES, (0.01**2, 0.01**2, 0.001**2, 1.0), strict=True))
-
-_FEWEST_EPOCHS, _FEWEST_VALUES, _MOST_VALUES = 4, 12, 60_000
+_FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 4, 40_000, 12
 _BREAK_SIGMAS = 5.0
-_SCALE_WIDTH = 0.5  # of the prior on the log of the variance scale
-_NOISE_FACTORS = 4.0 ** np.arange(-5, 6)
-_OWN_NOISE_TEST = Significance(0.01)
+_OWN_FIT = 6.0  # the gain in log-likelihood for which a pool or a series gets a fit of its own
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Variances by name, each (points, d); and for the report, how they were found."""
+    """Arrays of (point, axis, ...). Only those that are ``tuned`` were fitted to data."""
 
-    variances: dict[str, Floats]
-    account: dict[str, Any] = field(default_factory=dict)
+    values: Floats  # by ``likelihood.NAMES``
+    terms: Floats  # the coefficients' prior variances, by ``regressors.TERMS``
+    tails: Tails
+    tuned: Flags
 
-
-@dataclass(frozen=True)
-class _Series:
-    """Stretches of coordinates without a jump, (stretches, epochs), each from its first value."""
-
-    values: Floats
-    variances: Floats
-    points: Integers
-    gaps: Floats
-
-    def select(self, rows: Any) -> "_Series":
-        return replace(
-            self, values=self.values[rows], variances=self.variances[rows], points=self.points[rows]
-        )
-
-    def log_likelihoods(
-        self,
-        start_velocity: float,
-        velocity_noise: float,
-        position_noise: float,
-        variance_scale: float,
-    ) -> Floats:
-        gaps, index = np.unique(self.gaps, return_inverse=True)
-        F, Q = kinematic_matrices(gaps)
-        model = LinearModel(
-            transition=F,
-            process_noise=velocity_noise * Q
-            + position_noise * gaps[:, None, None] * np.diag([1.0, 0.0]),
-            dynamics_index=index,
-            observation=[[1.0, 0.0]],
-            observation_noise=variance_scale * self.variances[..., None, None],
-            initial_mean=np.zeros(2),
-            initial_covariance=np.diag(
-                [1e5 * variance_scale * np.median(self.variances), start_velocity]
-            ),
-        )
-        return filter_bank(model, self.values, burn_in=1).log_likelihoods.sum(axis=1)
+    def of(self, points: Integers) -> "Noise":
+        tails = Tails(*(each[points] for each in self.tails))
+        return Noise(self.values[points], self.terms[points], tails, self.tuned[points])
 
 
 def tune_noise(
     coordinates: Floats,
     variances: Floats,
     years: Floats,
-    given: dict[str, float],
+    regressors: Regressors,
+    given: dict[int, float],
     trust_sigmas: bool,
 ) -> Noise:
-    """From (epoch, point, d) arrays of the training epochs; plan and height are tuned apart.
+    """From (epoch, point, d) arrays of the training epochs."""
+    epochs, count, d = coordinates.shape
+    usual = _UNTUNED.copy()
+    usual[list(given)] = list(given.values())
+    tuning = _Tuning(np.tile(usual, (count * d, 1)), given, trust_sigmas)
+    tails = Tails.normal(count * d)
+    if epochs > 1 and years[epochs - 1] > years[0]:
+        series = _series(coordinates, variances, years[:epochs], regressors)
+        tuning.allow_for_frequent_surveys(series)
+        if epochs >= _FEWEST_EPOCHS:
+            axes = np.tile(np.arange(d), count)
+            tuning.fit(series, axes)
+            tails = fit_tails(tuning.residuals(series), axes)
+    return Noise(
+        tuning.noise.reshape(count, d, -1),
+        tuning.terms.reshape(count, d, -1),
+        Tails(*(each.reshape(count, d) for each in tails)),
+        tuning.tuned.reshape(count, d),
+    )
 
-    ``years`` has at least the first two epochs, whose interval sets the untuned noise.
-    """
-    _, count, d = coordinates.shape
-    usual = _untuned(coordinates, variances, years, trust_sigmas)
-    found = {name: np.full((count, d), value) for name, value in (usual | given).items()}
-    years = years[: len(coordinates)]
-    account: dict[str, Any] = {}
-    if len(years) < _FEWEST_EPOCHS or years[-1] == years[0]:
-        return Noise(found)
-    breaks = _breaks(coordinates, variances, years)
-    for label, axes in {"plan": slice(0, 2), "height": slice(2, d)}.items():
-        series = _stretches(coordinates[..., axes], variances[..., axes], years, breaks)
-        if np.count_nonzero(~np.isnan(series.values)) - len(series.values) < _FEWEST_VALUES:
-            continue
-        values, converged = _fit(
-            series, given, 1.0 if trust_sigmas else _scatter(series.values.T, series.variances)
+
+class _Tuning:
+    """The best fit so far of every series."""
+
+    def __init__(self, noise: Floats, given: dict[int, float], trust_sigmas: bool) -> None:
+        self.noise, self.given, self.trust_sigmas = noise, given, trust_sigmas
+        self.terms = np.zeros((len(noise), len(TERMS)))
+        self.tuned = np.zeros(len(noise), bool)
+
+    def allow_for_frequent_surveys(self, series: Series) -> None:
+        """Who surveys often expects to see a sigma of movement from one survey to the next."""
+        seen = ~np.isnan(series.values)
+        if not seen.any():
+            return
+        stated, gap = np.median(series.variances[seen]), np.median(series.gaps[series.gaps > 0])
+        if not self.trust_sigmas and series.counts.any():
+            scatter = scatter_of(series.values)[series.counts > 0].mean()
+            margin = _small_sample_margin(series.counts.sum())
+            self.noise[:, SCALE] = max(margin * scatter / stated, 1.0)
+        rate = self.noise[0, SCALE] * stated / gap**2
+        for name, least in ((START_VELOCITY, rate), (VELOCITY_NOISE, rate / (12 * gap))):
+            if name not in self.given:
+                self.noise[:, name] = np.maximum(self.noise[:, name], least)
+
+    def fit(self, series: Series, axes: Integers) -> None:
+        self.tuned[:] = False
+        everyone = np.arange(len(axes))
+        self._fit_pools(series, everyone, axes // 2)
+        if axes.max() > 0:
+            self._fit_pools(series, everyone[axes < 2], axes[axes < 2], together=True)
+        has_company = np.bincount(axes, series.counts > 0)[axes] > 1
+        alone = everyone[has_company & (series.counts >= FEWEST_VALUES)]
+        if len(alone) > _FEW_SERIES:
+            alone = alone[self._stand_out(series, alone)]
+        self._fit_pools(series, alone, alone)
+
+    def residuals(self, series: Series) -> Floats:
+        found = series.residuals(self.noise, self.terms[:, series.regressors.terms])
+        return np.where(self.tuned[:, None], found, np.nan)
+
+    def _log_likelihoods(
+        self, series: Series, rows: Integers, noise: Floats, terms: Floats
+    ) -> Floats:
+        priors = terms[:, series.regressors.terms]
+        kept = priors.any(axis=0)
+        series = replace(series, regressors=series.regressors.select(kept))
+        return series.products(noise, rows).log_likelihoods(priors[:, kept])
+
+    def _stand_out(self, series: Series, rows: Integers) -> Flags:
+        """Which series would gain by any one change. Only those are worth a search."""
+        noise, terms = self.noise[rows], self.terms[rows]
+        now = self._log_likelihoods(series, rows, noise, terms)
+        trials = [(noise, terms * factor) for factor in (0.05, 20) if terms.any()]
+        ways = np.eye(len(NAMES))[noise.any(axis=0) & (np.arange(len(NAMES)) != MEMORY)]
+        for way in (ways.sum(axis=0) / 2, *ways):
+            trials += [(noise * factor**way, terms) for factor in (0.25, 4)]
+        gains = [self._log_likelihoods(series, rows, *trial) - now for trial in trials]
+        return np.asarray(np.max(gains, axis=0) > _OWN_FIT / 2)
+
+    def _fit_pools(
+        self, series: Series, rows: Integers, labels: Integers, together: bool = False
+    ) -> None:
+        """Give these rows their pool's fit, if they have none yet or it is clearly better.
+
+        ``together``, all pools take theirs or none, so that none keeps what another caused.
+        """
+        counts = series.counts[rows]
+        enough = np.bincount(labels, counts, labels.max(initial=0) + 1)[labels] >= FEWEST_VALUES
+        if not enough.any():
+            return
+        rows, counts = rows[enough], counts[enough]
+        members = np.unique(labels[enough], return_inverse=True)[1]
+        sample = _sample(members, counts)
+        pools = Pools(series.select(rows[sample]), members[sample], self.given, self.trust_sigmas)
+        fit = pools.fit()
+        noise, terms = fit.noise[members], fit.terms[members]
+        gains = self._log_likelihoods(series, rows, noise, terms) - self._log_likelihoods(
+            series, rows, self.noise[rows], self.terms[rows]
         )
-        factors = _process_noise_factors(series, values, given, count)
-        if not trust_sigmas:
-            values[SCALE] *= _small_sample_margin(
-                np.isfinite(series.values).sum() - 2 * len(series.values)
-            )
-        for name, value in values.items():
-            found[name][:, axes] = value * (
-                1 if name in given or name == SCALE else factors[:, None]
-            )
-        account[label] = values | {"converged": converged, "own_noise": int(np.sum(factors != 1))}
-    return Noise(found, account)
+        gains = np.bincount(members, gains)
+        better = (np.full_like(gains, gains.sum()) if together else gains)[members] > _OWN_FIT
+        better |= ~self.tuned[rows]
+        if not self.trust_sigmas:
+            spare = np.bincount(members, np.maximum(counts - 1, 0))
+            noise[:, SCALE] *= _small_sample_margin(spare)[members]
+        self.noise[rows[better]], self.terms[rows[better]] = noise[better], terms[better]
+        self.tuned[rows] = True
 
 
-def _scatter(values: Floats, variances: Floats) -> float:
-    """The factor on made-up variances that the changes from epoch to epoch suggest."""
-    changes = np.abs(np.diff(values, axis=0))
-    if not np.isfinite(changes).any():
-        return 1.0
-    return max(float(np.pi / 4 * np.nanmean(changes) ** 2 / np.nanmedian(variances)), 1e-4)
+def _sample(members: Integers, counts: Integers) -> Integers:
+    """Enough series of each pool. The stride is odd, so that they are not all east."""
+    chosen = []
+    for pool in range(members.max() + 1):
+        own = np.flatnonzero((members == pool) & (counts > 0))
+        chosen.append(own[:: -(-counts[own].sum() // _MOST_VALUES) | 1])
+    return np.concatenate(chosen)
 
 
-def _small_sample_margin(degrees: int) -> float:
-    """A scatter that few values gave may be too small: Student's limit over the normal's,
-    squared.
-    """
+def _small_sample_margin(degrees: Floats) -> Floats:
+    """A scatter that few values gave may be too small: (Student's limit / the normal's)^2."""
     level = Significance()
-    return float((special.stdtrit(max(degrees, 5), level.alpha / 2) / level.w_limit) ** 2)
+    return np.asarray(special.stdtrit(np.maximum(degrees, 5), level.alpha / 2) / level.w_limit) ** 2
 
 
-def _untuned(
-    coordinates: Floats, variances: Floats, years: Floats, trust_sigmas: bool
-) -> dict[str, float]:
-    """A quiet structure's noise; more if the surveys come so often that more must be expected."""
-    if not np.isfinite(variances).any() or len(years) < 2 or years[1] == years[0]:
-        return UNTUNED
-    noise, gap, changes = (
-        float(np.nanmedian(variances)),
-        years[1] - years[0],
-        np.abs(np.diff(coordinates, axis=0)),
-    )
-    scale = 1.0
-    if not trust_sigmas and np.isfinite(changes).sum() >= _FEWEST_VALUES / 2:
-        scale = max(_scatter(coordinates, variances), 1.0)
-    rate = scale * noise / gap**2
-    return UNTUNED | {
-        START_VELOCITY: max(UNTUNED[START_VELOCITY], rate),
-        VELOCITY_NOISE: max(UNTUNED[VELOCITY_NOISE], rate / (12 * gap)),
-        SCALE: scale,
-    }
-
-
-def _breaks(coordinates: Floats, variances: Floats, years: Floats) -> Flags:
-    """(epoch, point): where a point jumps in any axis. Else one step would pass for its noise."""
-    sizes = np.full(coordinates.shape, np.nan)
-    for point in range(coordinates.shape[1]):
-        if len(seen := np.flatnonzero(~np.isnan(coordinates[:, point, 0]))) > 1:
-            changes, gaps = np.diff(coordinates[seen, point], axis=0), np.diff(years[seen])[:, None]
-            timed, own = gaps[:, 0] > 0, variances[seen, point]
-            rate = np.median(changes[timed] / gaps[timed], axis=0) if timed.sum() > 2 else 0.0
-            sizes[seen[1:], point] = np.abs(changes - rate * gaps) / np.sqrt(own[1:] + own[:-1])
-    known = np.ma.masked_invalid(sizes)
-    usual = np.ma.median(known, axis=(0, 1)).filled(0.0)
-    # Among few changes, one blunder's two would set the series' own scale.
-    own_scale = np.ma.median(known, axis=0).filled(0.0) * (known.count(axis=0) >= _FEWEST_VALUES)
-    limits = _BREAK_SIGMAS * np.maximum(1.4826 * np.maximum(usual, own_scale), 1.0)
-    return np.asarray((sizes > limits).any(axis=2))
-
-
-def _stretches(coordinates: Floats, variances: Floats, years: Floats, breaks: Flags) -> _Series:
+def _series(
+    coordinates: Floats, variances: Floats, years: Floats, regressors: Regressors
+) -> Series:
     epochs, _, d = coordinates.shape
-    values, spread = (each.reshape(epochs, -1).T for each in (coordinates, variances))
-    stretches, rows = [], []
+    values, spread = (each.reshape(epochs, -1).T.copy() for each in (coordinates, variances))
+    seen = ~np.isnan(values)
+    firsts = seen & (seen.cumsum(axis=1) == 1)
+    values -= np.where(firsts, values, 0.0).sum(axis=1, keepdims=True)
+    spread[~seen] = np.nan
+    gaps = np.diff(years, prepend=years[0]).round(13)
+    series = Series(values, spread, firsts, gaps, regressors)
+    changes = _changes(values, spread, years)
+    jumps = (np.abs(changes) > _BREAK_SIGMAS).reshape(-1, d, epochs).any(axis=1).repeat(d, axis=0)
+    return _with_jumps(series, changes, jumps)
+
+
+def _changes(values: Floats, variances: Floats, years: Floats) -> Floats:
+    """Since the value before, in units of the usual change."""
+    sizes = np.full(values.shape, np.nan)
     for row, own in enumerate(values):
-        seen = np.flatnonzero(~np.isnan(own))
-        for part in np.split(seen, np.flatnonzero(breaks[seen, row // d])):
-            if len(part) > 1:
-                stretches.append(np.full(epochs, np.nan))
-                stretches[-1][part] = own[part] - own[part[0]]
-                rows.append(row)
-    kept = spread[rows]
-    filled = np.where(np.isnan(kept), np.nanmedian(kept) if rows else 1.0, kept)
-    points = np.array(rows, dtype=np.int64) // max(d, 1)
-    return _Series(
-        np.reshape(stretches, (-1, epochs)), filled, points, np.diff(years, prepend=years[0])
-    )
+        if len(seen := np.flatnonzero(~np.isnan(own))) > 1:
+            changes, gaps, spread = np.diff(own[seen]), np.diff(years[seen]), variances[row, seen]
+            rate = np.median(changes[gaps > 0] / gaps[gaps > 0]) if (gaps > 0).sum() > 2 else 0.0
+            sizes[row, seen[1:]] = (changes - rate * gaps) / np.sqrt(spread[1:] + spread[:-1])
+    known = np.ma.masked_invalid(np.abs(sizes))
+    usual = np.ma.median(known) if known.count() else 0.0
+    # Among few changes, one blunder's two would set the series' own scale.
+    own_scale = np.ma.median(known, axis=1).filled(0.0) * (known.count(axis=1) >= FEWEST_VALUES)
+    return np.asarray(sizes / np.maximum(1.4826 * np.maximum(usual, own_scale), 1.0)[:, None])
 
 
-def _fit(series: _Series, given: dict[str, float], scale: float) -> tuple[dict[str, float], bool]:
-    # An odd stride, so that the sample is not all east or all north.
-    sample = series.select(slice(None, None, -(-series.values.size // _MOST_VALUES) | 1))
-    noise, gap = float(np.median(series.variances)), float(np.median(series.gaps[series.gaps > 0]))
-    span = float(series.gaps.sum())
-    travel = float(np.nanmean(series.values**2)) + noise
-    start = dict(
-        zip(NAMES, (travel / span**2, travel / span**3, 0.1 * noise / gap, scale), strict=True)
-    )
-    start = {name: value for name, value in start.items() if name not in given}
-
-    def log_likelihood(**values: float) -> float:
-        # A few epochs often make a variance of zero the most likely, and the filter overconfident.
-        # Adding the log of each sigma keeps it about one standard error from zero.
-        off_zero = sum(
-            0.5 * np.log(values.get(name, 1.0)) for name in (START_VELOCITY, VELOCITY_NOISE)
-        )
-        near_stated = -0.5 * (np.log(values[SCALE] / scale) / _SCALE_WIDTH) ** 2
-        return float(sample.log_likelihoods(**values, **given).sum() + off_zero + near_stated)
-
-    bounds = {name: (value * 1e-6, value * 1e6) for name, value in start.items()}
-    best = maximize_likelihood(
-        log_likelihood, start, bounds=bounds, least_gain=0.001, task="tuning the noise"
-    )
-    return best.parameters | given, best.converged
-
-
-def _process_noise_factors(
-    series: _Series, values: dict[str, float], given: dict[str, float], count: int
-) -> Floats:
-    """A factor on the process noise of each point that clearly moves more, or less, than the
-    rest.
+def _with_jumps(series: Series, sizes: Floats, jumps: Flags) -> Series:
+    """Begin anew at each step, and drop each value that strays and returns. Else one such event
+    would pass for the series' noise.
     """
-    log_likelihoods = []
-    for factor in _NOISE_FACTORS:
-        scaled = {
-            name: value * (1 if name in given or name == SCALE else factor)
-            for name, value in values.items()
-        }
-        log_likelihoods.append(np.bincount(series.points, series.log_likelihoods(**scaled), count))
-    loss = 2 * (np.max(log_likelihoods, axis=0) - np.array(log_likelihoods))
-    differs = loss[len(_NOISE_FACTORS) // 2] > _OWN_NOISE_TEST.chi_square_limit(1)
-    differs &= (
-        np.bincount(series.points, np.isfinite(series.values).sum(axis=1) - 1, count)
-        >= _FEWEST_VALUES
-    )
-    # The largest factor within one standard error of the best, again to stay off zero.
-    largest = np.max(np.where(loss <= 1, _NOISE_FACTORS[:, None], 0.0), axis=0)
-    return np.where(differs, largest, 1.0)
+    values, begins = series.values.copy(), series.begins.copy()
+    for row in np.flatnonzero(jumps.any(axis=1)):
+        seen = np.flatnonzero(~np.isnan(sizes[row]))
+        own, jumped = sizes[row, seen], jumps[row, seen]
+        returns = jumped & (np.append(own[1:], 0.0) * own < -(own**2) / 2)
+        returns[1:] &= ~returns[:-1]
+        values[row, seen[returns]] = np.nan
+        begins[row, seen[jumped & ~returns & ~np.append(False, returns[:-1])]] = True
+    return replace(series, values=values, begins=begins)

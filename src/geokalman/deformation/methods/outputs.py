@@ -1,12 +1,14 @@
 """What both methods write into ``estimates/<method>.nc``."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats, Integers
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES, PER_YEAR
+from geokalman.deformation.network.layout import PER_YEAR
 from geokalman.io.netcdf import described
 from geokalman.io.netcdf_tables import with_table
 from geokalman.quality.residuals import Reliability
@@ -26,15 +28,14 @@ def with_results(
     """``means`` and ``blocks`` hold positions, then velocities; ``predicted`` means, then
     variances.
     """
+    by_axis, spread = partial(layout.by_axis, like=model), "its standard deviation"
     variables = (
-        layout.by_axis("", means[0], "filtered coordinate")
-        | layout.by_axis("sigma_", layout.sigmas_of(blocks[0]), "its standard deviation")
-        | layout.by_axis("velocity_", means[1], "filtered velocity", PER_YEAR)
-        | layout.by_axis(
-            "sigma_velocity_", layout.sigmas_of(blocks[1]), "its standard deviation", PER_YEAR
-        )
-        | layout.by_axis("predicted_", predicted[0], "coordinate predicted from the epoch before")
-        | layout.by_axis(
+        by_axis("", means[0], "filtered coordinate")
+        | by_axis("sigma_", layout.sigmas_of(blocks[0]), spread)
+        | by_axis("velocity_", means[1], "filtered velocity", PER_YEAR)
+        | by_axis("sigma_velocity_", layout.sigmas_of(blocks[1]), spread, PER_YEAR)
+        | by_axis("predicted_", predicted[0], "coordinate predicted from the epoch before")
+        | by_axis(
             "predicted_sigma_", np.sqrt(predicted[1]), "standard deviation of the survey about it"
         )
         | {
@@ -46,12 +47,12 @@ def with_results(
             "degrees_of_freedom": ("epoch", tests[:, 1], described("of that statistic", "1")),
         }
     )
-    estimate = xr.Dataset(
-        variables, model["east"].coords, {"dimensions": model.attrs["dimensions"]}
-    )
+    estimate = xr.Dataset(variables, model["east"].coords, layout.axis_attributes(model))
     if not reliability:
         return estimate
-    table = pd.concat(reliability).sort_values("epoch", kind="stable")
+    table, axes = pd.concat(reliability).sort_values("epoch", kind="stable"), layout.axes_of(model)
+    components = np.array([*axes, *(f"velocity_{axis}" for axis in axes)], dtype=object)
+    table["component"] = components[table["component"]]
     return with_table(
         estimate, "reliability", table.assign(rejected=table["rejected"].astype(np.int8))
     )
@@ -64,9 +65,8 @@ def reliability_rows(
     table = found.table()
     step, element = table.pop("step").to_numpy(), table.pop("element").to_numpy()
     is_velocity, within = np.divmod(element, points.shape[1] * d)
-    components = np.array([AXES, [f"velocity_{axis}" for axis in AXES]], dtype=object)
     table.insert(0, "epoch", epochs[step])
     table.insert(1, "point", points[step, within // d])
     table.insert(2, "station", stations[step])
-    table.insert(4, "component", components[is_velocity, within % d])
+    table.insert(4, "component", is_velocity * d + within % d)
     return table

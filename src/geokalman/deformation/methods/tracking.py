@@ -1,12 +1,10 @@
-"""One constant-velocity filter over a group of points, which tests each epoch before it trusts it.
+"""Follow a group of points, and decide what each failed test means.
 
-A point that fails its test has stepped, unless one observation explains the epoch better. A step
-frees the point's position at once. If at its next epoch the point is back, and one observation
-could have caused the excursion, that was a blunder: the filter goes back and does without it.
-Innovations that keep to one side over several epochs are a drift, which frees the velocity.
-What was reported for earlier epochs stays, so no filtered value depends on a later one.
-
-The state is all positions, relative to their first values, and then all velocities.
+A point that fails at once has stepped, unless one observation explains the epoch better. If at its
+next epoch the point is back, and one observation could have caused the excursion, that was a
+blunder. Smaller steps and drifts show only over several epochs. In each case the filter goes back
+to the onset, frees the point's trend or does without the survey, and comes forward again. What it
+reported for earlier epochs stays, so no filtered value depends on a later one.
 """
 
 from contextlib import suppress
@@ -15,288 +13,190 @@ from dataclasses import replace
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.deformation.methods import noise as names
-from geokalman.deformation.methods.records import Epoch, Event, Report
+from geokalman.deformation.methods import loop
+from geokalman.deformation.methods.events import (
+    ONE_SURVEY_BEFORE,
+    RESTLESS_EPOCHS,
+    UNCONFIRMED,
+    Event,
+)
+from geokalman.deformation.methods.group import GroupFilter
+from geokalman.deformation.methods.likelihood import TREND, VELOCITY
+from geokalman.deformation.methods.onsets import STEP_ONSETS
 from geokalman.deformation.methods.surveys import Surveys, Suspect
-from geokalman.deformation.network import layout
 from geokalman.deformation.network.adjustment import Unsolvable
 from geokalman.errors import FilterError
-from geokalman.filters import kinematic_matrices
-from geokalman.filters.kernels import steps
 from geokalman.quality.significance import Significance
-from geokalman.quality.snooping import block_tests, weigh, without_block
+from geokalman.quality.snooping import block_tests
 
-_VAGUE = 1e5  # times a measurement's variance
-_FREED = 100.0  # times a step's square
-_MOST_INTERVALS_KEPT = 32
+_FREED = 100.0  # times an event's square
 _WRONG_PRISM_METRES = 0.5
 _ONSET_EPOCHS = 3  # a first step may be a creep that began about so long ago
-_DRIFT_WINDOWS, _DRIFT_SHARE = (3, 6), 0.1  # each has this share of a step's false alarms
 _CLEARLY = 6.0  # a difference of chi-squares
-_RESTLESS_EPOCHS = 10  # a second step the same way, within so many, also frees the velocity
 
 
 class Track:
+    """``alarmed`` holds the epochs and places of steps that an earlier tuning has announced."""
+
     def __init__(
-        self, surveys: Surveys, points: Integers, noise: dict[str, Floats], level: Significance
+        self, own: GroupFilter, surveys: Surveys, level: Significance, alarmed: set[tuple[int, int]]
     ) -> None:
-        self.surveys, self.points, self.level = surveys, points, level
-        self.noise = {name: values.ravel() for name, values in noise.items()}
-        self.count, self.d = len(points), surveys.coordinates.shape[2]
-        self.m = self.count * self.d
-        self.origin = layout.first_seen(surveys.coordinates[:, points])
-        self.first = np.isnan(surveys.coordinates[:, points, 0]).argmin(axis=0)
-        self.years = layout.elapsed_years(surveys.model)
-        self.H, self.work = np.eye(self.m, 2 * self.m), steps.workspace(2 * self.m, self.m)
-        self.limit = float(level.chi_square_limit(self.d))
-        self.drift_limit = float(Significance(_DRIFT_SHARE * level.alpha).chi_square_limit(self.d))
-        self.shift = level.detectable_shift(self.d)
-        self.epochs = [Epoch() for _ in self.years]
-        self.reports: list[Report] = []
-        self._first_variances = layout.first_seen(surveys.variances(points)).max(axis=1)
-        self._dynamics: dict[float, tuple[Floats, Floats]] = {}
+        self.own, self.surveys, self.level, self.alarmed = own, surveys, level, alarmed
+        self.events: list[Event] = []
+        self._seen = ~np.isnan(own.group.observed).reshape(-1, own.count, own.d).all(axis=2)
+        self._without: dict[int, list[int]] = {}  # rows of observations, by epoch
+        self._doubtful: dict[int, Event] = {}  # by place
+        self._latest: dict[int, Event] = {}
+        self._next = self._untested = self._unsummed = self._unreported = 0
+        for epoch, place in alarmed:
+            own.group.watched[epoch, place] = True
 
-    def filter(self) -> None:
-        epoch, predicted = 0, None
-        while epoch < len(self.epochs):
-            mean, covariance = self.prior(epoch)
-            is_new = epoch == len(self.reports)
-            observed, R = self.observed(epoch)
-            weighted, weights = weigh(observed - mean[: self.m], covariance[: self.m, : self.m] + R)
-            if is_new and predicted is None:
-                predicted = self._predicted(epoch, observed, mean, covariance, R, weighted, weights)
-            if (
-                earlier := self._undo_excursion(epoch, observed - mean[: self.m], covariance, R)
-            ) is not None:
-                epoch = earlier
-                continue
-            if not self._find_steps(epoch, weighted, weights):
-                continue  # an observation was taken out: look at this epoch again
-            covariance += self._freedom(epoch)
-            if np.isnan(steps.update(mean, covariance, observed, self.H, R, self.work)):
-                raise FilterError(epoch, "the coordinates' covariance is not positive definite")
-            own = self.epochs[epoch]
-            own.mean, own.covariance, own.seen = mean, covariance, ~np.isnan(observed[:: self.d])
-            if is_new and predicted is not None:
-                self.reports.append(Report(*predicted, *self.by_point(mean, covariance)))
-                predicted = None
-            epoch += 1
-
-    def smooth(self) -> list[tuple[Floats, Floats]]:
-        """Every epoch's means and blocks given all epochs. It uses up the filtered states."""
-        scratch = np.empty((3, 2 * self.m, 2 * self.m))
-        for epoch in range(len(self.epochs) - 1, 0, -1):
-            (F, Q), freedom = self.dynamics(epoch), self._freedom(epoch)
-            mean, covariance = self.prior(epoch)
-            before, after = self.epochs[epoch - 1], self.epochs[epoch]
-            steps.smooth(
-                before.mean,
-                before.covariance,
-                F,
-                Q + freedom,
-                mean,
-                covariance + freedom,
-                after.mean,
-                after.covariance,
-                scratch,
+    def run(self, stop: int) -> None:
+        """Filter on to just before this epoch."""
+        while True:
+            epoch, reason = self.own.advance(
+                self._next, stop, self._untested, self._unsummed, self._unreported
             )
-        return [self.by_point(epoch.mean, epoch.covariance) for epoch in self.epochs]
-
-    def dynamics(self, epoch: int) -> tuple[Floats, Floats]:
-        dt = round(float(self.years[epoch] - self.years[epoch - 1]), 13)
-        if len(self._dynamics) > _MOST_INTERVALS_KEPT:
-            self._dynamics.clear()
-        if dt not in self._dynamics:
-            self._dynamics[dt] = self._dynamics_over(dt)
-        return self._dynamics[dt]
-
-    def _dynamics_over(self, dt: float) -> tuple[Floats, Floats]:
-        (F, Q), own = kinematic_matrices(dt), np.arange(self.m)
-        transition, noise = np.zeros((2, 2, self.m, 2, self.m))
-        transition[:, own, :, own] = F
-        noise[:, own, :, own] = self.noise[names.VELOCITY_NOISE][:, None, None] * Q
-        noise[0, own, 0, own] += dt * self.noise[names.POSITION_NOISE]
-        return transition.reshape(2 * self.m, -1), noise.reshape(2 * self.m, -1)
-
-    def prior(self, epoch: int) -> tuple[Floats, Floats]:
-        if epoch == 0:
-            vague = _VAGUE * np.repeat(self._first_variances, self.d) * self.noise[names.SCALE]
-            return np.zeros(2 * self.m), np.diag(np.append(vague, self.noise[names.START_VELOCITY]))
-        mean, covariance = (
-            self.epochs[epoch - 1].mean.copy(),
-            self.epochs[epoch - 1].covariance.copy(),
-        )
-        steps.predict(mean, covariance, *self.dynamics(epoch), self.work)
-        return mean, covariance
-
-    def observed(self, epoch: int) -> tuple[Floats, Floats]:
-        coordinates, R = self.surveys.of(epoch, self.points, self.epochs[epoch].without)
-        observed, scale = coordinates - self.origin, np.sqrt(self.noise[names.SCALE])
-        observed[self.epochs[epoch].masked] = np.nan
-        return observed.ravel(), R * np.outer(scale, scale)
-
-    def by_point(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        means = mean.reshape(2, self.count, self.d).copy()
-        means[0] += self.origin
-        return means, self._blocks(covariance).reshape(2, self.count, self.d, self.d)
+            self._next = self._unreported = epoch
+            if reason == loop.SINGULAR:
+                raise FilterError(epoch, "the coordinates' covariance is not positive definite")
+            self._untested = self._unsummed = epoch + (reason == loop.GRADUAL)
+            if reason == loop.FINISHED:
+                return
+            if reason == loop.GRADUAL:
+                self._adapt_to_gradual(epoch)
+            elif not self._undo_excursions(epoch) and self._find_steps(epoch):
+                self._untested += 1
 
     def _blocks(self, matrix: Floats) -> Floats:
-        places = np.arange(len(matrix) // self.d)
-        return matrix.reshape(len(places), self.d, len(places), self.d)[places, :, places]
+        (count, d), places = (self.own.count, self.own.d), np.arange(self.own.count)
+        return matrix.reshape(count, d, count, d)[places, :, places]
 
-    def _predicted(
-        self,
-        epoch: int,
-        observed: Floats,
-        mean: Floats,
-        covariance: Floats,
-        R: Floats,
-        weighted: Floats,
-        weights: Floats,
-    ) -> tuple[Floats, Floats, float, int, Floats]:
-        known = np.where(self.first < epoch, 1.0, np.nan)
-        tested = (self.first < epoch) & ~np.isnan(observed[:: self.d])
-        weakest = np.linalg.eigvalsh(self._blocks(weights))[:, 0]
-        variances = (np.diagonal(covariance)[: self.m] + np.diagonal(R)).reshape(self.origin.shape)
-        return (
-            (mean[: self.m].reshape(self.origin.shape) + self.origin) * known[:, None],
-            variances * known[:, None],
-            float(weighted @ np.nan_to_num(observed - mean[: self.m])),
-            int(self.d * tested.sum()),
-            self.shift / np.sqrt(np.where(tested, weakest, np.nan)),
-        )
-
-    def _find_steps(self, epoch: int, weighted: Floats, weights: Floats) -> bool:
+    def _find_steps(self, epoch: int) -> bool:
         """Free the points that stepped, the clearest first. False if a blunder was taken out."""
-        own = self.epochs[epoch]
-        own.steps, own.freed = {}, {}
-        all_weighted, all_weights = weighted, weights
-        for _ in range(self.count):
-            blocks = self._blocks(weights)
-            statistics, _, sizes = block_tests(weighted.reshape(self.count, self.d), blocks)
-            statistics[[*own.steps, *np.flatnonzero(self.first >= epoch)]] = 0.0
-            if (statistic := float(statistics[place := int(statistics.argmax())])) <= self.limit:
+        own, found = self.own, dict[int, Event]()
+        weighted, weights = own.step.weighted.copy(), own.step.weights.copy()
+        while len(found) < own.count:
+            statistics, axes, sizes = block_tests(
+                weighted.reshape(-1, own.d), self._blocks(weights)
+            )
+            limits = own.group.limits[np.arange(own.count), 0, axes]
+            excess = statistics / limits + [(epoch, at) in self.alarmed for at in range(own.count)]
+            excess[[*found, *np.flatnonzero(own.group.first >= epoch)]] = 0.0
+            if excess[place := int(excess.argmax())] <= 1:
                 break
-            event = Event(int(self.points[place]), statistic, self.limit, sizes[place])
+            point, statistic = int(own.points[place]), float(statistics[place])
+            event = Event(epoch, epoch, point, statistic, limits[place], sizes[place])
+            could_be_blunder = True
             if self.surveys.has_observations:
-                suspect = self.surveys.suspect(epoch, self.points, own.without, weighted, weights)
-                if suspect.square > statistic + _CLEARLY and self._take_out(epoch, suspect):
+                without = self._without.setdefault(epoch, [])
+                suspect = self.surveys.suspect(epoch, own.points, without, weighted, weights)
+                if suspect.square > statistic + _CLEARLY and self._take_out(event, suspect):
                     return False
-                unexplained = float(self.level.chi_square_limit(self.d - 1))
-                event = replace(
-                    event,
-                    could_be_blunder=suspect.square > statistic - unexplained
-                    or bool(np.linalg.norm(event.size) > _WRONG_PRISM_METRES),
-                    row=suspect.row,
-                    bias=suspect.bias,
+                unexplained = np.nan_to_num(self.level.chi_square_limit(axes[place] - 1))
+                could_be_blunder = suspect.square > statistic - unexplained or bool(
+                    np.linalg.norm(event.size) > _WRONG_PRISM_METRES
                 )
-            own.steps[place] = event
-            rows = slice(place * self.d, (place + 1) * self.d)
-            weighted, weights = without_block(weighted, weights, rows)
-        self._size_steps(epoch, all_weighted, all_weights)
-        own.pulls = weighted.reshape(self.count, self.d), self._blocks(weights)
-        self._find_drifts(epoch)
+                event = replace(event, row=suspect.row, bias=suspect.bias)
+            found[place] = replace(event, doubt=UNCONFIRMED * could_be_blunder)
+            rows = slice(place * own.d, (place + 1) * own.d)
+            through = weights[:, rows] @ np.linalg.pinv(weights[rows, rows], hermitian=True)
+            weighted, weights = (
+                weighted - through @ weighted[rows],
+                weights - through @ weights[rows],
+            )
+        self._free_steps(epoch, found)
         return True
 
-    def _size_steps(self, epoch: int, weighted: Floats, weights: Floats) -> None:
-        own = self.epochs[epoch]
-        rows = (self.d * np.array(list(own.steps), dtype=int)[:, None] + np.arange(self.d)).ravel()
-        sizes = np.linalg.solve(weights[np.ix_(rows, rows)], weighted[rows]).reshape(-1, self.d)
-        for (place, event), size in zip(list(own.steps.items()), sizes, strict=True):
-            own.steps[place] = replace(event, size=size)
-            recent = [
-                k
-                for k in range(max(epoch - _RESTLESS_EPOCHS, 0), epoch)
-                if place in self.epochs[k].steps and self.epochs[k].steps[place].size @ size > 0
-            ]
-            since = (
-                self.years[epoch] - self.years[recent[-1]]
-                if recent
-                else _ONSET_EPOCHS * self._interval(epoch)
-            )
-            rate = np.outer(size, size) / since**2 if since > 0 else np.zeros((self.d, self.d))
-            own.freed[place] = _FREED * (size @ size) * np.eye(self.d), rate
+    def _free_steps(self, epoch: int, found: dict[int, Event]) -> None:
+        own, years = self.own, self.own.group.years
+        rows = (own.d * np.array(list(found), dtype=int)[:, None] + np.arange(own.d)).ravel()
+        # Together, so that one step does not distort the size of another.
+        spread = np.linalg.pinv(own.step.weights[np.ix_(rows, rows)], hermitian=True)
+        sizes = (spread @ own.step.weighted[rows]).reshape(-1, own.d)
+        for (place, event), size in zip(found.items(), sizes, strict=True):
+            latest, earlier = self._latest.get(place), np.flatnonzero(self._seen[:epoch, place])
+            since = _ONSET_EPOCHS * (years[epoch] - years[earlier[-1]])
+            if latest and epoch - latest.epoch <= RESTLESS_EPOCHS and latest.size @ size > 0:
+                since = years[epoch] - years[latest.epoch]
+            self._free(place, epoch, size, size / since if since > 0 else 0 * size)
+            self._latest[place] = event = replace(event, size=size)
+            if event.doubt:
+                self._doubtful[place] = event
+                own.group.watched[epoch + 1 :, place] = True
+            # Since the point was last seen; not since its prediction, which a long gap makes wild.
+            crept = own.velocity(earlier[-1], place) * (years[epoch] - years[earlier[-1]])
+            doubt = ONE_SURVEY_BEFORE if event.doubt and len(earlier) == 1 else event.doubt
+            self.events.append(replace(event, size=size + crept * (size != 0), doubt=doubt))
 
-    def _interval(self, epoch: int) -> float:
-        return float(self.years[epoch] - self.years[epoch - 1])
+    def _free(self, place: int, onset: int, step: Floats, rate: Floats) -> None:
+        freed = self.own.group.freed[onset, place]
+        freed[TREND] += _FREED * (step @ step) * np.eye(self.own.d)
+        freed[VELOCITY] += np.outer(rate, rate)
+        self.own.onsets.forget(place)
 
-    def _find_drifts(self, epoch: int) -> None:
-        """Free the velocity of points whose innovations pass singly, but keep to one side."""
-        own = self.epochs[epoch]
-        for length in (each for each in _DRIFT_WINDOWS if each < epoch):
-            window = self.epochs[epoch + 1 - length : epoch + 1]
-            weighted, weights = (
-                sum(parts)
-                for parts in zip(*(each.pulls for each in window if each.pulls), strict=True)
-            )
-            statistics, _, sizes = block_tests(weighted, weights)
-            statistics[[place for each in window for place in each.steps]] = 0.0
-            span = self.years[epoch] - self.years[epoch - length]
-            for place in np.flatnonzero(
-                (statistics > self.drift_limit) & (self.first <= epoch - length) & (span > 0)
-            ).tolist():
-                point, size = int(self.points[place]), sizes[place]
-                own.steps[place] = Event(
-                    point,
-                    statistics[place],
-                    self.drift_limit,
-                    size,
-                    could_be_blunder=False,
-                    is_drift=True,
-                )
-                own.freed[place] = (
-                    4 * np.outer(size, size),
-                    np.outer(size, size) * (length / span) ** 2,
-                )
-
-    def _freedom(self, epoch: int) -> Floats:
-        """The process noise that lets this epoch's steps through."""
-        extra = np.zeros((2 * self.m, 2 * self.m))
-        for place, blocks in self.epochs[epoch].freed.items():
-            for start, block in zip((place * self.d, self.m + place * self.d), blocks, strict=True):
-                extra[start : start + self.d, start : start + self.d] = block
-        return extra
-
-    def _take_out(self, epoch: int, suspect: Suspect) -> bool:
-        own = self.epochs[epoch]
+    def _take_out(self, event: Event, suspect: Suspect) -> bool:
+        without = self._without[event.epoch]
         with suppress(Unsolvable):
-            self.surveys.adjusted(epoch, [*own.without, suspect.row])
-            own.without.append(suspect.row)
-            size = np.full(self.d, np.nan)
-            own.blunders.append(
-                Event(
-                    suspect.point,
-                    suspect.square,
-                    self.limit,
-                    size,
-                    True,
-                    True,
-                    suspect.row,
-                    suspect.bias,
+            if not getattr(suspect, "has_rivals", False):
+                self.surveys.adjusted(event.epoch, [*without, suspect.row])
+                without.append(suspect.row)
+                self.own.observe(
+                    event.epoch, *self.surveys.of(event.epoch, self.own.points, without)
                 )
-            )
-            return True
+                blamed = {"point": suspect.point, "row": suspect.row, "bias": suspect.bias}
+                blunder = replace(event, statistic=suspect.square, size=np.nan * event.size)
+                self.events.append(replace(blunder, is_blunder=True, **blamed))  # type: ignore[arg-type]
+                return True
         return False
 
-    def _undo_excursion(
-        self, epoch: int, innovation: Floats, covariance: Floats, R: Floats
-    ) -> int | None:
-        """The epoch to replay from, if a point has come back from what looked like a step."""
-        innovations = innovation.reshape(self.count, self.d)
-        waiting = ~np.isnan(innovations[:, 0])
-        for earlier in range(epoch - 1, max(epoch - 1 - _RESTLESS_EPOCHS, -1), -1):
-            then = self.epochs[earlier]
-            for place, event in then.steps.items():
-                if not (waiting[place] and event.could_be_blunder):
-                    continue
-                S = self._blocks(covariance[: self.m, : self.m] + R)[place]
-                stayed, back = (
-                    v @ np.linalg.solve(S, v)
-                    for v in (innovations[place], innovations[place] + event.size)
+    def _undo_excursions(self, epoch: int) -> bool:
+        """Go back and do without each survey from which a point has now returned."""
+        own = self.own
+        innovations = own.step.innovation.reshape(-1, own.d)
+        spreads = self._blocks(own.step.carried + own.step.R)
+        for place in [each for each in self._doubtful if self._seen[epoch, each]]:
+            event, axes = self._doubtful.pop(place), ~np.isnan(innovations[place])
+            own.group.watched[epoch:, place] = False
+            for later, where in self.alarmed:
+                own.group.watched[later, where] = True
+            S, innovation = spreads[place][np.ix_(axes, axes)], innovations[place, axes]
+            stayed, back = (
+                v @ np.linalg.solve(S, v) for v in (innovation, innovation + event.size[axes])
+            )
+            if back < min(stayed, max(event.limit, stayed / 10)):
+                own.group.observed[event.onset, place * own.d : (place + 1) * own.d] = np.nan
+                own.group.freed[event.onset, place] = 0.0
+                own.onsets.forget(place)
+                self._latest.pop(place, None)
+                self.events.append(
+                    replace(event, epoch=epoch, is_blunder=True, withdraws=True, doubt=0)
                 )
-                if back < min(stayed, max(self.limit, stayed / 10)):
-                    then.masked.append(place)
-                    then.blunders.append(replace(event, is_blunder=True))
-                    return earlier
-            waiting &= ~then.seen
-        return None
+                self._next = min(self._next, event.onset)
+        return self._next < epoch
+
+    def _adapt_to_gradual(self, epoch: int) -> None:
+        own, onsets, years = self.own, self.own.onsets, self.own.group.years
+        axes = (~np.isnan(own.step.innovation)).reshape(-1, own.d).sum(axis=1)
+        tests = np.where(np.arange(len(onsets.epochs)) < STEP_ONSETS, 1, 2)
+        limits = own.group.limits[np.arange(own.count), tests[:, None], axes]
+        excess = (onsets.statistics / limits).max(axis=0)
+        # A large event drags the others' statistics along.
+        for place in np.flatnonzero(excess > max(1.0, excess.max() / 2)).tolist():
+            best = int(onsets.statistics[:, place].argmax())
+            onset, spread = int(onsets.epochs[best]), np.linalg.pinv(onsets.weights[best, place])
+            size, span = spread @ onsets.pulls[best, place], years[epoch] - years[onset - 1]
+            statistic, limit = onsets.statistics[best, place], limits[best, place]
+            event = Event(
+                epoch, onset, int(own.points[place]), statistic, min(limit, statistic), size
+            )
+            if best < STEP_ONSETS:
+                self._free(place, onset, size, size / max(_ONSET_EPOCHS * span, 1e-9))
+            else:
+                along = size / np.linalg.norm(size) if own.d > 1 else np.ones(1)
+                rate, sigma = float(size @ along), float(np.sqrt(along @ spread @ along))
+                event = replace(event, size=size * span, is_drift=True, rate=rate, rate_sigma=sigma)
+                self._free(place, onset, 0.05 * event.size, 2 * size)
+            self._latest[place] = event
+            self.events.append(event)
+            self._next = min(self._next, onset)

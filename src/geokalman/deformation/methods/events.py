@@ -1,0 +1,106 @@
+"""What the filter finds, and which of its findings are new enough for an alarm."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geokalman.arrays import Floats
+from geokalman.deformation.network.periods import Stretch
+
+RESTLESS_EPOCHS = 10  # more of the same within so many belongs to the same event
+UNCONFIRMED, ONE_SURVEY_BEFORE = 1, 2  # doubts
+
+
+@dataclass(frozen=True)
+class Event:
+    """A step, a drift or a blunder, which began at ``onset`` and was known at ``epoch``.
+
+    ``row`` is the observation that is to blame, or could be; or -1.
+    """
+
+    epoch: int
+    onset: int
+    point: int
+    statistic: float
+    limit: float
+    size: Floats
+    is_blunder: bool = False
+    is_drift: bool = False
+    doubt: int = 0
+    row: int = -1
+    bias: float = np.nan
+    rate: float = np.nan
+    rate_sigma: float = np.nan
+    withdraws: bool = False
+    repeats: bool = False
+
+    def continues(self, earlier: "Event") -> bool:
+        """Is this the earlier movement going on, or seen again?"""
+        if earlier.is_blunder or np.nansum(self.size * earlier.size) <= 0:
+            return False
+        if self.epoch == self.onset > earlier.epoch:
+            # A structure that gives way ever faster must not go quiet.
+            faster = np.nansum(self.size**2) > 4 * np.nansum(earlier.size**2)
+            return self.epoch - earlier.epoch <= RESTLESS_EPOCHS and not faster
+        spans = self.epoch - self.onset, earlier.epoch - earlier.onset
+        return self.onset - earlier.epoch <= max(RESTLESS_EPOCHS, *spans)
+
+
+class Logbook:
+    """The events as they were issued. Each tuning filters the record anew, but takes none back."""
+
+    def __init__(self) -> None:
+        self._by_point: dict[int, list[Event]] = {}
+        self._blamed: set[int] = set()
+
+    def unconfirmed(self, point: int) -> list[int]:
+        """The epochs of its steps that could have been blunders."""
+        return [own.epoch for own in self._standing(point) if own.doubt == UNCONFIRMED]
+
+    def enter(self, events: list[Event], stretch: Stretch, earlier: int) -> None:
+        """``earlier`` is where the stretch before began."""
+        returned = {(own.point, own.onset) for own in events if own.withdraws}
+        for event in sorted(events, key=lambda own: (own.epoch, not own.is_blunder)):
+            if event.epoch >= stretch.start:
+                self._enter(event)
+                continue
+            # What only the better tuning sees is told now, if it is clear.
+            is_clear = event.onset < event.epoch or event.statistic > 2 * event.limit
+            is_known = (event.point, event.onset) in returned or any(
+                own.onset <= event.epoch + RESTLESS_EPOCHS
+                and event.onset <= own.epoch + RESTLESS_EPOCHS
+                for own in self._by_point.get(event.point, [])
+            )
+            if event.epoch >= earlier and is_clear and not (is_known or event.is_blunder):
+                self._enter(replace(event, epoch=stretch.start, doubt=0))
+
+    def _standing(self, point: int) -> list[Event]:
+        events = self._by_point.get(point, [])
+        withdrawn = {own.onset for own in events if own.is_blunder and own.onset < own.epoch}
+        return [own for own in events if not (own.is_blunder or own.epoch in withdrawn)]
+
+    def _enter(self, event: Event) -> None:
+        standing = self._standing(event.point)
+        if event.is_blunder:
+            withdraws = event.withdraws and any(
+                own.epoch == event.onset and not own.repeats for own in standing
+            )
+            # One wrong backsight sends every point on an excursion, but it is one blunder.
+            event = replace(event, withdraws=withdraws, repeats=event.row in self._blamed)
+            self._blamed |= {event.row} - {-1}
+        elif standing and event.continues(standing[-1]):
+            event = replace(event, repeats=True)
+        self._by_point.setdefault(event.point, []).append(event)
+
+    def table(self, axes: tuple[str, ...]) -> pd.DataFrame:
+        events = [each for own in self._by_point.values() for each in own]
+        events.sort(key=lambda own: (own.epoch, own.point))
+        whole = "epoch onset point is_blunder is_drift doubt row withdraws repeats".split()
+        types = dict.fromkeys(whole, int)
+        types |= dict.fromkeys(["statistic", "limit", "bias", "rate", "rate_sigma"], float)  # type: ignore[arg-type]
+        table = pd.DataFrame(
+            {name: np.array([getattr(own, name) for own in events], types[name]) for name in types}
+        )
+        sizes = np.reshape([own.size for own in events], (-1, len(axes)))
+        return table.assign(**dict(zip(axes, sizes.T, strict=True)))

@@ -1,0 +1,166 @@
+"""The likelihood of single coordinates' series, with their regressions integrated out.
+
+Each series is filtered on its own. That leaves out the correlations among them, which costs a
+little efficiency, but biases nothing and is thousands of times faster. The regressors pass through
+the same filter (de Jong 1991), so that any choice among them needs only their products.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geokalman.arrays import Flags, Floats, Integers
+from geokalman.compiled import inline_kernel, kernel
+from geokalman.deformation.methods.regressors import Regressors
+from geokalman.filters.kernels import steps
+from geokalman.filters.kernels.stack import known_size, on_stack
+
+# The columns of a table of noise: variances in metres and years, a factor, and a time in years.
+START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE, CORRELATED, MEMORY = range(6)
+NAMES = (
+    "start_velocity",
+    "velocity_noise",
+    "position_noise",
+    "variance_scale",
+    "correlated_noise",
+    "memory",
+)
+TREND, VELOCITY, WANDER = range(3)  # a coordinate's states; its coefficients follow
+
+_FREED = 1e7  # times a reading's variance
+_ONE, _THREE = known_size(1), known_size(3)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Coordinates, (series, epoch). Where one ``begins``, its level is unknown."""
+
+    values: Floats
+    variances: Floats
+    begins: Flags
+    gaps: Floats  # years since the epoch before
+    regressors: Regressors
+
+    def select(self, rows: Integers) -> "Series":
+        own = {name: getattr(self, name)[rows] for name in ("values", "variances", "begins")}
+        return replace(self, **own)
+
+    @property
+    def counts(self) -> Integers:
+        """Of the values that can be predicted."""
+        return np.asarray((~np.isnan(self.values) & ~self.begins).sum(axis=1))
+
+    def products(self, noise: Floats, rows: Integers | None = None) -> "Products":
+        return self._filtered(noise, np.arange(len(noise)) if rows is None else rows, False)[0]
+
+    def residuals(self, noise: Floats, priors: Floats) -> Floats:
+        """Standardised innovations about the fitted regressions; NaN where there is none."""
+        products, whitened = self._filtered(noise, np.arange(len(noise)), True)
+        coefficients = products.posterior(priors)[0] * np.sqrt(priors)
+        found = whitened[..., -1] - np.einsum("sec,sc->se", whitened[..., :-1], coefficients)
+        return np.where(np.isnan(self.values) | self.begins, np.nan, found)
+
+    def _filtered(self, noise: Floats, rows: Integers, keep: bool) -> tuple["Products", Floats]:
+        columns = self.regressors.columns[: len(self.gaps)]
+        width = columns.shape[1] + 1
+        whitened = np.empty((len(rows) if keep else 1, len(self.gaps), width))
+        found = Products(np.empty((len(rows), width, width)), np.empty(len(rows)))
+        arrays = self.values, self.variances, self.begins, self.gaps, columns
+        _whiten(*arrays, rows, noise, whitened, found.sums, found.log_determinants)
+        return found, whitened
+
+
+@dataclass(frozen=True)
+class Products:
+    """Per series, the sums of products of the whitened regressors and, last, the values."""
+
+    sums: Floats
+    log_determinants: Floats
+
+    def _scaled(self, priors: Floats) -> Floats:
+        roots = np.sqrt(np.column_stack([priors, np.ones(len(priors))]))
+        sums = self.sums * roots[:, :, None] * roots[:, None, :]
+        return np.asarray(sums + np.eye(sums.shape[-1]))
+
+    def log_likelihoods(self, priors: Floats) -> Floats:
+        """``priors`` are the coefficients' variances, (series, column)."""
+        scaled = self._scaled(priors)
+        # Rounding in sums of very unlike size must not end the search.
+        scaled *= 1 + 1e-12 * np.eye(scaled.shape[-1])
+        pivots = np.diagonal(np.linalg.cholesky(scaled), axis1=1, axis2=2)
+        spread = self.log_determinants + 2 * np.log(pivots[:, :-1]).sum(axis=1)
+        return np.asarray(-0.5 * (spread + pivots[:, -1] ** 2 - 1))
+
+    def posterior(self, priors: Floats) -> tuple[Floats, Floats]:
+        """The coefficients' means and covariance, in units of their prior sigmas."""
+        scaled = self._scaled(priors)
+        covariance = np.linalg.inv(scaled[:, :-1, :-1])
+        return (covariance @ scaled[:, :-1, -1:])[..., 0], covariance
+
+
+@inline_kernel
+def fill_dynamics(F: Floats, Q: Floats, at: int, noise: Floats, gap: float) -> None:
+    """One coordinate's trend, velocity and, if it has one, correlated noise, from state ``at``."""
+    trend, velocity, walk = at + TREND, at + VELOCITY, noise[VELOCITY_NOISE] * gap
+    F[trend, velocity] = gap
+    Q[trend, trend] = walk * gap * gap / 3 + noise[POSITION_NOISE] * gap
+    Q[trend, velocity] = Q[velocity, trend] = walk * gap / 2
+    Q[velocity, velocity] = walk
+    if noise[CORRELATED] > 0:
+        kept = np.exp(-gap / noise[MEMORY])
+        F[at + WANDER, at + WANDER] = kept
+        Q[at + WANDER, at + WANDER] = noise[CORRELATED] * (1 - kept * kept)
+
+
+@kernel
+def _whiten(
+    values: Floats,
+    variances: Floats,
+    begins: Flags,
+    gaps: Floats,
+    columns: Floats,
+    rows: Integers,
+    noises: Floats,
+    whitened: Floats,
+    sums: Floats,
+    log_determinants: Floats,
+) -> None:
+    width = columns.shape[1]
+    work, states = steps.stack_workspace(_THREE, _ONE), np.empty((3, width + 1))
+    F, Q, P = on_stack((_THREE, _THREE)), on_stack((_THREE, _THREE)), on_stack((_THREE, _THREE))
+    H, R, unused = on_stack((_ONE, _THREE)), on_stack((_ONE, _ONE)), on_stack((_THREE,))
+    H[0, TREND], H[0, VELOCITY], H[0, WANDER] = 1.0, 0.0, 1.0
+    for place, row in enumerate(rows):
+        noise, out = noises[place], whitened[min(place, len(whitened) - 1)]
+        for i in range(3):
+            unused[i] = 0.0
+            for j in range(3):
+                F[i, j], Q[i, j], P[i, j] = 1.0 if i == j else 0.0, 0.0, 0.0
+        P[VELOCITY, VELOCITY], P[WANDER, WANDER] = noise[START_VELOCITY], noise[CORRELATED]
+        states.fill(0.0)
+        out.fill(0.0)
+        total, last_gap = 0.0, -1.0
+        for epoch, gap in enumerate(gaps):
+            if gap != last_gap:
+                fill_dynamics(F, Q, 0, noise, gap)
+                last_gap = gap
+            steps.predict_covariance(P, F, Q, work)
+            for j in range(width + 1):
+                states[TREND, j] += gap * states[VELOCITY, j]
+                states[WANDER, j] *= F[WANDER, WANDER]
+            if np.isnan(values[row, epoch]):
+                continue
+            R[0, 0], work.innovation[0] = noise[SCALE] * variances[row, epoch], 0.0
+            if begins[row, epoch]:
+                P[TREND, TREND] += _FREED * (R[0, 0] + noise[CORRELATED] + P[TREND, TREND])
+            likelihood = steps.assimilate(unused, P, H, R, work)
+            weight = 0.0 if begins[row, epoch] else 1 / work.factor[0, 0]
+            total += 0.0 if begins[row, epoch] else likelihood
+            for j in range(width + 1):
+                read = columns[epoch, j] if j < width else values[row, epoch]
+                innovation = read - states[TREND, j] - states[WANDER, j]
+                out[epoch, j] = weight * innovation
+                for i in range(3):
+                    states[i, j] += work.gain_rows[0, i] * innovation
+        np.dot(out.T, out, sums[place])
+        log_determinants[place] = -2 * total
