@@ -1,6 +1,7 @@
 """The evaluate stage: score each epoch's prediction, and a simulation against its truth."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.deformation.inputs.survey_table import read_lengths, read_survey_table
+from geokalman.deformation.methods.hst import regressions
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES
-from geokalman.deformation.network.periods import training_epochs
+from geokalman.deformation.network.periods import stretches, training_epochs
 from geokalman.errors import InputError
 from geokalman.io.columns import names
 from geokalman.io.names import note_lookalikes
@@ -26,7 +27,7 @@ POSITION = "position"  # all axes together: the length of the error
 
 def read_truth(source: TableSource, model: xr.Dataset, notes: list[str] | None = None) -> Floats:
     """(epoch, point, d), NaN where the table has none."""
-    axes, path = AXES[: model.attrs["dimensions"]], locate(source)
+    axes, path = layout.axes_of(model), locate(source)
     notes = [] if notes is None else notes
     table = read_survey_table(path, ["epoch", "point", *axes], [], source, {}, notes)
     epochs, points = (
@@ -62,63 +63,85 @@ def evaluate(
         )
         return values, sigmas
 
-    adjusted = of(model, "")[0]
-    last = scorecard.persistence(adjusted)
-    predicted: dict[str, tuple[Floats, Floats | None]] = {
-        PERSISTENCE: (last, None),
-        NO_MOVEMENT: (layout.first_seen(adjusted) + 0 * last, None),
-    }
-    predicted |= {name: of(each, "predicted_") for name, each in estimates.items()}
+    adjusted, unscored = of(model, "")[0], training_epochs(model, train_until)
+    last, kalman = scorecard.persistence(adjusted), estimates.get("kalman", xr.Dataset())
     target = adjusted + 0 * last
-    target[: training_epochs(model, train_until)] = np.nan
-    tables = _score(predicted, target, "forecast", sites, seed)
+    target[:unscored] = np.nan
+    periods = [each for each in stretches(model, train_until) if each.stop > unscored]
+    alone, corrected = regressions(model, adjusted, periods)
+    still = pd.DataFrame(adjusted.reshape(len(adjusted), -1)).bfill().to_numpy()[0]
+    unmoved = {NO_MOVEMENT: still.reshape(adjusted.shape[1:]) + 0 * last}
+    # Where a regression could not be fitted yet, it falls back on the simpler rule.
+    alone = {
+        name: np.where(np.isnan(own), unmoved[NO_MOVEMENT], own) for name, own in alone.items()
+    }
+    corrected = {name: np.where(np.isnan(own), last, own) for name, own in corrected.items()}
+    score = partial(_score, axes=layout.axes_of(model), sites=sites, seed=seed)
+    predicted = {name: of(each, "predicted_") for name, each in estimates.items()}
+    tables = score("forecast", target, {PERSISTENCE: last} | corrected, predicted, unmoved | alone)
+    has_projection = f"projected_{layout.axes_of(model)[0]}" in kalman
+    projected = {"kalman": of(kalman, "projected_")} if has_projection else {}
+    tables += score("open_loop", target, unmoved | alone, projected)
     if truth is not None:
-        found: dict[str, tuple[Floats, Floats | None]] = {SINGLE_EPOCH: of(model, "")}
-        found |= {name: of(each, "") for name, each in estimates.items()}
-        found |= {SMOOTHED: of(estimates["kalman"], "smoothed_")} if "kalman" in estimates else {}
-        tables += _score(found, truth[:, points] + 0 * adjusted, "truth", sites, seed)
+        found = {SINGLE_EPOCH: of(model, "")} | {
+            name: of(own, "") for name, own in estimates.items()
+        }
+        found |= {SMOOTHED: of(kalman, "smoothed_")} if kalman else {}
+        tables += score("truth", truth[:, points] + 0 * adjusted, {}, found)
     return scorecard.score_table(tables)
 
 
 def _score(
-    methods: dict[str, tuple[Floats, Floats | None]],
-    target: Floats,
     stage: str,
+    target: Floats,
+    baselines: dict[str, Floats],
+    methods: dict[str, tuple[Floats, Floats]],
+    rivals: dict[str, Floats] | None = None,
+    *,
+    axes: tuple[str, ...],
     sites: list[str],
     seed: int,
 ) -> list[pd.DataFrame]:
+    """``rivals`` are baselines that have their rows at another stage."""
     epochs = ~np.isnan(target).all(axis=(1, 2))
     if not epochs.any():
         return []
-    errors = {name: (values - target)[epochs] for name, (values, _) in methods.items()}
-    baselines = [name for name in (PERSISTENCE, NO_MOVEMENT, SINGLE_EPOCH) if name in errors]
-    baseline = scorecard.best_baseline(errors, baselines)
+    everything = (rivals or {}) | baselines | {name: own for name, (own, _) in methods.items()}
+    errors = {name: (values - target)[epochs] for name, values in everything.items()}
+    simple = [name for name in errors if name not in methods or name == SINGLE_EPOCH]
+    baseline = scorecard.best_baseline(errors, simple)
     count = int(epochs.sum())
     bootstrap = BlockBootstrap(count, block_length(count), np.random.default_rng(seed))
     tables = []
-    for name, error in errors.items():
-        sigmas = methods[name][1]
-        own_stage = "open_loop" if name == NO_MOVEMENT else stage
-        for index, variable in [*enumerate(AXES[: target.shape[2]]), (-1, POSITION)]:
+    for name in (*baselines, *methods):
+        if np.isnan(errors[name]).all():
+            continue
+        for index, variable in [*enumerate(axes), (-1, POSITION)]:
             own, other = (
-                e[..., index] if index >= 0 else np.linalg.norm(e, axis=2)
-                for e in (error, errors[baseline])
+                each[..., index] if index >= 0 else _lengths(each)
+                for each in (errors[name], errors[baseline])
             )
             found = scores.pooled_and_by_site(_error_scores, own)
             if index < 0:
                 found = {
                     metric: found[metric] for metric in ("mae", "median_absolute_error", "rmse")
                 }
-            elif sigmas is not None:
+            elif name in methods:
                 found |= scores.pooled_and_by_site(
                     lambda e, s: {COVERAGE: scores.coverage(e, s)},
                     own,
-                    sigmas[epochs][..., index],
+                    methods[name][1][epochs][..., index],
                 )
-            if name not in baselines:
+            if name not in simple:
                 found |= bootstrap.gain(GAIN_OVER_BEST, own, other + 0 * own)
-            tables.append(scorecard.score_rows(variable, name, own_stage, sites, found, own))
+            tables.append(scorecard.score_rows(variable, name, stage, sites, found, own))
     return tables
+
+
+def _lengths(errors: Floats) -> Floats:
+    """Over the axes that a point has."""
+    lengths = np.sqrt(np.nansum(errors**2, axis=2))
+    return np.where(np.isnan(errors).all(axis=2), np.nan, lengths)
 
 
 def _error_scores(errors: Floats) -> dict[str, Floats]:
