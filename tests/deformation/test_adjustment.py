@@ -58,10 +58,9 @@ def test_a_bias_of_the_minimal_detectable_size_is_caught_with_the_stated_power(t
     size = table.query("station == 'S1' and target == 'P04' and kind == 'slope_distance'")[
         "minimal_detectable_bias"
     ].median()
-    caught = alarms_of(adjusted(tmp_path, changed(where, "slope_m", size, many)), False)
-    assert sum(alarm[1:] == ("blunder", "P04", "S1") for alarm in caught) / 400 == pytest.approx(
-        0.8, abs=0.07
-    )
+    table = residual_table(adjusted(tmp_path, changed(where, "slope_m", size, many)))
+    own = table.query("station == 'S1' and target == 'P04' and kind == 'slope_distance'")
+    assert own["status"].isin(["blunder", "rival"]).mean() == pytest.approx(0.8, abs=0.07)
 
 
 @pytest.mark.parametrize("datum", ["fixed", "free"])

@@ -1,29 +1,32 @@
 """In a free datum, test whether the datum points have kept their shape since the first epoch."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from geokalman.arrays import Floats
-from geokalman.deformation.network.adjustment import Adjustment, Unsolvable
-from geokalman.deformation.network.covariance import Covariance
+from geokalman.deformation.network.adjustment import Adjustment
+from geokalman.deformation.network.datum import Unsolvable, span_of
+from geokalman.deformation.network.references import PointTest, excess_variance
 from geokalman.deformation.network.settings import ModelSettings
-from geokalman.deformation.network.snooping import PointTest, excess_variance
 from geokalman.quality.snooping import block_tests
 
 _FEWEST_DATUM_POINTS = 3
+_SAME_MOTION = 1e-2  # two epochs' turns differ a little, since their points do
 
 
 def stable_datum(
-    adjustment: Adjustment, first: Covariance, first_factor: float, settings: ModelSettings
+    adjustment: Adjustment, first: Adjustment, settings: ModelSettings, releases: bool
 ) -> tuple[Adjustment, list[PointTest]]:
-    """Take moved points out of the datum, the worst first. The frame's anchor is the first
-    epoch.
-    """
+    """Take moved points out of the datum, the worst first, if it ``releases`` them."""
     moved: list[PointTest] = []
-    while tests := _tests(adjustment, first, first_factor, settings):
+    while tests := _tests(adjustment, first, settings):
         worst, before = max(tests, key=lambda test: test.excess), adjustment
-        if worst.excess > 0 and settings.snooping and len(tests) > _FEWEST_DATUM_POINTS:
+        # Of a part with two datum points, either may be the one that moved.
+        alike = [test for test in tests if np.isclose(test.statistic, worst.statistic, 1e-6, 0)]
+        if worst.excess > 0 and len(alike) > 1:
+            tests = [replace(test, has_rivals=any(test is own for own in alike)) for test in tests]
+        elif worst.excess > 0 and releases and len(tests) > _FEWEST_DATUM_POINTS:
             with suppress(Unsolvable):
                 frame = adjustment.frame.releasing(worst.point)
                 adjustment = Adjustment(adjustment.sightings, frame, adjustment.used)
@@ -33,21 +36,26 @@ def stable_datum(
     return adjustment, [*moved, *tests]
 
 
-def _tests(
-    adjustment: Adjustment, first: Covariance, first_factor: float, settings: ModelSettings
-) -> list[PointTest]:
-    points = np.flatnonzero(adjustment.frame.datum & adjustment.seen)
+def _tests(adjustment: Adjustment, first: Adjustment, settings: ModelSettings) -> list[PointTest]:
+    shifts = adjustment.coordinates - first.coordinates
+    compared = adjustment.in_datum & ~np.isnan(shifts)
+    points = np.flatnonzero(compared.any(axis=1))
     if len(points) < 2:
         return []
-    now = adjustment.coordinates[points]
-    count, d = now.shape
-    factor = excess_variance(adjustment.squares.sum(), adjustment.degrees_of_freedom)
-    covariance = factor * adjustment.covariance().among(points) + first_factor * first.among(points)
+    count, d, own = len(points), shifts.shape[1], compared[points].ravel()
+    covariance = sum(
+        excess_variance(each.squares.sum(), each.degrees_of_freedom)
+        * each.covariance().among(points)
+        for each in (adjustment, first)
+    )
     # Only what no shift or turn can explain counts, so the two epochs' datums do not matter.
-    shape = np.linalg.qr(_rigid_motions(now), mode="complete").Q[:, d + 1 :]
+    motions = [span_of(each.freedoms[compared.ravel()], 1e-6) for each in (adjustment, first)]
+    free = span_of(np.hstack(motions), _SAME_MOTION)
+    shape = np.eye(count * d)[:, own] @ np.linalg.qr(free, mode="complete").Q[:, free.shape[1] :]
     weights = shape @ np.linalg.pinv(shape.T @ covariance @ shape, 1e-10, hermitian=True) @ shape.T
-    weighted = (weights @ (now - adjustment.frame.anchor[points]).ravel()).reshape(count, d)
+    weighted = (weights @ np.nan_to_num(shifts[points]).ravel()).reshape(count, d)
     blocks = weights.reshape(count, d, count, d)[np.arange(count), :, np.arange(count)]
+    blocks[np.trace(blocks, axis1=1, axis2=2) < 1e-12 * np.abs(weights).max()] = 0.0
     level = settings.level(count)
     return [
         PointTest(
@@ -57,10 +65,3 @@ def _tests(
             points, *block_tests(weighted, blocks), strict=True
         )
     ]
-
-
-def _rigid_motions(coordinates: Floats) -> Floats:
-    count, d = coordinates.shape
-    centred, turn = coordinates - coordinates.mean(axis=0), np.zeros((count, d))
-    turn[:, 0], turn[:, 1] = centred[:, 1], -centred[:, 0]
-    return np.column_stack([np.tile(np.eye(d), (count, 1)), turn.ravel()])

@@ -34,12 +34,16 @@ KINDS = (
 DIRECTION, ZENITH, SLOPE, HORIZONTAL, HEIGHT_DIFFERENCE, ANGLE, AZIMUTH = range(7)
 VECTOR = (7, 8, 9)  # the target's coordinates less the station's
 CONTROL = (10, 11, 12)  # a point's own coordinates with a sigma; it is station and target
-_ANGULAR = (DIRECTION, ZENITH, ANGLE, AZIMUTH)
+_CODES = np.arange(len(KINDS))
+_ANGULAR = np.isin(_CODES, [DIRECTION, ZENITH, ANGLE, AZIMUTH])
+_UPRIGHT = np.isin(_CODES, [HEIGHT_DIFFERENCE, VECTOR[2], CONTROL[2]])
+_NEEDS = np.column_stack([~_UPRIGHT, ~_UPRIGHT, _UPRIGHT | np.isin(_CODES, [ZENITH, SLOPE])])
 
 REFERENCE, DATUM, OBJECT, STATION = "reference", "datum", "object", "station"
 
 # What a point did for an epoch's datum.
 LOOSE, FIXED, IN_FREE_DATUM = range(3)
+WEIGHTED = 3  # only in the list of points: a reference coordinate that has a sigma
 
 DAYS_PER_YEAR = 365.25
 PER_YEAR = "m Julian_year-1"
@@ -47,7 +51,17 @@ PER_YEAR = "m Julian_year-1"
 
 def is_angular(kinds: ArrayLike) -> Flags:
     """Which of these codes are in gon. All others are in metres."""
-    return np.array([code in _ANGULAR for code in range(len(KINDS))])[np.asarray(kinds, np.int64)]
+    return _ANGULAR[np.asarray(kinds, np.int64)]
+
+
+def axes_needed(kinds: ArrayLike, dimensions: int) -> Flags:
+    """(kinds, d): the axes of its points that each observation depends on."""
+    return _NEEDS[:, network_axes(dimensions)][np.asarray(kinds, np.int64)]
+
+
+def network_axes(dimensions: int) -> slice:
+    """Of ``AXES``: a network of one dimension is a levelling."""
+    return slice(2, 3) if dimensions == 1 else slice(dimensions)
 
 
 def axes_of(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -100,16 +114,27 @@ def elapsed_years(dataset: xr.Dataset) -> Floats:
 
 
 def first_seen(values: Floats) -> Floats:
-    """Each point's entry of (epoch, point, ...) in the first epoch that has it."""
-    seen = ~np.isnan(values.reshape(*values.shape[:2], -1)[..., 0])
-    return values[seen.argmax(axis=0), np.arange(values.shape[1])]
+    """Each entry of (epoch, point, ...) in the first epoch that has it."""
+    return np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
+
+
+def held_axes(model: xr.Dataset) -> Integers:
+    """(epoch, point, axis): what each coordinate did for the datum."""
+    held = np.repeat(model["held"].values[..., None], model.attrs["dimensions"], axis=2)
+    if "held_height" in model:
+        held[..., -1] = model["held_height"].values
+    return held
+
+
+def followed(model: xr.Dataset) -> Flags:
+    """(point, axis): the coordinates that are ever observed, and are not fixed."""
+    is_fixed = (held_axes(model) == FIXED).any(axis=0)
+    return np.asarray(~np.isnan(vectors(model)).all(axis=0) & ~is_fixed)
 
 
 def monitored(model: xr.Dataset) -> Integers:
     """The points that are followed from epoch to epoch: all but stations and fixed points."""
-    is_fixed = (model["held"] == FIXED).any("epoch").values
-    seen = model[axes_of(model)[0]].notnull().any("epoch").values
-    return np.flatnonzero(seen & ~is_fixed & (model["role"].values != STATION))
+    return np.flatnonzero(followed(model).any(axis=1) & (model["role"].values != STATION))
 
 
 def with_names(table: pd.DataFrame, model: xr.Dataset) -> pd.DataFrame:

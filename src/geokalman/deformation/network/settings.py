@@ -19,7 +19,16 @@ class ModelSettings(Settings):
     datum: Literal["fixed", "free"] | None = Field(
         None, description="By default fixed, if there are reference points."
     )
-    snooping: bool = Field(True, description="Leave out blunders and moved reference points.")
+    snooping: bool | None = Field(
+        None,
+        description="Leave out blunders and moved reference points; if false, only name them. "
+        "By default true, but Gama's files lose only blunders beyond their tol-abs.",
+    )
+    scale: Literal["auto"] | bool = Field(
+        "auto",
+        description="Estimate a scale of each epoch's distances. With auto, from the first epoch "
+        "that clearly shows one, and never for Gama's files.",
+    )
     false_alarm_rate: float = Field(
         0.01,
         ge=1e-9,

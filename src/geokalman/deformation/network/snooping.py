@@ -1,8 +1,9 @@
-"""Find an epoch's blunders, and the fixed points that are not where they are listed.
+"""Find an epoch's blunders, its scale, and the fixed points that are not where they are listed.
 
 Suspects are set aside one by one, so that they cannot mask each other, and then let back in unless
 they stand out. Where the residuals show that the stated sigmas are too small, standing out is
-judged by the real scatter: else a third of a sound epoch could be thrown away.
+judged by the real scatter: else a third of a sound epoch could be thrown away. A suspect that has
+rivals goes back in too, for taking out the wrong one would do more harm than the blunder.
 """
 
 from collections.abc import Collection
@@ -13,25 +14,28 @@ import numpy as np
 from scipy import special
 
 from geokalman.arrays import Flags, Floats
-from geokalman.deformation.network.adjustment import Adjustment, Frame, Unsolvable
+from geokalman.deformation.network.adjustment import Adjustment
+from geokalman.deformation.network.datum import Frame, Unsolvable
 from geokalman.deformation.network.geometry import (
     Sightings,
     in_metres,
     misclosures,
     predict_observations,
 )
+from geokalman.deformation.network.references import (
+    TWO_SURVEYS,
+    PointTest,
+    excess_variance,
+    reference_tests,
+)
+from geokalman.deformation.network.rivals import TIE, rivals_of
 from geokalman.deformation.network.settings import ModelSettings
 from geokalman.quality.significance import Significance
-from geokalman.quality.snooping import block_tests
 
-_SIGMAS_TOO_SMALL = Significance(0.01)
 _FRUITLESS_SUSPECTS = 4
-
-# Listed coordinates come from an earlier survey, taken to be as uncertain as this one.
-_TWO_SURVEYS = 2.0
-
-_TIE = 6.0  # w^2 this close cannot tell two observations apart
 _GROSS_METRES, _GROSS_FACTOR = 0.5, 20.0
+_CLEAR_SCALE = 4.5  # sigmas; chance gives that once in 150,000 epochs
+_LARGEST_SCALE = 1e-3  # neither the weather nor a map projection makes more
 
 
 @dataclass(frozen=True)
@@ -39,49 +43,39 @@ class Blunder:
     index: int  # among the epoch's sightings
     statistic: float
     limit: float
+    rivals: tuple[int, ...] = ()  # others that would explain the residuals as well
 
 
 @dataclass(frozen=True)
-class PointTest:
-    """Whether a reference or datum point stayed put. Without degrees of freedom nothing checks
-    it.
-    """
+class Hindsight:
+    """What is known apart from this epoch's observations."""
 
-    point: int
-    statistic: float
-    limit: float
-    degrees_of_freedom: int
-    shift: Floats
-    gain: float = 0.0  # what setting it free takes off the sum of squares
-    has_rivals: bool = False  # another point's moving would look the same
-
-    @property
-    def excess(self) -> float:
-        return self.statistic - self.limit if self.degrees_of_freedom else -np.inf
+    listed: Flags  # (points, d): the start is at least roughly right
+    surveyed: Flags  # the start is as good as a survey
+    blamed: Collection[int]  # the points at which the epoch before failed
 
 
 @dataclass(frozen=True)
 class Cleaned:
     adjustment: Adjustment
-    blunders: list[Blunder]
+    blunders: list[Blunder]  # those that the adjustment has ``used`` are only flagged
     point_tests: list[PointTest]
     level: Significance
-
-
-def excess_variance(squares: float, degrees: float) -> float:
-    """The variance factor if it is significantly above 1, and else 1."""
-    if degrees >= 1 and squares > _SIGMAS_TOO_SMALL.chi_square_limit(degrees):
-        return squares / degrees
-    return 1.0
+    sound_fit: tuple[float, int]  # the squares and their degrees of freedom, without any blunder
 
 
 def clean(
-    sightings: Sightings, frame: Frame, settings: ModelSettings, blamed: Collection[int] = ()
+    sightings: Sightings,
+    frame: Frame,
+    settings: ModelSettings,
+    hindsight: Hindsight,
+    kept_within: float = 0.0,
+    seeks_scale: bool = False,
 ) -> Cleaned:
+    """Blunders of up to ``kept_within`` metres are flagged but kept. Unless that is 0, so are the
+    fixed points that have moved.
+    """
     level = settings.level(len(sightings))
-    if not settings.snooping:
-        adjustment = Adjustment(sightings, frame)
-        return Cleaned(adjustment, [], _reference_tests(adjustment, settings), level)
     surprise, gross = _against_the_start(sightings, frame)
     suspects = np.flatnonzero(gross).tolist()
     try:
@@ -90,17 +84,20 @@ def clean(
         suspects, current = [], Adjustment(sightings, frame)
     moved: list[PointTest] = []
     fruitless, masked = 0, set[int]()
+    tests = reference_tests(current, settings)
     while fruitless < _FRUITLESS_SUSPECTS and current.degrees_of_freedom:
         squares = np.nan_to_num(current.w**2) * current.used
-        # Of two that the geometry cannot tell apart, blame the one that has changed.
-        worst = int(
-            np.argmax(np.where(squares > squares.max() - _TIE, surprise, -1) * (squares > 0))
-        )
-        excess = squares.max() - level.w_limit**2
-        if found := _moved_reference(current, suspects, max(excess, 0.0), settings, blamed):
+        # Of two that the geometry cannot tell apart, suspect the one that has changed.
+        largest = float(squares.max())
+        worst = int(np.argmax(np.where(squares > largest - TIE, surprise, -1) * (squares > 0)))
+        if seeks_scale and not current.frame.has_scale and _has_scale(current, largest, tests):
+            current = _without(sightings, replace(current.frame, has_scale=True), suspects)
+        elif found := _moved_reference(
+            current, tests, suspects, largest, settings, hindsight.blamed
+        ):
             moved.append(found[0])
             current = found[1]
-        elif excess > 0 and (after := _try_without(current, [*suspects, worst])):
+        elif largest > level.w_limit**2 and (after := _try_without(current, [*suspects, worst])):
             suspects.append(worst)
             current = after
             statistic, limit = _statistic(current, worst, level)
@@ -108,11 +105,28 @@ def clean(
             masked.update([worst] * bool(fruitless))
         else:
             break
+        tests = reference_tests(current, settings)
     while cleared := [i for i in suspects if not _stands_out(current, i, level, i in masked)]:
         suspects.remove(cleared[-1])
         current = _without(sightings, current.frame, suspects)
-    blunders = [Blunder(index, *_statistic(current, index, level)) for index in suspects]
-    return Cleaned(current, blunders, [*moved, *_reference_tests(current, settings)], level)
+        tests = reference_tests(current, settings)
+    blunders = [_blunder(current, index, level, surprise, gross, hindsight) for index in suspects]
+    fit = float(current.squares.sum()), current.degrees_of_freedom
+    final = _with_the_kept(current, frame, blunders, kept_within)
+    return Cleaned(final, blunders, [*moved, *tests], level, fit)
+
+
+def _with_the_kept(
+    current: Adjustment, frame: Frame, blunders: list[Blunder], kept_within: float
+) -> Adjustment:
+    sizes = np.abs(in_metres(current.sightings, current.residuals, current.lengths))
+    out = [each.index for each in blunders if not each.rivals and sizes[each.index] > kept_within]
+    fixed = frame.fixed if kept_within else current.frame.fixed
+    if len(out) == len(blunders) and (fixed == current.frame.fixed).all():
+        return current
+    with suppress(Unsolvable):  # a gross one may wreck the iteration
+        return _without(current.sightings, replace(current.frame, fixed=fixed), out)
+    return current
 
 
 def _without(sightings: Sightings, frame: Frame, suspects: list[int]) -> Adjustment:
@@ -137,6 +151,39 @@ def _against_the_start(sightings: Sightings, frame: Frame) -> tuple[Floats, Flag
     return misfit / sightings.sigma, gross & (sound >= frame.start.shape[1])[sightings.target]
 
 
+def _blunder(
+    current: Adjustment,
+    index: int,
+    level: Significance,
+    surprise: Floats,
+    gross: Flags,
+    hindsight: Hindsight,
+) -> Blunder:
+    """A rival is cleared if it reads as it did before, while the suspect clearly does not: else
+    a point would have had to move by just what hides the rival's error.
+    """
+    statistic, limit = _statistic(current, index, level)
+    w, (others, correlations) = float(current.w[index]), current.tests_with(index)
+    scatter = abs(w) / statistic
+    rivals = rivals_of(w / scatter, others / scatter, correlations, limit)
+    comparable = current.sightings.within(hindsight.listed if gross[index] else hindsight.surveyed)
+    if comparable[index]:
+        lead = (surprise[index] ** 2 - surprise**2) / (TWO_SURVEYS * scatter**2)
+        rivals &= ~(comparable & (lead > TIE) & (surprise < surprise[index] / 2))
+    return Blunder(index, statistic, limit, tuple(np.flatnonzero(rivals).tolist()))
+
+
+def _has_scale(current: Adjustment, largest: float, tests: list[PointTest]) -> bool:
+    """Whether a scale is clear, and explains more than one blunder or one moved point would."""
+    scale, sigma = current.scale_test()
+    gain = (scale / sigma) ** 2
+    if not (gain > _CLEAR_SCALE**2 and abs(scale) < _LARGEST_SCALE):
+        return False
+    factor = excess_variance(current.squares.sum() - gain, current.degrees_of_freedom - 1)
+    by_point = max((test.gain - 2 * test.degrees_of_freedom for test in tests), default=0.0)
+    return gain > max(factor * _CLEAR_SCALE**2, largest + factor * TIE, by_point)
+
+
 def _statistic(adjustment: Adjustment, index: int, level: Significance) -> tuple[float, float]:
     """|w| and its limit for an observation that was left out; or Student's t and its limit."""
     w = abs(float(adjustment.w[index]))
@@ -158,45 +205,26 @@ def _stands_out(adjustment: Adjustment, index: int, level: Significance, was_mas
     return statistic > limit * (2 if was_masked and limit > level.w_limit else 1)
 
 
-def _reference_tests(adjustment: Adjustment, settings: ModelSettings) -> list[PointTest]:
-    """Each against the scatter that would remain if that point were set free."""
-    points = np.flatnonzero(adjustment.frame.fixed & adjustment.seen)
-    if not len(points):
-        return []
-    level, total = settings.level(len(points)), float(adjustment.squares.sum())
-    tests = []
-    for point, statistic, rank, shift in zip(
-        points, *block_tests(*adjustment.pulls_on(points)), strict=True
-    ):
-        gain = float(statistic)
-        rest, limit = adjustment.degrees_of_freedom - rank, float(level.chi_square_limit(rank))
-        if rank and (factor := excess_variance(total - statistic, rest)) > 1:
-            statistic, limit = statistic / factor, rank * special.fdtri(rank, rest, 1 - level.alpha)
-        tests.append(
-            PointTest(
-                int(point), float(statistic) / _TWO_SURVEYS, float(limit), int(rank), shift, gain
-            )
-        )
-    return tests
-
-
 def _moved_reference(
     current: Adjustment,
+    tests: list[PointTest],
     suspects: list[int],
-    blunder_excess: float,
+    largest: float,
     settings: ModelSettings,
     blamed: Collection[int],
 ) -> tuple[PointTest, Adjustment] | None:
-    """The fixed point that explains more than any one blunder, and the adjustment with it freed.
+    """A fixed point that explains more than the ``largest`` w^2, and the adjustment with it freed.
 
     One that was ``blamed`` in the epoch before need only explain as much: blunders do not repeat.
     """
-    tests, found = _reference_tests(current, settings), []
+    found = []
     best = max(tests, key=lambda test: test.excess, default=None)
     if best is None or best.excess <= 0:
         return None
-    for test in (each for each in tests if each.gain > best.gain - _TWO_SURVEYS * _TIE):
-        if test.gain - best.limit > (0.0 if test.point in blamed else blunder_excess):
+    blunder_excess = max(largest - settings.level(len(current.sightings)).w_limit ** 2, 0.0)
+    for test in (each for each in tests if each.gain > best.gain - TWO_SURVEYS * TIE):
+        explains_more = test.gain - best.limit > blunder_excess and test.gain > largest + 1
+        if explains_more or (test.point in blamed and test.gain > best.limit):
             with suppress(Unsolvable):
                 freed = _without(current.sightings, current.frame.releasing(test.point), suspects)
                 failed = replace(test, statistic=best.statistic, limit=best.limit)
