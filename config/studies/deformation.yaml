@@ -36,8 +36,9 @@ instrument:               # the sigmas of observations that state none
   distance_mm: 1
   distance_ppm: 1.5
 
-# Alarmed when first passed. The displacement includes the reversible swing; the velocity is the trend's.
-limits: {displacement_mm: 30, velocity_mm_per_year: 3}
+# Alarmed when first passed. The displacement includes the reversible swing. For the trend alone there
+# are irreversible_mm and velocity_mm_per_year, once a year or two have shown what is reversible.
+limits: {displacement_mm: 30}
 
 # curvature: true         # with refraction: 0.13
 # train_until: 2021-06-30 # tuning sees nothing later; by default it follows the record as it grows

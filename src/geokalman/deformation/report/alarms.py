@@ -23,8 +23,17 @@ LIMIT_TESTS = ("displacement", "irreversible", "velocity")
 UNCONFIRMED = "one wrong observation could look the same; the next epoch will tell"
 
 _DOUBTS = ["", UNCONFIRMED, "or the point's first survey, which nothing checks, was wrong"]
+_UNPARTED = "no response to the loads was known yet, so this may be reversible"
 _LEADING = ["epoch", "alarm", "point", "station", "statistic", "limit", "test", "observation"]
-_TRAILING = ["remark", "file", "line", "onset", "rate_mm_per_year", "suspects"]
+_TRAILING = [
+    "remark",
+    "file",
+    "line",
+    "onset",
+    "rate_mm_per_year",
+    "sigma_rate_mm_per_year",
+    "suspects",
+]
 _TEXTS = dict.fromkeys(["observation", "remark", "file", "suspects"], "")
 _CLEARLY_WITHIN = 2.0  # sigmas; else a point that hovers at a limit would alarm again and again
 
@@ -43,7 +52,7 @@ def alarm_table(
     if estimate is not None:
         events = _events(estimate)
         parts += _from_the_filter(model, events, observations)
-        returns = events[events["withdraws"] == 1]
+        returns = events.query("is_blunder == 1 and onset < epoch")
     limits = displacement_mm, irreversible_mm, velocity_mm_per_year
     if any(limits):
         parts += _beyond_limits(model, Motion.of(model, estimate), limits, returns)
@@ -75,7 +84,7 @@ def standing(alarms: pd.DataFrame) -> pd.DataFrame:
 def _events(estimate: xr.Dataset) -> pd.DataFrame:
     """Results of version 1 lack some columns."""
     events = table_of(estimate, "event")
-    defaults = {"onset": events["epoch"], "rate": np.nan, "withdraws": 0}
+    defaults = {"onset": events["epoch"], "rate": np.nan, "rate_sigma": np.nan}
     return events.assign(**{key: value for key, value in defaults.items() if key not in events})
 
 
@@ -160,6 +169,7 @@ def _from_the_filter(
         test=np.where(steps["is_drift"], "drift", "step"),
         remark=np.array(_DOUBTS)[steps["doubt"]],
         rate_mm_per_year=1000 * steps["rate"].where(steps["is_drift"] == 1),
+        sigma_rate_mm_per_year=1000 * steps["rate_sigma"].where(steps["is_drift"] == 1),
     )
     found = _with_shift(blunders, "innovation", model).assign(alarm=BLUNDER, event=blunders.index)
     is_located = (blunders["row"] >= 0) & (len(observations) > 0)
@@ -175,6 +185,9 @@ def _beyond_limits(
 ) -> Iterator[pd.DataFrame]:
     came_back = np.zeros(motion.displacement.lengths.shape, bool)
     came_back[returns["epoch"], np.searchsorted(motion.points, returns["point"])] = True
+    is_early = np.full(came_back.shape, layout.LOAD_TIME in model.dims)
+    if motion.reversible is not None:
+        is_early &= ~np.nan_to_num(motion.reversible).any(axis=2)
     watched = motion.displacement, motion.irreversible or motion.displacement, motion.velocity
     for test, vectors, limit in zip(LIMIT_TESTS, watched, limits, strict=True):
         if vectors is None or limit is None:
@@ -184,6 +197,7 @@ def _beyond_limits(
         beyond = (sizes > limit) & (vectors.significant if is_rate else True)
         within = sizes + 1000 * _CLEARLY_WITHIN * vectors.length_sigmas < limit
         epochs, places = cells = np.nonzero(_first_passed(beyond, within, came_back))
+        is_unparted = is_early[cells] & (test != "displacement")
         yield pd.DataFrame({"epoch": epochs, "point": motion.points[places]}).assign(
             alarm=MOVEMENT,
             test=test,
@@ -191,6 +205,7 @@ def _beyond_limits(
             limit=limit,
             size=sizes[cells],
             unit="mm/year" if is_rate else "mm",
+            remark=np.where(is_unparted, _UNPARTED, ""),
             **({} if is_rate else _shift_columns(vectors.values[cells], model)),
         )
 

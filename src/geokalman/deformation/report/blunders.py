@@ -46,14 +46,18 @@ def blamed(observations: pd.DataFrame, biases: Floats, names: np.ndarray) -> dic
         "size": 1000 * biases,
         "unit": np.where(layout.is_angular(kinds), "mgon", "mm"),
         "suspects": np.array(
-            [_in_words(row, names) for row in observations.to_dict("records")], dtype=object
+            [_named(row, names) for row in observations.to_dict("records")], dtype=object
         ),
         "file": np.array([Path(file).name for file in observations["file"]], dtype=object),
         "line": observations["line"].to_numpy(),
     }
 
 
-def _in_words(row: dict[Any, Any], names: np.ndarray) -> str:
+def in_words(kind: str) -> str:
+    return kind.replace("_", " ").replace("zenith", "zenith angle")
+
+
+def _named(row: dict[Any, Any], names: np.ndarray) -> str:
     kind, station, target = KINDS[row["kind"]], names[row["station"]], names[row["target"]]
     if row["kind"] in layout.CONTROL:
         what = f"listed {kind.removeprefix('control_')} of {target}"
@@ -62,7 +66,7 @@ def _in_words(row: dict[Any, Any], names: np.ndarray) -> str:
     elif row["kind"] == layout.ANGLE:
         what = f"angle at {station} from {names[row['backsight']]} to {target}"
     else:
-        what = f"{kind.replace('_', ' ')} from {station} to {target}"
+        what = f"{in_words(kind)} from {station} to {target}"
     return f"the {what} ({Path(row['file']).name}, line {row['line']})"
 
 

@@ -22,15 +22,6 @@ def length_of(vectors: Floats) -> Floats:
     return np.sqrt(np.where(np.isnan(vectors).all(axis=-1), np.nan, squares))
 
 
-def first_of(values: Floats) -> Floats:
-    """Each element's first value along the epochs. A point's axes may begin in different ones."""
-    return np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
-
-
-def last_of(values: Floats) -> Floats:
-    return first_of(values[::-1])
-
-
 def diagonal_blocks(variances: Floats) -> Floats:
     return np.nan_to_num(variances)[..., None] * np.eye(variances.shape[-1])
 
@@ -101,7 +92,7 @@ class Motion:
         own = model["covariance"].values[:, points] * excess
         own = own + 0 * (adjusted[..., None] + adjusted[..., None, :])
         surveys, limits = np.cumsum(~np.isnan(adjusted), axis=0), _limits(adjusted, settings)
-        origin, origin_spread = first_of(adjusted), np.nan_to_num(first_of(own))
+        origin, origin_spread = layout.first_seen(adjusted), np.nan_to_num(layout.first_seen(own))
         gaps = np.where(surveys > 0, 0 * length_of(adjusted)[..., None], np.nan)
 
         def since_first(now: Floats, spread: Floats) -> Vectors:

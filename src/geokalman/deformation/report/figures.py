@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from geokalman.arrays import Floats
+from geokalman.deformation.network import layout
 from geokalman.deformation.network.layout import KINDS
-from geokalman.deformation.report.displacements import first_of
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests
 from geokalman.quality.scores import half_width
@@ -68,7 +68,7 @@ def _one_series(panel: Any, outcome: Outcome, place: int, axis: int) -> None:
         return 1000 * dataset[prefix + outcome.axes[axis]].values[:, outcome.motion.points[place]]
 
     readings, times, kalman = of(outcome.model), outcome.times, outcome.kalman
-    origin, many = first_of(readings), len(times) > 100
+    origin, many = layout.first_seen(readings), len(times) > 100
     panel.set_title(outcome.series_name(place, axis))
     if np.isnan(origin):
         panel.text(0.5, 0.5, "not measured", ha="center", transform=panel.transAxes)

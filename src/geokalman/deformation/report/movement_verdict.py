@@ -1,5 +1,7 @@
 """What a dam engineer asks first: what moved for good, since when, and what only swings."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,15 +9,20 @@ from geokalman.deformation.network.layout import LEVEL, TEMPERATURE
 from geokalman.deformation.report.alarms import LIMIT_TESTS
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.separation import SEASON
-from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, mm, with_sigma
+from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, in_turn, mm, with_sigma
 from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.report.page import Finding
 
+_LONG_DRIFT = np.timedelta64(45, "D")
+
 
 def what_moved(outcome: Outcome) -> str:
     """The sentences that open the headline."""
-    lasting, how = outcome.lasting, " irreversibly" * bool(outcome.separation)
+    lasting, how = outcome.lasting, ""
+    if parts := outcome.separation:
+        # Without the loads, a response that differs from year to year stays in the trend.
+        how = " irreversibly" if set(parts.responses) - {SEASON} else " beyond the yearly cycle"
     epochs, points = outcome.model.sizes["epoch"], int(outcome.motion.is_series.sum())
     if not lasting.significant.any():
         who = f"{outcome.names[0]} has not" if len(outcome.names) == 1 else "no point has"
@@ -28,7 +35,10 @@ def what_moved(outcome: Outcome) -> str:
     if points > 1:
         share = f"{lasting.significant.sum()} of {points:,} points"
         who = f"{share} clearly moved{how}, {outcome.names[most]} the most,"
-    return f"In {epochs:,} epochs, {who} by {_course(outcome, most)}.{_swing(outcome)}"
+    text = f"In {epochs:,} epochs, {who} by {_course(outcome, most)}."
+    if parts and (retreat := parts.retreat(most)) > lasting.lengths[most] / 2:
+        text += f" That need not last: this trend has also gone back, by up to {mm(retreat)}."
+    return text + _swing(outcome)
 
 
 def _amount(values: np.ndarray, length: float) -> float:
@@ -42,16 +52,25 @@ def _course(outcome: Outcome, place: int) -> str:
     size = _amount(lasting.values[place], lasting.lengths[place])
     text = with_sigma(size, lasting.length_sigmas[place], signed)
     text += f" since {outcome.when(outcome.motion.first_epochs[place])}"
-    events = outcome.alarms_of("step", "drift")
-    events = events[events["point"] == outcome.names[place]]
-    if len(events):
+    if len(events := _telling_events(outcome, place)):
         event = events.iloc[int(events["size"].argmax())]
         what = "a drift from" if event["test"] == "drift" else "a step on"
         text += f", with {what} {outcome.when(outcome.epoch_of(event['onset']))}"
     if (rates := outcome.rates) is not None and (rates.significant[place] or outcome.separation):
         rate = _amount(rates.values[place], rates.lengths[place])
         text += f", now at {with_sigma(rate, rates.length_sigmas[place], signed)} a year"
-    return text.replace(" on epoch", " in epoch")
+    return text
+
+
+def _telling_events(outcome: Outcome, place: int) -> pd.DataFrame:
+    """Those that make up a fair share of a point's movement, or else a drift that goes on."""
+    events = outcome.alarms_of("step", "drift")
+    events = events[events["point"] == outcome.names[place]]
+    speed = 1000 * outcome.rates.lengths[place] if outcome.rates else 0.0
+    goes_on = events["rate_mm_per_year"].abs().between(speed / 2, 3 * speed)
+    if goes_on.any():
+        return events[goes_on].tail(1)
+    return events[events["size"] > 1000 * outcome.lasting.lengths[place] / 5]
 
 
 def _swing(outcome: Outcome) -> str:
@@ -82,7 +101,7 @@ def others(outcome: Outcome) -> Finding | None:
         text += f"{count} clearly moving" if is_moving else "No velocity is clearly above zero"
         speed = with_sigma(rates.lengths[most], rates.length_sigmas[most])
         text += f" at the latest survey; the fastest is {outcome.names[most]}, at {speed} a year."
-    topic = "Irreversible movement" if outcome.separation else "Movement"
+    topic = "Trend" if outcome.separation else "Movement"
     return Finding(topic, text.strip(), "mixed" if is_moving or parts else "good") if text else None
 
 
@@ -110,16 +129,23 @@ def loads(outcome: Outcome) -> Finding | None:
 
 
 def shifts(outcome: Outcome, alarms: pd.DataFrame) -> str:
-    told = []
-    for row in clearest_first(alarms).to_dict("records"):
-        onset, point = outcome.when(outcome.epoch_of(row["onset"])), row["point"]
-        if row["test"] == "drift" and not np.isnan(rate := row["rate_mm_per_year"]):
-            text = f"{point} drifts by {mm(abs(rate) / 1000)} a year from {onset}"
-        else:
-            text = f"{point} by {mm(row['size'] / 1000)} {outcome.during(row['onset'])}"
-        found = outcome.when(outcome.epoch_of(row["epoch"]))
-        told.append(text + f" (found {found})" * (row["onset"] != row["epoch"]))
-    return listing(told, MOST_NAMED)
+    rows = clearest_first(alarms).to_dict("records")
+    return in_turn([_shift(outcome, row) for row in rows[:MOST_NAMED]], len(rows))
+
+
+def _shift(outcome: Outcome, row: dict[Any, Any]) -> str:
+    onset, epoch = outcome.epoch_of(row["onset"]), outcome.epoch_of(row["epoch"])
+    size, signed = mm(row["size"] / 1000), len(outcome.axes) == 1
+    if signed:
+        size = ("−" if row[f"{outcome.axes[0]}_mm"] < 0 else "+") + size
+    found = f", found on {outcome.when(epoch)}" * (epoch > onset)
+    if row["test"] != "drift":
+        return f"{row['point']} by {size} {outcome.during(row['onset'])}{found}"
+    rate, sigma = row["rate_mm_per_year"] / 1000, row["sigma_rate_mm_per_year"] / 1000
+    # A few days' drift, told by the year, would frighten for nothing.
+    if outcome.times[epoch] - outcome.times[onset] >= _LONG_DRIFT:
+        size = f"{with_sigma(rate, sigma, signed)} a year"
+    return f"{row['point']} drifted by {size} from {outcome.when(onset)}{found}"
 
 
 def steps(outcome: Outcome) -> Finding | None:
@@ -147,7 +173,8 @@ def limits(outcome: Outcome) -> Finding | None:
     parts = [
         f"{listing(dict.fromkeys(own['point']))} went beyond {own['limit'].iloc[0]:g} "
         f"{own['unit'].iloc[0]}{' irreversibly' * (test == 'irreversible')}, "
-        f"first {outcome.during(own['epoch'].iloc[0])}."
+        f"first {outcome.during(own['epoch'].iloc[0])}"
+        f"{f' ({remark})' if (remark := own['remark'].iloc[0]) else ''}."
         for test in LIMIT_TESTS
         if len(own := outcome.alarms_of(test))
     ]

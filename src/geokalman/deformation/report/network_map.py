@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from geokalman.arrays import Floats
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.layout import DATUM, REFERENCE, STATION
-from geokalman.deformation.report.displacements import first_of
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.quality.significance import Significance
 from geokalman.report import style
@@ -21,7 +20,9 @@ _MOST_LABELS = 40
 
 def plan_of(outcome: Outcome) -> Floats:
     """Every point's first east and north; NaN for a benchmark that has only a height."""
-    return np.column_stack([first_of(outcome.model[axis].values) for axis in layout.AXES[:2]])
+    return np.column_stack(
+        [layout.first_seen(outcome.model[axis].values) for axis in layout.AXES[:2]]
+    )
 
 
 def network_map(outcome: Outcome) -> Figure:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH
+from geokalman.deformation.evaluate import POSITION, SINGLE_EPOCH
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests
 from geokalman.deformation.report.skill import strongest
@@ -30,16 +30,17 @@ def claims(outcome: Outcome) -> list[Claim]:
     quantity, paper = "Epochs that pass the filter's chi-square test", "2 of 3, after a restart"
     found = [Claim.of(quantity, paper, lambda name: passed.get(name, "–"), "kalman", None, False)]
 
+    rule, rule_stage = strongest(outcome)
+
     def error(stage: str, name: str) -> str:
-        value = outcome.scores(
-            POSITION, name, "open_loop" if name == NO_MOVEMENT else stage, "rmse"
-        )
+        own_stage = rule_stage if stage == "forecast" and name == rule else stage
+        value = outcome.scores(POSITION, name, own_stage, "rmse")
         return "–" if np.isnan(value) else mm(value)
 
     return found + [
         Claim.of(quantity, "not given", partial(error, stage), "kalman", baseline)
         for quantity, stage, baseline in (
-            ("RMSE of the next survey", "forecast", strongest(outcome)[0]),
+            ("RMSE of the next survey", "forecast", rule),
             ("RMSE against the truth", "truth", SINGLE_EPOCH),
         )
         if not np.isnan(outcome.scores(POSITION, "kalman", stage, "rmse"))

@@ -12,8 +12,6 @@ from geokalman.deformation.report.displacements import (
     Motion,
     Vectors,
     diagonal_blocks,
-    first_of,
-    last_of,
     length_of,
 )
 
@@ -53,14 +51,25 @@ class Separation:
             return None
         trend, sigmas = of("smoothed_trend_"), of("smoothed_trend_sigma_")
         # The two ends are correlated, which is left out and errs wide.
-        blocks = diagonal_blocks(first_of(sigmas) ** 2 + last_of(sigmas) ** 2)
-        origin = first_of(trend)
-        lasting = Vectors(last_of(trend) - origin, blocks, motion.displacement.limits[-1])
+        blocks = diagonal_blocks(
+            layout.first_seen(sigmas) ** 2 + layout.first_seen(sigmas[::-1]) ** 2
+        )
+        origin = layout.first_seen(trend)
+        lasting = Vectors(
+            layout.first_seen(trend[::-1]) - origin, blocks, motion.displacement.limits[-1]
+        )
         return cls(readings - origin, trend - origin, sigmas, responses, lasting)
 
     @cached_property
     def response(self) -> Floats:
         return np.sum(list(self.responses.values()), axis=0)
+
+    def retreat(self, place: int) -> float:
+        """The most that a point's trend ever went back, against the way that it has gone."""
+        way = np.nan_to_num(self.lasting.values[place]) / max(self.lasting.lengths[place], 1e-30)
+        trend = self.trend[:, place]
+        along = np.nan_to_num(trend[~np.isnan(trend).all(axis=1)]) @ way
+        return float((np.maximum.accumulate(along) - along).max())
 
     def swings(self, cause: str | None = None) -> Floats:
         """Each point's range of response, from one extreme to the other; by default to all."""

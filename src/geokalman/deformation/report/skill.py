@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.deformation.evaluate import NO_MOVEMENT, POSITION, SINGLE_EPOCH, SMOOTHED
+from geokalman.deformation.network.layout import DAYS_PER_YEAR
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.wording import mm
 from geokalman.errors import counted
@@ -24,6 +25,17 @@ _PROJECTION = {
     ("hst", "open_loop"): "HST",
     ("hst_t", "open_loop"): "HST-T",
 }
+# What each tuned value is called, and the factor and power that give it in the unit named.
+_TUNED = {
+    "start_velocity": ("sigma of the first velocity (mm/year)", 1000, 0.5),
+    "velocity_noise": ("the velocity's walk in a year (mm/year)", 1000, 0.5),
+    "position_noise": ("the position's own walk in a year (mm)", 1000, 0.5),
+    "correlated_noise": ("sigma of the correlated noise (mm)", 1000, 0.5),
+    "memory": ("its memory (days)", DAYS_PER_YEAR, 1),
+    "variance_scale": ("factor on the coordinates' sigmas", 1, 0.5),
+    "degrees_of_freedom": ("degrees of freedom of its long tails", 1, 1),
+    "own_noise": ("points with a noise of their own", 1, 1),
+}
 _HST = (
     "HST is the usual regression on reservoir level, season and time, and HST-T adds temperature. "
     "Both are fitted on the epochs before the scored ones."
@@ -36,7 +48,7 @@ def _rmse(outcome: Outcome, method: str, stage: str) -> float:
 
 def strongest(outcome: Outcome, stage: str = "forecast") -> tuple[str, str]:
     """The method and stage of the simple rule with the least error, chosen in hindsight."""
-    rules = _NEXT_READING if stage == "forecast" else _PROJECTION
+    rules = _NEXT_READING | _PROJECTION if stage == "forecast" else _PROJECTION
     return min(rules, key=lambda key: np.nan_to_num(_rmse(outcome, *key), nan=np.inf))
 
 
@@ -59,7 +71,7 @@ def next_reading(outcome: Outcome) -> Finding | None:
     beside, tone = _beside_the_strongest(outcome, "forecast")
     scored = counted(outcome.model.sizes["epoch"] - outcome.training_epochs, "epoch")
     text = (
-        f"In the last {scored}, the filter predicted each survey from earlier ones to {mm(own)} "
+        f"On {scored} held back, the filter predicted each survey from earlier ones to {mm(own)} "
         f"RMS, steps included. {beside}"
     )
     if not json_attribute(outcome.kalman, "tuning"):
@@ -132,13 +144,17 @@ def section(outcome: Outcome) -> Section:
     return Section("Skill", parts)
 
 
-def _tuning(fits: dict[str, dict[str, object]]) -> Table:
-    def cell(value: object) -> str:
-        return f"{value:.3g}" if isinstance(value, float) else str(value)
+def _tuning(fits: dict[str, dict[str, float | None]]) -> Table:
+    def cell(name: str, value: float | None) -> str:
+        if value is None:
+            return "–"
+        _, factor, power = _TUNED[name]
+        return f"{round(factor * value**power, 2):,g}"
 
-    names = dict.fromkeys(name for fit in fits.values() for name in fit)
     rows = [
-        [name.replace("_", " "), *(cell(fit.get(name, "–")) for fit in fits.values())]
-        for name in names
+        [label, *(cell(name, fit.get(name)) for fit in fits.values())]
+        for name, (label, _, _) in _TUNED.items()
+        if any(fit.get(name) is not None for fit in fits.values())
     ]
-    return Table("The noise, as last tuned", ["parameter", *fits], rows, folded=True)
+    caption = "The noise of a typical point, as last tuned"
+    return Table(caption, ["parameter", *fits], rows, folded=True)

@@ -5,14 +5,14 @@ import pandas as pd
 
 from geokalman.deformation.evaluate import POSITION
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.snooping import excess_variance
+from geokalman.deformation.network.references import excess_variance
 from geokalman.deformation.report import movement_verdict as movement
 from geokalman.deformation.report import skill
 from geokalman.deformation.report.alarms import LIMIT_TESTS
-from geokalman.deformation.report.blunders import BLUNDER, KEPT, NOT_LOCATED
+from geokalman.deformation.report.blunders import BLUNDER, KEPT, NOT_LOCATED, in_words
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests, variance_components
-from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, mm
+from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, in_turn, mm
 from geokalman.errors import counted, listing
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.honesty import judge_errors
@@ -51,39 +51,37 @@ def findings(outcome: Outcome) -> list[Finding]:
 
 
 def _named(outcome: Outcome, alarms: pd.DataFrame) -> str:
-    return listing(
-        (
-            f"{row['suspects']}, off by {figure_text(row['size'], '+.1f')} {row['unit']} "
-            f"{outcome.during(row['onset'])}"
-            if row["suspects"]
-            else f"{row['point']} {outcome.during(row['onset'])}, off by {row['size']:.1f} mm"
-            for row in clearest_first(alarms).to_dict("records")
-        ),
-        MOST_NAMED,
-    )
+    told = []
+    for row in clearest_first(alarms).head(MOST_NAMED).to_dict("records"):
+        when = f" {outcome.during(row['onset'])}" * (outcome.model.sizes["epoch"] > 1)
+        size = figure_text(row["size"], "+.1f" if row["suspects"] else ".1f")
+        told.append(f"{row['suspects'] or row['point']}{when}, off by {size} {row['unit']}")
+    return in_turn(told, len(alarms))
 
 
 def _rivals(outcome: Outcome, alarms: pd.DataFrame) -> list[str]:
-    told = [
-        f"Epoch {row['epoch']} fails, and the error cannot be located, so nothing was left out "
-        f"for it. At least {row['size']:.1f} {row['unit']} lie in one of these: "
-        f"{listing(row['suspects'].split('; '), 6)}."
-        for row in clearest_first(alarms).head(2).to_dict("records")
-    ]
-    return told + [f"The alarms list {len(alarms) - 2} more such errors."] * (len(alarms) > 2)
+    if alarms.empty:
+        return []
+    row = clearest_first(alarms).iloc[0]
+    epoch = f"Epoch {row['epoch']}" if outcome.model.sizes["epoch"] > 1 else "The epoch"
+    text = (
+        f"{epoch} fails, and the error cannot be located, so these all stay in, though one is off "
+        f"by {row['size']:.1f} {row['unit']} or more: {listing(row['suspects'].split('; '), 6)}."
+    )
+    return [text] + [f"The alarms list {len(alarms) - 1} more like it."] * (len(alarms) > 1)
 
 
 def _blunders(outcome: Outcome) -> Finding:
     alarms = outcome.standing[outcome.standing["alarm"] == BLUNDER]
     is_kept, is_unlocated = (alarms["remark"].str.endswith(end) for end in (KEPT, NOT_LOCATED))
-    told = _rivals(outcome, alarms[is_unlocated])
+    told = []
     if is_kept.any():
         named = _named(outcome, alarms[is_kept])
-        told.append(f"Wrong, but kept as Gama keeps it unless you set `snooping: true`: {named}.")
+        told.append(f"Wrong, but still in the adjustment until you set `snooping: true`: {named}.")
     if len(left_out := alarms[~is_kept & ~is_unlocated]):
         told.append(f"Left out: {_named(outcome, left_out)}.")
     statuses = outcome.residuals["status"]
-    told = told or ["No measurement was left out."]
+    told = told + _rivals(outcome, alarms[is_unlocated]) or ["No measurement was left out."]
     if suspect := int((statuses == "suspect").sum()):
         told.append(
             f"{counted(suspect, 'observation')} beyond the limit of the stated sigmas "
@@ -94,8 +92,10 @@ def _blunders(outcome: Outcome) -> Finding:
             f"{blind:,} of {len(statuses):,} are uncheckable: within their epoch nothing "
             "would reveal an error in them."
         )
+    # One of many sound epochs fails narrowly by chance.
+    is_grave = ((is_kept | is_unlocated) & (alarms["statistic"] > 1.25 * alarms["limit"])).any()
     tone: Tone = "mixed" if len(alarms) or suspect or blind else "good"
-    return Finding("Blunders", " ".join(told), "bad" if len(left_out) < len(alarms) else tone)
+    return Finding("Blunders", " ".join(told), "bad" if is_grave else tone)
 
 
 def _references(outcome: Outcome) -> Finding | None:
@@ -131,7 +131,7 @@ def _stated_sigmas(outcome: Outcome) -> Finding | None:
     if not outcome.has_observations or (kinds := variance_components(outcome.model).dropna()).empty:
         return None
     noisy = [
-        f"{np.sqrt(row['factor']):.1f} times for the {str(kind).replace('_', ' ')}s"
+        f"{np.sqrt(row['factor']):.1f} times for the {in_words(str(kind))}s"
         for kind, row in kinds.iterrows()
         if excess_variance(row["squares"], row["redundancy"]) > 1.2
     ]
@@ -139,7 +139,9 @@ def _stated_sigmas(outcome: Outcome) -> Finding | None:
         "The adjustments' variance factor is "
         f"{kinds['squares'].sum() / kinds['redundancy'].sum():.2f}."
     )
-    if noisy:
+    if noisy and outcome.residuals["status"].isin(["kept_blunder", "rival"]).any():
+        text += " It includes the errors that stayed in, as does the sensitivity below."
+    elif noisy:
         text += (
             f" The stated sigmas are too small: {listing(noisy)}. Tests and filter allow for "
             "that; model.nc does not."

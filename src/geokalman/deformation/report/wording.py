@@ -4,7 +4,7 @@ import pandas as pd
 
 from geokalman.report.page import figure_text
 
-MOST_NAMED = 4
+MOST_NAMED = 3
 
 
 def mm(metres: float) -> str:
@@ -15,6 +15,11 @@ def with_sigma(metres: float, sigma: float, signed: bool = False) -> str:
     form = f",.{2 if sigma < 0.0002 else 1}f"
     value = figure_text(1000 * metres, "+" * signed + form)
     return f"{value} ± {1000 * sigma:{form}} mm".replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def in_turn(phrases: list[str], count: int) -> str:
+    """The first few of so many, which have commas of their own."""
+    return "; ".join(phrases) + f"; and {count - len(phrases):,} more" * (count > len(phrases))
 
 
 def clearest_first(alarms: pd.DataFrame) -> pd.DataFrame:
