@@ -7,6 +7,7 @@ title: A simulated arch dam and its reservoir, 2018-2024
 #   2022-04-02 (epoch 72)  the distance from S1 to P03 is 12 mm too long
 #   2022-08-04 (epoch 78)  P06 starts to drift downstream by 5 mm a year
 #   2023-08-12 (epoch 96)  P02 steps by 7 mm
+# Chance adds about one narrow alarm of each sort in 100 epochs (`false_alarm_rate`).
 # Remove these two keys when you put in your own data.
 simulated: true
 truth: ../../resources/deformation/simulated_arch_truth.csv  # read only for the scores

@@ -114,7 +114,7 @@ def _level_and_air(
     generator: np.random.Generator, calendar: pd.DatetimeIndex
 ) -> tuple[Floats, Floats]:
     """Snowmelt fills the reservoir, and winter's demand draws it down, each year differently."""
-    count, phase = len(calendar), 2 * np.pi * calendar.dayofyear.to_numpy() / DAYS_PER_YEAR
+    count, phase = len(calendar), 2 * np.pi * calendar.day_of_year.to_numpy() / DAYS_PER_YEAR
 
     def spells(days: float) -> Floats:
         """Of about that length, with a standard deviation of 1."""

@@ -4,6 +4,7 @@ There is one for each event, in the epoch in which it became known. A later epoc
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -84,7 +85,7 @@ def standing(alarms: pd.DataFrame) -> pd.DataFrame:
 def _events(estimate: xr.Dataset) -> pd.DataFrame:
     """Results of version 1 lack some columns."""
     events = table_of(estimate, "event")
-    defaults = {"onset": events["epoch"], "rate": np.nan, "rate_sigma": np.nan}
+    defaults: dict[str, Any] = {"onset": events["epoch"], "rate": np.nan, "rate_sigma": np.nan}
     return events.assign(**{key: value for key, value in defaults.items() if key not in events})
 
 

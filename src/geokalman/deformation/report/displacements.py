@@ -1,6 +1,5 @@
 """How far each point has moved since its first epoch, and how fast it is moving."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -144,13 +143,12 @@ def _limits(adjusted: Floats, settings: ModelSettings) -> Floats:
     return np.broadcast_to(limits[which][:, None], adjusted.shape)
 
 
-def _undone(estimate: xr.Dataset, points: Integers) -> tuple[Iterable[int], Iterable[int]]:
+def _undone(estimate: xr.Dataset, points: Integers) -> tuple[Integers, Integers]:
     """Results of version 1 keep no withdrawals: their blunders still hold the step's estimate."""
     events = table_of(estimate, "event")
-    if "withdraws" in events:
-        return [], []
-    undone = events.query("is_blunder == 1").dropna(subset="east")
-    return undone["epoch"], np.searchsorted(points, undone["point"])
+    undone = events.query("is_blunder == 1")
+    undone = undone[:0] if "withdraws" in events else undone.dropna(subset="east")
+    return undone["epoch"].to_numpy(), np.searchsorted(points, undone["point"])
 
 
 def displacement_table(model: xr.Dataset, estimate: xr.Dataset | None) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from geokalman.arrays import Floats
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.layout import KINDS
+from geokalman.deformation.report.blunders import in_words
+from geokalman.deformation.report.displacements import Vectors
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests
 from geokalman.quality.scores import half_width
@@ -74,7 +76,8 @@ def _one_series(panel: Any, outcome: Outcome, place: int, axis: int) -> None:
         panel.text(0.5, 0.5, "not measured", ha="center", transform=panel.transAxes)
         panel.set_yticks([])
         return
-    panel.plot(times, readings - origin, label="single epoch", **reading_marks(len(times)))
+    marks = reading_marks(len(times)) | {"rasterized": many}
+    panel.plot(times, readings - origin, label="single epoch", **marks)
     if kalman:
         smoothed = of(kalman, "smoothed_") - origin
         margin = half_width(of(kalman, "smoothed_sigma_"), 0.9)
@@ -93,12 +96,14 @@ def _one_series(panel: Any, outcome: Outcome, place: int, axis: int) -> None:
 
 
 def bars(outcome: Outcome) -> Figure:
-    """For points without a plan: in the order of the input, or of many those that moved most."""
-    lasting, places = outcome.lasting, np.flatnonzero(outcome.motion.is_series)
+    """Heights, or the one axis, in the order of the input. Of many, those that moved most."""
+    whole = outcome.lasting
+    lasting = Vectors(whole.values[:, -1:], whole.covariances[:, -1:, -1:], whole.limits)
+    places = np.flatnonzero(outcome.motion.is_series & ~np.isnan(lasting.lengths))
     places = np.sort(places[np.argsort(-lasting.lengths[places], kind="stable")[:_MOST_BARS]])
-    figure, axes = new_figure(3.6)
+    figure, axes = new_figure(3.2)
     panel, at, moved = axes[0, 0], np.arange(len(places)), lasting.significant[places]
-    sizes, sigmas = 1000 * lasting.values[places, -1], 1000 * lasting.sigmas[places, -1]
+    sizes, sigmas = 1000 * lasting.values[places, 0], 1000 * lasting.sigmas[places, 0]
     groups = {"clearly moved": (moved, style.VERMILION), "within noise": (~moved, style.SKY)}
     for label, (own, colour) in groups.items():
         if own.any():
@@ -136,7 +141,7 @@ def observation_reliability(outcome: Outcome) -> Figure:
             "linestyle": "",
             "rasterized": len(rows) > _MOST_VECTOR_MARKS,
         }
-        redundancy.plot(own.index + 1, own["redundancy"], label=str(kind).replace("_", " "), **look)
+        redundancy.plot(own.index + 1, own["redundancy"], label=in_words(str(kind)), **look)
         biases[own["unit"].iloc[0]].plot(
             own.index + 1, 1000 * own["minimal_detectable_bias"], **look
         )

@@ -14,6 +14,7 @@ from geokalman.errors import counted, listing
 from geokalman.io.netcdf import json_attribute
 from geokalman.report.page import Finding
 
+_WAYS = ("west", "east"), ("south", "north"), ("down", "up")
 _LONG_DRIFT = np.timedelta64(45, "D")
 
 
@@ -51,6 +52,9 @@ def _course(outcome: Outcome, place: int) -> str:
     lasting, signed = outcome.lasting, len(outcome.axes) == 1
     size = _amount(lasting.values[place], lasting.lengths[place])
     text = with_sigma(size, lasting.length_sigmas[place], signed)
+    if not signed and lasting.significant[place]:
+        axis = int(np.nanargmax(np.abs(lasting.values[place])))
+        text += f" (mostly {_WAYS[axis][int(lasting.values[place, axis] > 0)]})"
     text += f" since {outcome.when(outcome.motion.first_epochs[place])}"
     if len(events := _telling_events(outcome, place)):
         event = events.iloc[int(events["size"].argmax())]

@@ -17,6 +17,8 @@ from geokalman.quality.scores import PooledScores
 from geokalman.report.outcome import StudyOutcome
 from geokalman.report.style import brief
 
+_RETURNED = "first taken for a movement, until the point was back at its next survey"
+
 
 @dataclass(frozen=True)
 class Outcome(StudyOutcome):
@@ -87,7 +89,7 @@ class Outcome(StudyOutcome):
         return self.model["time"].values if self.has_dates else numbers
 
     def epoch_of(self, label: str) -> int:
-        return int(self.model.indexes["epoch"].get_loc(label))
+        return int(self.model.indexes["epoch"].get_indexer(pd.Index([label]))[0])
 
     def when(self, epoch: int) -> str:
         """Its day, with the time if it shares that day; without dates, its name."""
@@ -137,14 +139,14 @@ class Outcome(StudyOutcome):
 
     @cached_property
     def remarks(self) -> pd.Series:
-        """The alarms', as they stand today: a doubt ends with the point's next survey."""
-        alarms = self.alarms
+        """Of the standing alarms, as of today: a doubt ends with the point's next survey."""
+        alarms = self.standing
         latest = dict(
             zip(self.names, self.model["epoch"].values[self.motion.last_epochs], strict=True)
         )
         settled = alarms["remark"].str.removesuffix(UNCONFIRMED).str.removesuffix("; ")
-        remarks = alarms["remark"].where(alarms["point"].map(latest) == alarms["epoch"], settled)
-        return remarks.where(alarms.index.isin(self.standing.index), "withdrawn: it was a blunder")
+        is_open = alarms["point"].map(latest) == alarms["epoch"]
+        return alarms["remark"].where(is_open, settled).where(alarms["withdraws"] == "", _RETURNED)
 
     @cached_property
     def detectable(self) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from geokalman.deformation.network import layout
 from geokalman.deformation.report import figures, paper, separation_figures, skill, verdict
+from geokalman.deformation.report.blunders import in_words
 from geokalman.deformation.report.displacements import Vectors
 from geokalman.deformation.report.network_map import network_map, plan_of
 from geokalman.deformation.report.outcome import Outcome
@@ -13,9 +14,11 @@ from geokalman.deformation.report.reliability_tables import (
     variance_components,
 )
 from geokalman.deformation.report.separation import LEVEL, Separation
+from geokalman.errors import counted
 from geokalman.report.assembly import assemble
 from geokalman.report.page import Part, Picture, Report, Section, Table, figure_text, table_from
 
+_MOST_NOTES = 8
 _FILES = {
     "alarms.csv": "blunders and movements",
     "displacements.csv": "displacements by epoch, reversible and irreversible, and velocities",
@@ -34,8 +37,8 @@ def _separation(outcome: Outcome) -> Section:
     parts: list[Part] = []
     if found := outcome.separation:
         caption = (
-            "Given all epochs: the readings, the response that comes and goes, and the trend "
-            "that stays."
+            "Given all epochs: the readings, the responses that come and go (each about its mean), "
+            "and the trend that stays."
         )
         if len(outcome.names) > 1:
             caption += " Of the points that moved most or have alarms, each along its main axis."
@@ -65,8 +68,10 @@ def _movement(outcome: Outcome) -> Section:
         caption = f"{kind}horizontal displacements {span}, enlarged.".capitalize()
         caption = caption if series else "The network, with enlarged error ellipses."
         parts.append(Picture("network", caption, network_map(outcome)))
-    if len(outcome.axes) != 2 and np.isfinite(outcome.lasting.values[:, -1]).sum() > 1 < series:
-        parts.append(Picture("bars", f"{kind}changes {span}.".capitalize(), figures.bars(outcome)))
+    upright = np.isfinite(outcome.lasting.values[outcome.motion.is_series, -1]).sum()
+    if len(outcome.axes) != 2 and upright > 1:
+        caption = f"{kind}changes{' of height' * ('height' in outcome.axes)} {span}.".capitalize()
+        parts.append(Picture("bars", caption, figures.bars(outcome)))
     if series > bool(outcome.separation):
         caption = "Displacements of the points with alarms, and of those that moved most."
         parts.append(Picture("series", caption, figures.series(outcome)))
@@ -122,7 +127,7 @@ def _parts_by_point(outcome: Outcome, parts: Separation) -> Table:
     columns |= {f"with {cause}": _in_mm(parts.swings(cause)) for cause in parts.responses}
     caption = (
         "The trend since each point's first epoch, ± one sigma, and the response from one extreme "
-        "to the other. Its causes peak at different times, so they do not add up"
+        "to the other. Its causes peak at different times, so they need not add up"
     )
     return _point_table(outcome, caption, columns, lasting.lengths, 2)
 
@@ -158,27 +163,32 @@ def _coordinates(outcome: Outcome) -> Table:
 
 
 def _alarms(outcome: Outcome) -> Section:
-    alarms = outcome.alarms
+    alarms, withdrawn = outcome.standing, len(outcome.alarms) - len(outcome.standing)
     if alarms.empty:
         return Section("Alarms", [])
-    rivals = (": one of " + alarms["suspects"]).where(alarms["suspects"].str.contains("; "), "")
+    rivals = (". One of: " + alarms["suspects"]).where(alarms["suspects"].str.contains("; "), "")
+    remarks = outcome.remarks + rivals
+    notes = {text: str(n) for n, text in enumerate(filter(None, remarks.unique()), 1)}
+    dates, onsets = (
+        alarms[column].map(lambda label: outcome.when(outcome.epoch_of(label)))
+        for column in ("epoch", "onset")
+    )
+    is_dated = outcome.has_dates and (alarms["epoch"].str[:10] != dates.str[:10]).any()
     shown = alarms.assign(
-        date=[outcome.when(outcome.epoch_of(label)) for label in alarms["epoch"]],
-        began=[outcome.when(outcome.epoch_of(label)) for label in alarms["onset"]],
-        observation=alarms["observation"].str.replace("_", " "),
-        remark=outcome.remarks + rivals,
+        date=dates if is_dated else "",
+        began=onsets.where(onsets != dates, ""),
+        observation=alarms["observation"].map(in_words),
+        note=remarks.map(notes).fillna(""),
     ).rename(columns={"rate_mm_per_year": "mm/year"})
-    has_own_date = outcome.has_dates and (shown["epoch"].str[:10] != shown["date"].str[:10]).any()
-    shown["began"] = shown["began"].where(alarms["onset"] != alarms["epoch"], "")
-    texts = ["epoch", *["date"] * bool(has_own_date), "began", "alarm", "test", "point", "station"]
-    columns = dict.fromkeys([*texts, "observation"], "")
-    columns |= {"size": ".1f", "unit": "", "mm/year": ".1f", "statistic": ".1f", "limit": ".2f"}
-    columns = {
-        name: form
-        for name, form in (columns | {"remark": ""}).items()
-        if (shown[name].notna() & (shown[name] != "")).any()
-    }
-    return Section("Alarms", [table_from("One alarm for each event", shown, columns)])
+    texts = ["epoch", "date", "began", "alarm", "test", "point", "station", "observation"]
+    forms = dict.fromkeys(texts, "") | {"size": ".1f", "unit": "", "mm/year": ".1f"}
+    forms |= {"statistic": ".1f", "limit": ".2f", "note": ""}
+    forms = {name: form for name, form in forms.items() if (shown[name].dropna() != "").any()}
+    caption = f"One for each event: {counted(len(alarms), 'alarm')}"
+    caption += f", without {withdrawn:,} that proved to be blunders" * bool(withdrawn)
+    told = [f"Note {n}: {text}." for text, n in list(notes.items())[:_MOST_NOTES]]
+    told += ["The other notes are the remarks in alarms.csv."] * (len(notes) > _MOST_NOTES)
+    return Section("Alarms", [table_from(caption, shown, forms), *told])
 
 
 def _reliability(outcome: Outcome) -> Section:
@@ -190,7 +200,7 @@ def _reliability(outcome: Outcome) -> Section:
             "each one's residual, the least bias that the w-test would find, and the test itself."
         )
         kinds = variance_components(outcome.model).reset_index()
-        kinds["kind"] = kinds["kind"].str.replace("_", " ")
+        kinds["kind"] = kinds["kind"].map(in_words)
         columns = {"kind": "", "count": ",.0f", "redundancy": ",.1f", "factor": ".2f"}
         parts += [
             Picture("reliability", caption, figures.observation_reliability(outcome)),

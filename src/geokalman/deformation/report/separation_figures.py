@@ -14,6 +14,7 @@ from geokalman.report import style
 from geokalman.report.style import legend_below, new_figure
 
 _MOST_COLUMNS = 3
+_MOST_VECTOR_EPOCHS = 400  # beyond it, pixels keep the file small
 _COLOURS = {LEVEL: style.SKY, TEMPERATURE: style.ORANGE, SEASON: style.PURPLE}
 _LOADS = {layout.LEVEL: (LEVEL, "m"), layout.TEMPERATURE: (TEMPERATURE, "°C")}
 
@@ -54,9 +55,11 @@ def decomposition(outcome: Outcome, parts: Separation) -> Figure:
         style.band(lasting, times, trend, sigmas, style.BLUE, "trend")
         rest = 1000 * (parts.readings - parts.response)[:, place, axis]
         mark_alarms(lasting, outcome, place, rest)
+        for drawn in (*whole.lines, *swing.lines, *lasting.lines, *lasting.collections):
+            drawn.set_rasterized(len(times) > _MOST_VECTOR_EPOCHS)
         whole.set_title(outcome.series_name(place, axis))
         style.few_dates(lasting, len(columns) > 1)
-    labels = "measured", "reversible, about its mean", "irreversible"
+    labels = "measured", "reversible", "irreversible"
     for panel, label in zip(axes[:, 0], labels, strict=True):
         panel.set_ylabel(f"{label} (mm)")
     legend_below(figure, 5)

@@ -56,6 +56,8 @@ def _beside_the_strongest(outcome: Outcome, stage: str) -> tuple[str, Tone]:
     rule = strongest(outcome, stage)
     name = f"{(_NEXT_READING | _PROJECTION)[rule]} ({mm(_rmse(outcome, *rule))})"
     gain = outcome.scores.interval(POSITION, "kalman", stage, GAIN_OVER_BEST)
+    if gain[0] < -1 and gain[2] < 0:  # percentages beyond 100 tell nothing more
+        return f"Here the simple rule wins by far: {name}.", "bad"
     text = f"It {comparison(gain, f'the best simple rule, {name}', 'epochs')}."
     text += " Here the simple rule wins." * (gain[0] < 0)
     return text, "good" if gain[1] > 0 else "bad" if gain[2] < 0 else "mixed"

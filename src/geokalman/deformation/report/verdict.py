@@ -152,9 +152,10 @@ def _stated_sigmas(outcome: Outcome) -> Finding | None:
 def _sensitivity(outcome: Outcome) -> Finding | None:
     if not len(sizes := outcome.detectable):
         return None
+    anyhow = ", in any direction," * (len(outcome.axes) > 1)
     power = outcome.motion.level.power
     text = (
-        f"A step of {mm(float(np.median(sizes)))}, in any direction, would be noticed at a "
+        f"A step of {mm(float(np.median(sizes)))}{anyhow} would be noticed at a "
         f"typical point with {power:.0%} probability."
     )
     if len(sizes) > 1:
