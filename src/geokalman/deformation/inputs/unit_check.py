@@ -7,7 +7,7 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.deformation.inputs.angles import GON_PER_DEGREE, from_packed
-from geokalman.deformation.inputs.reduction import reduce_readings
+from geokalman.deformation.inputs.observations import is_from_gama, observations_of
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.network.approximate import approximate
 from geokalman.deformation.network.geometry import (
@@ -16,7 +16,7 @@ from geokalman.deformation.network.geometry import (
     predict_observations,
     split_epochs,
 )
-from geokalman.deformation.network.layout import DIRECTION, ZENITH
+from geokalman.deformation.network.layout import ZENITH, is_angular
 from geokalman.errors import InputError
 
 # Misfits are shares of a sight's length. A wrong unit makes them a few percent.
@@ -34,6 +34,8 @@ def check_angle_units(
     readings: pd.DataFrame, observations: pd.DataFrame, known: Floats, settings: InputSettings
 ) -> None:
     """Refuse an epoch that fits far better when read another way. Points are numbers here."""
+    if not is_angular(readings["kind"][~is_from_gama(readings)]).any():  # Gama's are no guess
+        return
     rows_of, cleared = readings.groupby("epoch").indices, _SUSPECT_MISFIT
     for epoch, own in observations.groupby("epoch"):
         worst, misfit, extended = _misfit(own, known)
@@ -49,7 +51,8 @@ def _try_other_units(
     readings: pd.DataFrame, row: pd.Series, misfit: float, known: Floats, settings: InputSettings
 ) -> None:
     kinds, values = readings["kind"].to_numpy(), readings["value"].to_numpy()
-    trials = {"mirrored": np.where(kinds == DIRECTION, 400 - values, values)}
+    angular = is_angular(kinds) & ~is_from_gama(readings).to_numpy()
+    trials = {"mirrored": np.where(angular & (kinds != ZENITH), 400 - values, values)}
     for read_as, numbers in {
         "gon": values,
         "degrees": values / GON_PER_DEGREE,
@@ -57,13 +60,13 @@ def _try_other_units(
     }.items():
         for unit, convert in _TO_GON.items():
             if unit != read_as and read_as in readings["unit"].to_numpy():
-                trials[unit] = np.where(kinds <= ZENITH, convert(numbers), values)
+                trials[unit] = np.where(angular, convert(numbers * angular), values)
     misfits = {
         name: _misfit(
-            reduce_readings(readings.assign(value=trial), settings, known.shape[1]), known
+            observations_of(readings.assign(value=trial), settings, known.shape[1]), known
         )[1]
         for name, trial in trials.items()
-        if (trial[kinds <= ZENITH] <= 400).all()
+        if (trial[angular] <= 400).all()
     }
     best = min(misfits, key=misfits.__getitem__)
     if misfits[best] * _CLEARLY_BETTER > misfit:
@@ -90,4 +93,5 @@ def _misfit(observations: pd.DataFrame, known: Floats) -> tuple[int, float, Floa
     predicted, _, lengths = predict_observations(sightings, coordinates, None)
     misfit = misclosures(sightings, predicted, ~np.isnan(predicted))[0]
     shares = np.nan_to_num(np.abs(in_metres(sightings, misfit, lengths)) / lengths)
-    return int(shares.argmax()), float(np.quantile(shares, 0.8)), coordinates
+    sights = shares[np.isfinite(lengths)]
+    return int(shares.argmax()), float(np.quantile(sights, 0.8)) if len(sights) else 0, coordinates

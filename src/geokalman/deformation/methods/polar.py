@@ -11,17 +11,37 @@ from geokalman.deformation.network.layout import DIRECTION, HORIZONTAL, SLOPE, Z
 from geokalman.io.netcdf_tables import table_of
 
 _ORIENTED_GON = 0.05
+_LEAST_VARIANCE = 1e-12  # m2; a free datum may leave a point none in some direction
 
 
 def polar_points(model: xr.Dataset) -> tuple[Integers, Integers, Floats, Floats]:
     """Each pair's station and point, its (pair, epoch, d) coordinates, and their covariances.
 
-    A ready series counts as seen from one station, -1.
+    A ready series counts as seen from one station, -1. So do the adjusted coordinates of a point
+    that no station has yet given a direction and a distance, if it has all the axes.
     """
     points, coordinates = layout.monitored(model), layout.vectors(model)
-    if "observation" not in model.dims:
-        blocks = model["covariance"].values[:, points].swapaxes(0, 1)
-        return np.full(len(points), -1), points, coordinates[:, points].swapaxes(0, 1), blocks
+    values = coordinates[:, points].swapaxes(0, 1)
+    blocks = model["covariance"].values[:, points].swapaxes(0, 1)
+    is_whole = ~np.isnan(values).any(axis=2) & layout.followed(model)[points].all(axis=1)[:, None]
+    polar = []
+    if "observation" in model.dims:
+        blocks = blocks + _LEAST_VARIANCE * np.eye(values.shape[2])
+        if (model["observation_kind"] == DIRECTION).any():
+            polar = [_sighted_points(model, points, coordinates)]
+    for _, sighted, own, _ in polar:
+        so_far = np.maximum.accumulate(~np.isnan(own[..., 0]), axis=1)
+        np.logical_and.at(is_whole, np.searchsorted(points, sighted), ~so_far)
+    kept = is_whole.any(axis=1)
+    values = np.where(is_whole[..., None], values, np.nan)
+    ready = np.full(kept.sum(), -1), points[kept], values[kept], blocks[kept]
+    stations, points, values, blocks = map(np.concatenate, zip(*polar, ready, strict=True))
+    return stations, points, values, blocks
+
+
+def _sighted_points(
+    model: xr.Dataset, points: Integers, coordinates: Floats
+) -> tuple[Integers, Integers, Floats, Floats]:
     epochs, _, d = coordinates.shape
     sights = _sights(table_of(model, "observation"), model, coordinates)
     sights = sights[sights["target"].isin(points)]

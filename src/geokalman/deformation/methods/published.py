@@ -4,7 +4,8 @@ Each station's sighting of a point is turned into coordinates on its own, with R
 its own constant-velocity filter. Each starts one month early at its first measurement, with
 P = R and a velocity of 1 mm a month that is given almost no variance, so it never learns another.
 Nothing is screened. The paper is 2D; heights are treated alike. It does not combine the
-stations: here a point is their weighted mean.
+stations: here a point is their weighted mean. Without such sightings, as in a levelling, the filter
+is fed with the adjusted coordinates.
 """
 
 import numpy as np

@@ -64,9 +64,9 @@ class Adjustment:
         predicted, gradients, self.lengths = predict_observations(
             sightings, coordinates, self.frame.earth
         )
-        self._gradients = gradients / sightings.sigma[:, None]
-        self._by_station, self._by_backsight = other_gradients(
-            sightings, coordinates, self._gradients
+        self._gradients, self._by_station, self._by_backsight = (
+            own / sightings.sigma[:, None]
+            for own in (gradients, *other_gradients(sightings, coordinates, gradients))
         )
         is_hub = np.zeros((count, 1), dtype=bool)
         is_hub[sightings.station[self._wanted]] = is_hub[sightings.backsight[self._wanted]] = True

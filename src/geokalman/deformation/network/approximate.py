@@ -1,151 +1,115 @@
-"""Find approximate coordinates for points that have none.
-
-In the plane a point is the complex number north + i east, so that an azimuth is its argument.
-"""
-
-from itertools import combinations
+"""Find approximate coordinates for points that have none."""
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from geokalman.arrays import Floats
+from geokalman.deformation.network.datum import height_parts
 from geokalman.deformation.network.geometry import GON, Sightings
-from geokalman.deformation.network.layout import DIRECTION, HORIZONTAL, SLOPE, ZENITH
-
-Plane = NDArray[np.complex128]
-
-_FLATTEST_CUT = 0.02  # the sine of the least angle at which two rays still fix a point
+from geokalman.deformation.network.layout import (
+    ANGLE,
+    AZIMUTH,
+    CONTROL,
+    DIRECTION,
+    HEIGHT_DIFFERENCE,
+    HORIZONTAL,
+    KINDS,
+    SLOPE,
+    VECTOR,
+    ZENITH,
+)
+from geokalman.deformation.network.plan import NORTH, Plane, place_in_plan
 
 
 def approximate(sightings: Sightings, known: Floats) -> Floats:
-    """``known`` (points, 2 or 3) with as many of its NaNs filled in as these sightings allow."""
-    coordinates = known.copy()
-    if not np.isnan(known[np.union1d(sightings.station, sightings.target)]).any():
+    """``known`` (points, d) with as many of its NaNs filled in as these sightings allow."""
+    coordinates, d = known.copy(), known.shape[1]
+    needed = sightings.touched(np.ones(len(sightings), dtype=bool), known.shape)
+    if not np.isnan(known[needed]).any():
         return coordinates
-    sights = _sights(sightings)
-    plane = known[:, 1] + 1j * known[:, 0]
-    _grow(plane, sights, {})
-    for setup, own in sorted(sights.groupby("setup"), key=lambda group: -len(group[1])):
-        if np.isnan(plane[[own["station"].iloc[0], *own["target"]]]).any():
-            _attach(plane, sights, int(own["station"].iloc[0]), int(str(setup)))
-    coordinates[:, 0], coordinates[:, 1] = plane.imag, plane.real
-    if known.shape[1] == 3:
-        _carry_heights(coordinates[:, 2], plane, sights)
+    plane = np.full(len(known), np.nan + 0j)
+    if d != 2:
+        _carry_heights(coordinates[:, -1], plane, sightings)
+    if d > 1:
+        plane = known[:, 1] + 1j * known[:, 0]
+        if np.isnan(plane[needed[:, 0]]).any():
+            heights = coordinates[:, 2] if d == 3 else np.zeros(len(known))
+            place_in_plan(plane, _sights(sightings, heights))
+        plane[np.isnan(plane)] = complex(np.nan, np.nan)
+        coordinates[:, 0], coordinates[:, 1] = plane.imag, plane.real
+    if d != 2:
+        heights = coordinates[:, -1]
+        _carry_heights(heights, plane, sightings)
+        is_lacking = np.isnan(heights[needed[:, -1]]).all()
+        is_levelled = np.isin(sightings.kind, [HEIGHT_DIFFERENCE, VECTOR[2]])
+        for part in height_parts(sightings, sightings.kind != SLOPE, len(known)):
+            is_own = is_lacking or np.isin(sightings.target[is_levelled], part).any()
+            if is_own and np.isnan(heights[part]).all():
+                heights[sightings.station[np.isin(sightings.station, part)][0]] = 0.0
+                _carry_heights(heights, plane, sightings)
     return coordinates
 
 
-def _sights(sightings: Sightings) -> pd.DataFrame:
-    """A row per set-up and target, with its unit ray, horizontal length and zenith angle."""
+def _sights(sightings: Sightings, heights: Floats) -> pd.DataFrame:
+    """A row per set-up and target, with its unit ray and horizontal length; either may be NaN.
+
+    Angles are joined into set-ups of their own. Azimuths and vectors are in the set-up NORTH.
+    """
     keys = ["setup", "station", "target"]
     table = pd.DataFrame(
         {name: getattr(sightings, name) for name in [*keys, "kind", "value", "rise"]}
     )
-    wide = table.pivot_table("value", keys, "kind", "first").reindex(columns=range(4))
-    zenith = wide[ZENITH] / GON
-    sights = {
-        "ray": np.exp(1j * wide[DIRECTION].to_numpy() / GON),
-        "length": wide[HORIZONTAL].fillna(wide[SLOPE] * np.sin(zenith.fillna(np.pi / 2))),
-        "zenith": zenith,
-        "rise": table.groupby(keys)["rise"].first(),
-    }
-    return pd.DataFrame(sights, index=wide.index).reset_index()
+    table = table[table["station"] != table["target"]]
+    table.loc[table["kind"].isin([AZIMUTH, *VECTOR]), "setup"] = NORTH
+    wide = table.pivot_table(["value"], keys, "kind", "first")["value"]
+    wide = wide.reindex(columns=range(len(KINDS)))
+    sights = wide.index.to_frame(index=False)
+    rise = table.groupby(keys)["rise"].first().reindex(wide.index).to_numpy()
+    up = np.nan_to_num(heights[sights["target"]] - heights[sights["station"]] + rise)
+    levelled = np.sqrt((wide[SLOPE] ** 2 - up**2).clip(lower=0))
+    vector = wide[VECTOR[1]].to_numpy() + 1j * wide[VECTOR[0]].to_numpy()
+    bearing = wide[DIRECTION].fillna(wide[AZIMUTH]).to_numpy() / GON
+    length = wide[HORIZONTAL].fillna(wide[SLOPE] * np.sin(wide[ZENITH] / GON)).fillna(levelled)
+    sights["ray"] = np.exp(1j * np.where(np.isnan(vector), bearing, np.angle(vector)))
+    sights["length"] = np.where(np.isnan(vector), length, np.abs(vector))
+    north = sights[sights["setup"] == NORTH]
+    back = north.assign(station=north["target"], target=north["station"], ray=-north["ray"])
+    parts = [sights, back, _joined_angles(sightings)]
+    sights = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    # A length holds for its two points, whichever set-up measured it.
+    ends = np.sort(sights[["station", "target"]].to_numpy(), axis=1)
+    shared = sights["length"].groupby([ends[:, 0], ends[:, 1]]).transform("median")
+    sights["length"] = sights["length"].fillna(shared)
+    return sights[sights["length"].notna() | sights["ray"].notna()]
 
 
-def _attach(plane: Plane, sights: pd.DataFrame, station: int, setup: int) -> None:
-    """Build the network from one set-up in a frame of its own, then fit that to what is known."""
-    local = np.full_like(plane, np.nan)
-    local[station] = 0
-    _grow(local, sights, {setup: 1 + 0j})
-    common = ~np.isnan(local) & ~np.isnan(plane)
-    if common.any() or np.isnan(plane[np.union1d(sights["station"], sights["target"])]).all():
-        turn, shift = _rigid_fit(local[common], plane[common])
-        plane[:] = np.where(np.isnan(plane), turn * local + shift, plane)
-        _grow(plane, sights, {})
+def _joined_angles(sightings: Sightings) -> pd.DataFrame:
+    """Angles that share a station and a leg are as good as a set of directions."""
+    fans: dict[int, list[dict[int, complex]]] = {}
+    for row in np.flatnonzero(sightings.kind == ANGLE):
+        station, target, back = (int(end[row]) for end in sightings.ends)
+        fan = {back: 1 + 0j, target: complex(np.exp(1j * sightings.value[row] / GON))}
+        apart = []
+        for other in fans.get(station, []):
+            if common := fan.keys() & other.keys():
+                turn = fan[min(common)] / other[min(common)]
+                fan |= {point: ray * turn for point, ray in other.items()}
+            else:
+                apart.append(other)
+        fans[station] = [*apart, fan]
+    numbered = enumerate(((at, fan) for at, own in fans.items() for fan in own), len(sightings))
+    rows = [(setup, at, *leg, np.nan) for setup, (at, fan) in numbered for leg in fan.items()]
+    return pd.DataFrame(rows, columns=["setup", "station", "target", "ray", "length"])
 
 
-def _rigid_fit(local: Plane, plane: Plane) -> tuple[complex, complex]:
-    if not len(local):
-        return 1, 0
-    turn = np.exp(1j * np.angle(np.sum((plane - plane.mean()) * np.conj(local - local.mean()))))
-    return turn, plane.mean() - turn * local.mean()
-
-
-def _grow(plane: Plane, sights: pd.DataFrame, turns: dict[int, complex]) -> None:
-    """Add polar points, free stations, resections and intersections until none is left."""
-    setups = [
-        (
-            int(own["setup"].iloc[0]),
-            own["station"].iloc[0],
-            *(own[name].to_numpy() for name in ("target", "ray", "length")),
-        )
-        for _, own in sights.groupby("setup")
-    ]
-    before = -1
-    while before != (before := int(np.sum(~np.isnan(plane))) + len(turns)):
-        for setup, station, targets, rays, lengths in setups:
-            if np.isnan(plane[station]):
-                plane[station] = _free_station(plane[targets], rays, lengths)
-            angles = np.angle((plane[targets] - plane[station]) * np.conj(rays))
-            if setup not in turns and not np.isnan(angles).all():
-                first = angles[~np.isnan(angles)][0]
-                turns[setup] = np.exp(
-                    1j * (first + np.nanmedian(np.angle(np.exp(1j * (angles - first)))))
-                )
-            polar = plane[station] + turns.get(setup, np.nan) * rays * lengths
-            plane[targets] = np.where(np.isnan(plane[targets]), polar, plane[targets])
-        for target, own in sights[np.isnan(plane[sights["target"]])].groupby("target"):
-            rays = own["ray"].to_numpy() * [turns.get(setup, np.nan) for setup in own["setup"]]
-            stations = plane[own["station"]]
-            found = _intersection(stations, rays)
-            plane[int(str(target))] = (
-                _from_distances(stations, own["length"].to_numpy()) if np.isnan(found) else found
-            )
-
-
-def _free_station(targets: Plane, rays: Plane, lengths: Floats) -> complex:
-    if (polar := ~np.isnan(targets + rays * lengths)).sum() >= 2:
-        return _rigid_fit((rays * lengths)[polar], targets[polar])[1]
-    if (seen := ~np.isnan(targets + rays)).sum() < 3:
-        return _from_distances(targets, lengths)
-    # (target - station) u / ray is real, which is linear in u and in station u.
-    centre = targets[seen].mean()
-    a, b = (targets[seen] - centre) / rays[seen], 1 / rays[seen]
-    null = np.linalg.svd(np.column_stack([a.imag, a.real, -b.imag, -b.real])).Vh[-1]
-    return centre + complex(*null[2:]) / complex(*null[:2]) if null[:2].any() else np.nan
-
-
-def _intersection(stations: Plane, rays: Plane) -> complex:
-    pairs = combinations(np.flatnonzero(~np.isnan(stations + rays)), 2)
-    cuts = [(abs((rays[i] / rays[j]).imag), i, j) for i, j in pairs if stations[i] != stations[j]]
-    sine, i, j = max(cuts, default=(0, 0, 0))
-    if sine < _FLATTEST_CUT:
-        return np.nan
-    return (
-        stations[i]
-        + rays[i] * ((stations[j] - stations[i]) / rays[j]).imag / (rays[i] / rays[j]).imag
-    )
-
-
-def _from_distances(centres: Plane, lengths: Floats) -> complex:
-    """Two circles cut twice, so it takes three."""
-    usable = ~np.isnan(centres + lengths)
-    if usable.sum() < 3:
-        return np.nan
-    offsets, radii = centres[usable] - centres[usable][0], lengths[usable]
-    sides = (np.abs(offsets) ** 2 - radii**2 + radii[0] ** 2) / 2
-    found, _, rank, _ = np.linalg.lstsq(np.column_stack([offsets.real, offsets.imag]), sides, 1e-3)
-    return centres[usable][0] + complex(*found) if rank == 2 else np.nan
-
-
-def _carry_heights(heights: Floats, plane: Plane, sights: pd.DataFrame) -> None:
-    stations, targets = sights["station"].to_numpy(), sights["target"].to_numpy()
+def _carry_heights(heights: Floats, plane: Plane, sightings: Sightings) -> None:
+    kind, stations, targets = sightings.kind, sightings.station, sightings.target
+    control = (kind == CONTROL[2]) & np.isnan(heights[targets])
+    heights[targets[control]] = sightings.value[control]
     lengths = np.abs(plane[targets] - plane[stations])
-    climbs = (
-        lengths / np.tan(np.maximum(sights["zenith"].to_numpy(), 1e-6)) - sights["rise"].to_numpy()
-    )
-    if np.isnan(heights[np.union1d(stations, targets)]).all():
-        heights[stations[0]] = 0.0
+    zenith = np.maximum(np.where(kind == ZENITH, sightings.value, np.nan) / GON, 1e-6)
+    is_levelled = np.isin(kind, [HEIGHT_DIFFERENCE, VECTOR[2]])
+    climbs = np.where(is_levelled, sightings.value, lengths / np.tan(zenith)) - sightings.rise
     before = -1
     while before != (before := int(np.isnan(heights).sum())):
         for ends, starts, sign in ((targets, stations, 1), (stations, targets, -1)):

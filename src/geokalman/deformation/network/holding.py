@@ -104,13 +104,12 @@ class Holding:
                 self._tell_free("the datum" if self._holds_nothing else "the heights' datum")
             elif (sightings.kind[np.isin(sightings.target, part)] > HORIZONTAL).any():
                 self.datum[part, -1] = True
-                self.notes.append(
-                    Caution(
-                        f"In epoch '{epoch}' nothing ties the heights of {listing(self.names[part])} "
-                        "to a reference or datum point, so they have a free datum of their own, and "
-                        "compare only with each other."
-                    )
+                text = (
+                    f"In epoch '{epoch}' nothing ties the heights of {listing(self.names[part])} "
+                    "to a reference or datum point, so they have a free datum of their own, and "
+                    "compare only with each other."
                 )
+                self.notes.append(Caution(text))
         return start
 
     def learn(self, found: Adjustment) -> None:

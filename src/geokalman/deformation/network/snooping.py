@@ -89,7 +89,7 @@ def clean(
         squares = np.nan_to_num(current.w**2) * current.used
         # Of two that the geometry cannot tell apart, suspect the one that has changed.
         largest = float(squares.max())
-        worst = int(np.argmax(np.where(squares > largest - TIE, surprise, -1) * (squares > 0)))
+        worst = int(np.argmax(np.where(squares > max(largest - TIE, 0), surprise, -1)))
         if seeks_scale and not current.frame.has_scale and _has_scale(current, largest, tests):
             current = _without(sightings, replace(current.frame, has_scale=True), suspects)
         elif found := _moved_reference(
