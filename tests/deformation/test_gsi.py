@@ -169,10 +169,31 @@ def test_undated_files_of_one_name_are_not_merged_in_silence(tmp_path):
     assert "all files of this name are one epoch" in json_attribute(model, "cautions")[0]
 
 
-def test_a_levelling_file_is_refused_by_name(tmp_path):
+def test_a_levelling_file_is_no_total_stations(tmp_path):
     (tmp_path / "a.gsi").write_text("110003+000000R1 32...8+02000000 331.08+00120000 \n")
     with pytest.raises(InputError, match="this is a levelling file"):
-        adjusted(tmp_path, observations="a.gsi")
+        adjusted(tmp_path, coordinates="a.gsi")
+
+
+def test_a_setup_without_a_backsight_stands_where_its_words_say(tmp_path):
+    def line(name, east, north, station):
+        east, north = east - station[0], north - station[1]
+        direction = round(np.arctan2(east, north) * 2e7 / np.pi) % 40_000_000
+        return (
+            f"110001+{name:0>8} 21.322+{direction:08} 22.322+10000000 "
+            f"31..06+{round(1e4 * np.hypot(east, north)):08} 84..10+{1000 * station[0]:08} "
+            f"85..10+{1000 * station[1]:08} 86..10+00098600 88..10+00001400\n"
+        )
+
+    places = {"R1": (900, 1400), "R2": (1450, 1380), "R3": (1180, 700)}
+    text = "".join(line(name, *place, (1000, 1000)) for name, place in places.items())
+    text += line("P2", 1200, 1330, (1300, 990)) + line("P3", 1290, 1290, (1300, 990))
+    (tmp_path / "a.gsi").write_text(text)
+    rows = "".join(f"{name},{e},{n},100,reference\n" for name, (e, n) in places.items())
+    (tmp_path / "p.csv").write_text(f"point,east,north,height,role\n{rows}")
+    model = adjusted(tmp_path, observations="a.gsi", points="p.csv")
+    assert_allclose(vectors(model.sel(point=["P2"]))[0, 0], [1200, 1330, 100], rtol=0, atol=2e-4)
+    assert "sights no known point" in json_attribute(model, "cautions")[0]
 
 
 def test_ranges_and_missing_values_hold_for_words(tmp_path):

@@ -255,7 +255,7 @@ def test_a_table_without_a_header_is_read_by_the_stated_one(tmp_path):
             "line 5, column 'hz': 412 gon cannot be the direction",
         ),
         (long_form(ROWS).assign(sigma=0.3), "line 2: the sigma is not in its value's unit"),
-        (long_form(ROWS).replace("Zenith", "azimuth"), "'azimuth' is no kind"),
+        (long_form(ROWS).replace("Zenith", "altitude"), "'altitude' is no kind"),
         (ROWS.assign(target_height=100), "line 2, column 'target_height': 100 m cannot be"),
         (ROWS[KEYS], "no column holds observations"),
     ],

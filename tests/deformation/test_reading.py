@@ -63,6 +63,17 @@ def test_the_sets_of_one_visit_stay_one_epoch(tmp_path):
     assert told(model, "cautions") == ""
 
 
+def test_a_day_with_two_cycles_renames_no_earlier_day(tmp_path):
+    rows = timed("2025-03-01 09:00", "2025-03-02 09:00", "2025-03-03 09:00", "2025-03-03 15:00")
+    epochs = adjusted(tmp_path, DAM, observations=rows, epochs=None)["epoch"].values
+    assert list(epochs) == [
+        "2025-03-01",
+        "2025-03-02",
+        "2025-03-03T09:00:00",
+        "2025-03-03T15:00:00",
+    ]
+
+
 def test_readings_months_apart_keep_their_dates(tmp_path):
     dates = SERIES["date"] + pd.to_timedelta([0, 20] * 6, "D")
     model = adjusted(tmp_path, coordinates=SERIES.assign(date=dates))
@@ -121,6 +132,15 @@ def test_zeros_are_missing_only_for_a_point_that_lies_elsewhere(tmp_path):
     assert "at 0, 0, read as missing (line 2)" in told(model)
 
 
+def test_a_point_without_heights_is_followed_in_plan(tmp_path):
+    rows = SERIES.assign(height=[5.0, np.nan] * 6)
+    rows.loc[11, "east"] += 0.05
+    model = adjusted(tmp_path, coordinates=rows)
+    assert_allclose(model["east"].values.ravel(), rows["east"])
+    assert "No height is watched at all of: B" in told(model, "cautions")
+    assert [alarm[:3] for alarm in alarms_of(model)] == [("2025-06-01", "movement", "B")]
+
+
 def test_a_row_of_units_is_used(tmp_path):
     (tmp_path / "a.csv").write_text("date,point,east,north\n,,mm,mm\n2021-01-01,P,1.2,0.3\n")
     assert_allclose(vectors(adjusted(tmp_path, coordinates="a.csv")), [[[0.0012, 0.0003]]])
@@ -162,7 +182,7 @@ def test_a_gzipped_ngl_series_is_read_and_its_antenna_watched(tmp_path):
         ({"coordinates": SERIES.assign(h=1.0), "units": {"east": "ft"}}, "no unit.*'north', 'h'"),
         ({"coordinates": SERIES, "columns": {"height": "Kote"}}, "No table has the column 'Kote'"),
         ({"coordinates": SERIES.assign(sigma=1.5)}, "if they are in mm"),
-        ({"observations": SIGHTS.assign(temperature=10, ppm=0)}, "'temperature', 'ppm' are not"),
+        ({"observations": SIGHTS.assign(Lufttemp=10)}, "'Lufttemp' is not read"),
         ({"observations": SIGHTS.rename(columns={"slope_m": "Distanz"})}, "'Distanz' is not read"),
         ({"observations": SIGHTS.rename(columns={"target_height": "Rod Ht"})}, "'Rod Ht' is not"),
         ({"points": DAM.points.drop(columns="height")}, "heights are not watched"),
@@ -221,7 +241,6 @@ def test_a_geomos_export_also_gives_its_sightings(tmp_path):
 @pytest.mark.parametrize(
     ("text", "name"),
     [
-        ('<?xml version="1.0"?>\n<gama-local>', "GNU Gama's XML"),
         ("%=SNX 2.02", "SINEX"),
         ("00NMSDR33 V04-04.02", "Sokkia's SDR"),
         ("For M5|Adr 00001|TI  START", "Zeiss's or Trimble's M5"),

@@ -140,3 +140,27 @@ def test_check_describes_sensors_and_loads(tmp_path):
     lines, _ = describe(load_study(study_of(tmp_path, coordinates=LONG, loads=loads)))
     assert "  value -> reading, in mm (from the default)" in lines
     assert "reservoir level: 6 values from 2025-01-01 to 2025-06-01, 198.70 to 203.10 m" in lines
+
+
+def test_an_export_in_another_language_gives_components_and_its_level(tmp_path):
+    columns = {
+        "No pendule": "A",
+        "Date": DATES,
+        "Nombre Date": range(6),
+        "Niveau Reservoir (m)": 30,
+    }
+    rows = pd.DataFrame(columns | {"Dépl. X (mm)": MM, "Dépl. Y (mm)": -MM})
+    inputs = read(tmp_path, rows, loads=rows)
+    assert_allclose(inputs["value"], BOTH)
+    assert_allclose(inputs["reservoir_level"], 30)
+    rows.assign(**{"No pendule": "B", "Dépl. X (mm)": -MM}).to_csv(tmp_path / "b.csv", index=False)
+    with pytest.raises(InputError, match="has another reading of 'Dépl"):
+        read(tmp_path, ["coordinates.csv", "b.csv"])
+    inputs = read(tmp_path, ["coordinates.csv", "b.csv"], columns={"point": "No pendule"})
+    assert list(inputs["point"].values) == ["A Dépl. X", "A Dépl. Y", "B Dépl. X", "B Dépl. Y"]
+
+
+def test_a_title_states_the_unit_but_a_letter_is_no_axis(tmp_path):
+    (tmp_path / "a.csv").write_text("Joints (all values in cm)\ndate,G,H\n2025-01-01,0.3,0.5\n")
+    assert_allclose(read(tmp_path, "a.csv")["value"], [[0.003, 0.005]])
+    assert_allclose(read(tmp_path, pd.DataFrame({"date": DATES, "G": MM, "H": -MM}))["value"], BOTH)

@@ -16,6 +16,9 @@ from geokalman.deformation.inputs.epochs import (
 )
 from geokalman.deformation.inputs.equipment import WATCHED, equipment_changes
 from geokalman.deformation.inputs.fieldbooks import read_fieldbook
+from geokalman.deformation.inputs.file_points import with_file_points
+from geokalman.deformation.inputs.gama import read_gama_files
+from geokalman.deformation.inputs.gama_xml import is_gama
 from geokalman.deformation.inputs.gsi import holds_only_coordinates
 from geokalman.deformation.inputs.loads import read_loads, with_loads
 from geokalman.deformation.inputs.networks import network_inputs
@@ -24,6 +27,7 @@ from geokalman.deformation.inputs.series import read_series
 from geokalman.deformation.inputs.series_grid import series_inputs
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import caution_unread_heights
+from geokalman.deformation.inputs.weather import with_corrected_distances
 from geokalman.errors import InputError, SettingError, listing, suggestion
 from geokalman.io.account import Caution, Notes
 from geokalman.io.headings import positions
@@ -44,7 +48,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         form = source.format_within(settings)
         listed_epochs = read_epoch_list(files[-1], form, settings.columns, notes)
     loads = read_loads(settings, files, notes)  # first, so that their columns are no sensors
-    rows = _read_surveys(settings, points, files, notes)
+    rows, points = _read_surveys(settings, points, files, notes)
     is_network = "target" in rows
     rows = _without_ignored(rows, settings.ignore_points, notes)
     check_spans(rows, notes)
@@ -52,6 +56,9 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
     rows = with_cycles(rows, notes)
     dates = dated_epochs(rows, listed_epochs, settings, notes)
     rows["epoch"] = dates.index.get_indexer(pd.Index(rows["epoch"]))
+    if is_network:
+        rows = with_corrected_distances(rows, dates, settings, files, notes)
+        rows, points = with_file_points(rows, points, notes)
     changes = equipment_changes(rows, dates.index, notes)
     rows = rows.drop(columns=["time", *WATCHED], errors="ignore")
     points = points.drop(index=settings.ignore_points, errors="ignore")
@@ -72,26 +79,31 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
 
 def _read_surveys(
     settings: InputSettings, points: pd.DataFrame, files: list[Path], notes: Notes
-) -> pd.DataFrame:
-    """The readings or the coordinates of all files, which are added to ``files``."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The readings or coordinates of all files, which are added to ``files``; and the points."""
     books = [(each, path) for each in settings.observations for path in locate_all(each)]
     series = [(each, path) for each in settings.coordinates for path in locate_all(each)]
     paths = [path for _, path in [*books, *series]]
     epochs = file_epochs(paths)
     files += paths
-    if books and all(map(holds_only_coordinates, paths)):
+    gama = [(book, path, epochs[path]) for book, path in books if is_gama(path)]
+    books = [(book, path) for book, path in books if (book, path, epochs[path]) not in gama]
+    if books and not gama and all(map(holds_only_coordinates, paths)):
         notes.append("The GSI files hold no observations, so their coordinates are read.")
         epochs |= {path: book.epoch for book, path in books if book.epoch}
         series = [(book.model_copy(update={"epoch": None}), path) for book, path in books]
         books = []
     parts = [read_series(path, table, settings, epochs[path], notes) for table, path in series]
+    if gama:
+        readings, points = read_gama_files(gama, points, settings, notes)
+        parts.append(readings)
     for book, path in books:
         readings = read_fieldbook(path, book, settings, points, epochs[path], notes)
         parts.append(readings.assign(unit=book.angle_unit or settings.angle_unit or "gon"))
     if (rows := pd.concat(parts, ignore_index=True)).empty:
         cure = "Check the file, and the names under `sensors`."
         raise InputError(paths[0], None, "it holds no readings", cure)
-    return rows
+    return rows, points
 
 
 def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None:
@@ -103,9 +115,11 @@ def _check_keys(settings: InputSettings, is_network: bool, notes: Notes) -> None
             text = f"No table has the column '{heading}', which `columns` names for {name}."
             notes.append(Caution(f"{text} {suggestion(heading, headings)}".strip()))
     keys = {"refraction": settings.curvature and is_network, "curvature": is_network}
+    keys |= dict.fromkeys(["meteo", "distances", "add_prism_constant"], is_network)
     keys["sensors"] = not is_network
     has_angles = is_network and any(
-        own.meaning in ("direction", "zenith angle", "observation") and each.format == "table"
+        own.meaning in ("direction", "zenith angle", "angle", "azimuth", "observation")
+        and each.format == "table"
         for each in accounts
         for own in each.entries.values()
     )

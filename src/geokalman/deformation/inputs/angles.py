@@ -33,7 +33,7 @@ def angle_unit_of(
 def refuse_german_grad(table: Table) -> None:
     """For a study without `angle_unit`. With a capital, the word is as likely German as English."""
     beside = [cell for own in table.unit_columns for cell in set(table.cells[own.key])]
-    for column in ("direction", "zenith", "value"):
+    for column in ("direction", "zenith", "angle", "azimuth", "value"):
         if column not in table or column in table.unit_keys:
             continue
         said = " ".join([table.labels[column], table.unit_row.get(column, ""), *beside])

@@ -126,8 +126,10 @@ def with_cycles(readings: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     subjects = group_numbers(own, ["station", "target", "kind", "second_face"])
     starts = round_starts(own["time"].to_numpy(), subjects, True, Path(own["file"].iloc[0]), notes)
     days = starts.astype("datetime64[D]")
-    is_daily = len(np.unique(days)) == len(np.unique(starts))
-    readings.loc[own.index, "epoch"] = time_labels(days if is_daily else starts)
+    # Epochs are named by their day until one has several, so that earlier names stay.
+    is_later = starts != pd.Series(starts).groupby(days).transform("min").to_numpy()
+    is_daily = days < days[is_later].min() if is_later.any() else ~is_later
+    readings.loc[own.index, "epoch"] = time_labels(np.where(is_daily, days, starts))
     return readings
 
 

@@ -18,7 +18,7 @@ _NGL_ROW = rb"(?m)^ *\w+\s+\d\d[A-Z]{3}\d\d\s+\d{4}\.\d+\s+\d{5}\s"
 _AS_SIGHTINGS = "Export GSI, or a table with station, point, hz, v and slope."
 _AS_SERIES = "Use NGL's .tenv3, PBO's .pos, or a table with point, date, east, north and height."
 _NOT_READ = {
-    rb"<gama-local|<gama-xml": ("GNU Gama's XML", "Write its points and observations as tables."),
+    rb"<gama-local|<gama-xml": ("GNU Gama's XML", "Name it under `observations` alone."),
     rb"<LandXML|<HexagonLandXML": ("LandXML", _AS_SIGHTINGS),
     rb"<JOBFile": ("Trimble's JobXML", _AS_SIGHTINGS),
     rb"\AHEADER\s+VERSION": ("Leica's IDEX", _AS_SIGHTINGS),

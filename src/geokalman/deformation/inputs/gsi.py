@@ -30,7 +30,7 @@ from geokalman.io.rows import note_lines
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import decode
 
-COLUMNS = ["line", "point", "station", "setup", "time", *MEASURED.values()]
+COLUMNS = ["line", "point", "station", "setup", "time", *MEASURED.values(), "ppm"]
 SAME_PLACE = 0.05  # metres between two records of one station
 UNNAMED = "station at "
 
@@ -42,7 +42,8 @@ _SIGHTED = ["direction", "zenith", "slope_distance", "horizontal_distance"]
 
 def holds_only_coordinates(path: Path) -> bool:
     return format_of(path) == "gsi" and not re.search(
-        rb"\s(21|22|31|32)[\d.]{4}[+-]", read_unzipped(path).replace(b"\0", b"")
+        rb"\s(21|22|31|32)[\d.]{4}[+-]|\s33[0-6][\d.]{3}[+-]",
+        read_unzipped(path).replace(b"\0", b""),
     )
 
 

@@ -16,6 +16,7 @@ from geokalman.deformation.inputs.angles import from_packed
 from geokalman.deformation.inputs.headings import QUANTITIES
 from geokalman.errors import InputError
 from geokalman.io.account import account_of, caution
+from geokalman.io.archives import read_unzipped
 from geokalman.io.quantities import Field, stated
 from geokalman.io.text import tidy
 
@@ -49,6 +50,17 @@ _OTHERS = {
     **{str(index): "remark" for index in range(71, 80)},
     **{str(index): "software version" for index in range(590, 600)},
 }
+_OF_LEVELS = {
+    "83": "running height; only the first may give the datum",
+    "330": "staff reading outside a line",
+    "374": "deviation in setting out",
+    "390": "count of readings",
+    **dict.fromkeys(["391", "392"], "scatter of readings"),
+    **dict.fromkeys(["571", "572"], "station difference"),
+    "573": "balance of the sights",
+    "574": "running length",
+    **dict.fromkeys(["290", *map(str, range(505, 519))], "closure"),
+}
 # By a word's unit digit: what its last digit counts.
 _ANGLE_STEPS = {"2": (1e-5, "gon"), "3": (1e-5, "deg"), "4": (1e-5, "dms"), "5": (1e-4, "mil")}
 _LENGTH_STEPS = {"0": (1e-3, "m"), ".": (1e-3, "m"), "6": (1e-4, "m"), "8": (1e-5, "m")}
@@ -56,22 +68,26 @@ _LENGTH_STEPS |= {"1": (1e-3, "ft"), "7": (1e-4, "ft")}
 _GON_PER_MIL = 400 / 6400
 
 _HEAD = r"\d\d[\d.]{4}[+-]"
-_LONG_INDEX = re.compile(r"(?:33|39|5[3-9]|91)\d")
+_LONG_INDEX = re.compile(r"(?:29|33|37|39|5\d|91)\d")
 _LEVELLING = re.compile(r"\s33[0-6][\d.]{3}[+-]|41[\d.]{4}\+0*\?\.+\d")
 
 
-def blocks_of(path: Path, text: str, notes: list[str]) -> dict[int, Block]:
+def is_levelling(path: Path) -> bool:
+    return bool(_LEVELLING.search(read_unzipped(path).replace(b"\0", b"").decode("latin-1")))
+
+
+def blocks_of(path: Path, text: str, notes: list[str], is_level: bool = False) -> dict[int, Block]:
     """By line. Every word enters the account, as unused until it is read."""
-    if _LEVELLING.search(text):
+    if not is_level and _LEVELLING.search(text):
         problem = "this is a levelling file, with a digital level's staff readings"
-        cure = "Levelling is not adjusted: only a total station's sightings and coordinates are."
-        raise InputError(path, None, problem, cure)
+        raise InputError(path, None, problem, "Name it under `observations`.")
     lines = enumerate((tidy(each).strip("\x03") for each in text.split("\n")), 1)
     blocks = {line: _words(path, line, own) for line, own in lines if own and own[0] != "!"}
-    account = account_of(notes, path, "Leica GSI")
+    account = account_of(notes, path, "Leica GSI" + ", levelling" * is_level)
     points = (block for block in blocks.values() if "11" in block or "41" not in block)
     for index in sorted({index for block in points for index in block}, key=int):
         known = QUANTITIES[MEASURED[index]].meaning if index in MEASURED else _OTHERS.get(index)
+        known = _OF_LEVELS.get(index, known) if is_level else known
         account.leave(f"word {index}", (known or "unknown").partition(" (")[0])
     return blocks
 
@@ -157,11 +173,23 @@ def measurements(
         for line, block in blocks.items()
         if (found := re.search(r"\d([+-]\d+)$", block.get("51", "")[7:]))
     }
+    table["ppm"] = pd.Series(_applied_ppm(path, blocks), dtype=float)
     if constants:
         table["prism_constant"] = table["prism_constant"].fillna(pd.Series(constants))
         meaning = "ppm and prism constant (already applied; the constant is watched for changes)"
         account_of(notes, path).use("word 51", meaning, "mm", "the format")
     return table
+
+
+def _applied_ppm(path: Path, blocks: dict[int, Block]) -> dict[int, float]:
+    """Word 51 has it in whole ppm, and word 59 to four decimals."""
+    found = {}
+    for line, block in blocks.items():
+        if whole := re.match(r"[+-]\d+(?=[+-])", block.get("51", "")[6:]):
+            found[line] = float(whole[0])
+        elif "59" in block:
+            found[line] = number_of(path, line, block["59"])[0]
+    return found
 
 
 def times_of(path: Path, blocks: dict[int, Block], year: int | None, notes: list[str]) -> Times:

@@ -44,6 +44,7 @@ _SPELLINGS = {
         "t_mean t_avg ta temperatur lufttemperatur température temperatura"
     ),
 }
+_OTHER_LOAD = re.compile(r"tail|downstream|aval|unterwasser|percent|vol|stor|area|capac", re.I)
 _LONG_GAP = pd.Timedelta(days=14)
 _DRY_GAUGE = 20.0  # metres from 0 to the lowest level, beyond which a 0 is a code
 
@@ -110,16 +111,31 @@ def _values(table: Table, load: str, source: LoadTable, settings: InputSettings)
         return measured(table, column, quantity)
     values = None
     if not (source.level or source.temperature):
-        extremes = [column_named(table, None, [f"t{end}", f"{end}_temp"]) for end in ("min", "max")]
-        if column := column_named(table, None, _SPELLINGS[load].split()):
-            values = measured(table, column, quantity)
-        elif load == TEMPERATURE and all(extremes):
-            note(table.notes, table.path, "the temperature is the mean of minimum and maximum")
-            values = np.mean([measured(table, str(own), quantity) for own in extremes], axis=0)
+        values = _usual_values(table, load)
     if not any(getattr(own, key) for own in settings.loads):
         others = [own for own in unread_columns(table) if other_quantity(own) == _LOOKALIKES[load]]
         caution_unread(table, others, "", f"it is no load; the key `{key}` of `loads` chooses it")
     return values
+
+
+def _usual_values(table: Table, load: str) -> Floats | None:
+    """Under a usual heading; else the only column of its sort, or the mean of two extremes."""
+    quantity, unread = _QUANTITIES[load], unread_columns(table)
+    if column := column_named(table, None, _SPELLINGS[load].split()):
+        return measured(table, column, quantity)
+    alike = {
+        key: heading
+        for key, heading in table.labels.items()
+        if heading in unread
+        and other_quantity(heading) == _LOOKALIKES[load]
+        and not _OTHER_LOAD.search(heading)
+    }
+    ends = sorted(end.lower() for own in alike.values() for end in re.findall("(?i)min|max", own))
+    if len(alike) == 2 and ends == ["max", "min"]:
+        note(table.notes, table.path, f"the {_KEYS[load]} is the mean of minimum and maximum")
+    elif len(alike) != 1:
+        return None
+    return np.asarray(np.mean([measured(table, key, quantity) for key in alike], axis=0))
 
 
 def _without_zeros(table: Table, levels: Floats) -> Floats:

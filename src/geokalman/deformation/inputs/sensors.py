@@ -31,8 +31,8 @@ from geokalman.deformation.inputs.survey_table import (
 from geokalman.deformation.network.layout import AXES, VALUE
 from geokalman.errors import InputError, listing
 from geokalman.io.account import account_of, caution, note, shared_by_readers
-from geokalman.io.columns import measured, names, rows_by_unit, unit_of
-from geokalman.io.headings import positions
+from geokalman.io.columns import HEADING, measured, names, rows_by_unit, unit_of
+from geokalman.io.headings import parse_heading, positions
 from geokalman.io.quantities import DEFAULT, Statement, stated
 from geokalman.io.settings import TableFormat
 from geokalman.io.tables import Table, Texts
@@ -74,7 +74,8 @@ def _from_long(table: Table, point: str, settings: InputSettings, epoch: str) ->
     table = replace(table, cells=table.cells | {"point": table.cells[point]})
     times, parts = row_epochs(table, epoch), []
     for column in columns:
-        component = f" {sensor_name(table.labels[column])}" * _is_component(table, column)
+        is_component = len(columns) > 1 or _is_component(table, column)
+        component = f" {sensor_name(table.labels[column])}" * is_component
         parts.append(_readings(table, column, names(table, point) + component, times, settings))
         table.note_rows(parts[-1][VALUE].isna().to_numpy(), f"without{component or ' a'} reading")
     rows = pd.concat(parts).dropna(subset=VALUE)
@@ -101,7 +102,9 @@ def _reading_columns(table: Table, settings: InputSettings) -> list[str]:
         return [column]
     unread = [own for own in unread_columns(table) if sigma_owner(own) is None]
     lengths = [own for own in unread if not (other_quantity(own) or other_unit(own))]
-    if len(lengths) != 1:
+    # Several in millimetres are a sensor's components; in metres they may be coordinates.
+    are_components = all(unit("mm") in parse_heading(own).units for own in lengths)
+    if not lengths or (len(lengths) > 1 and not are_components):
         problem = (
             f"no column is named 'east' or 'value'; the header has {listing(table.labels.values())}"
         )
@@ -110,7 +113,7 @@ def _reading_columns(table: Table, settings: InputSettings) -> list[str]:
             "`columns: {value: Setzung}`. Pressures and flows are not followed."
         )
         raise InputError(table.path, None, problem, cure)
-    return [key for key, heading in table.labels.items() if heading == lengths[0]][:1]
+    return [key for key, heading in table.labels.items() if heading in lengths]
 
 
 def _only_lengths(table: Table, point: str, column: str, settings: InputSettings) -> Table:
@@ -176,9 +179,11 @@ def _sensor_columns(table: Table, settings: InputSettings) -> list[str]:
         heading
         for column, heading in table.labels.items()
         if heading in texts
-        and any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in table.cells[column])
+        and any(re.fullmatch(r"\W?\d+[.,]\d+\s?\S*", cell) for cell in table.cells[column])
     ]
-    consequence = "it is no sensor; list its words for no value under `missing_values`"
+    consequence = (
+        "it is no sensor; take units out of its cells, or list words under `missing_values`"
+    )
     caution_unread(table, has_digits, "", consequence)
     if len(set(found := [sensor_name(table.labels[own]) for own in columns])) < len(found):
         twice = next(own for own in found if found.count(own) > 1)
@@ -193,7 +198,9 @@ def _tell_left_out(table: Table, reasons: dict[str, str], is_all: bool) -> None:
         problem = f"it holds no lengths{f', only {told}' * bool(told)}"
         raise InputError(table.path, None, problem, f"Only lengths are followed. {cure}")
     if reasons:
-        is_sure = all(own.startswith("in ") or own in (*LOADS, "rain") for own in reasons.values())
+        is_sure = all(
+            own.startswith("in ") or own in (*LOADS, COUNTER, "rain") for own in reasons.values()
+        )
         remark = f"left out, as no lengths: {told}; `sensors` lists those to follow"
         (note if is_sure else caution)(table.notes, table.path, remark)
 
@@ -218,6 +225,8 @@ def _readings(
         for axis in AXES
         if positions((settings.columns.get(axis, axis), *HEADINGS[axis]), [heading])
     ]
+    if len(sensor_name(heading)) == 1 and len(table.labels) > 2 and "point" not in table:
+        axes = []  # among the sensors A to H
     axis = axes[0] if axes else VALUE
     # A coordinate is in metres, as in any other table.
     default = _unit_of_title(table, column) or stated("m" if axes else "mm", DEFAULT)
@@ -225,6 +234,9 @@ def _readings(
     values = measured(plain, column, _READING, default)
     groups = rows_by_unit(plain, column, _READING)
     given = unit_of(plain, column, _READING, default, groups[0][1] if groups else ())
+    if given.unit.is_loose and given.origin == HEADING and given.unit.written != "m":
+        remark = f"'{heading}' is read in {given.unit} by its last letters; rename it if it is not"
+        caution(table.notes, table.path, remark)
     if len(groups) == 1:
         table.use(column, "reading" if axis == VALUE else axis, *given)
     return pd.DataFrame(
@@ -243,7 +255,7 @@ def _readings(
 
 
 def _unit_of_title(table: Table, column: str) -> Statement | None:
-    said = [own for own in units_in_titles(table, column, True) if _READING.takes(own)]
+    said = list({own for own in units_in_titles(table, column, True) if _READING.takes(own)})
     if len(said) == 1 and said[0] in (unit("mm"), unit("cm"), unit("inch")):
         return Statement(said[0], "the title")
     return None
@@ -257,10 +269,17 @@ def _sigmas(
         key for key, label in table.labels.items() if (sigma_owner(label) or "").casefold() == name
     ]
     usual = [*HEADINGS.get(f"sigma_{axis}", []), *HEADINGS["sigma"]]
-    sigma = own[0] if own else column_named(table, settings.columns.get("sigma"), usual)
+    # Of a wide table's many headings, few can be a sigma's.
+    labels = {key: own for key, own in table.labels.items() if _may_be_sigma(own, settings)}
+    shared = column_named(replace(table, labels=labels), settings.columns.get("sigma"), usual)
+    sigma = own[0] if own else shared
     if sigma is None:
         return np.full(len(table), np.nan)
     return measured(table, sigma, _SIGMA, Statement(given.unit, "its reading"))
+
+
+def _may_be_sigma(heading: str, settings: InputSettings) -> bool:
+    return "sigma" in settings.columns or bool(re.match(r"s(ig|t?d|[enhu]\b)", heading, re.I))
 
 
 def _with_plausible_unit(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
@@ -273,7 +292,8 @@ def _with_plausible_unit(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         cure = f"State it, as in `units: {{'{headings[0]}': {'m' if assumed == 'mm' else 'mm'}}}`"
         if assumed == "mm" and 0 < spans.median() < _LEAST_RANGE:
             problem = f"{told}, and in mm it would hardly move ({1000 * spans.median():.2g} mm)"
-            if changes[changes > 1e-12].min() < 0.99 * _FINEST_STEP:
+            is_still = spans.median() < _LEAST_RANGE / 5 and by_sensor.size().median() > 3
+            if is_still or changes[changes > 1e-12].min() < 0.99 * _FINEST_STEP:
                 raise InputError(table.path, None, problem, f"{cure}.")
             caution(table.notes, table.path, f"{problem}. {cure}, if it is not in mm")
         elif assumed == "m" and changes.median() > _LARGEST_CHANGE:

@@ -73,12 +73,12 @@ def _one_position_each(
     if lacking := int(rows[axes].isna().any(axis=1).sum()):
         if lacking == len(rows):
             raise SettingError("dimensions", "the coordinates have no heights", "Set it to 2.")
-        text = f"{counted(lacking, 'row')} without a height, skipped; `dimensions: 2` keeps them."
+        text = f"{counted(lacking, 'row')} without a height, followed in plan only."
         heights = rows.groupby("point", sort=False)["height"].count()
-        if lost := listing(heights.index[heights == 0]):
-            text = Caution(f"{text} Not watched at all, therefore: {lost}.")
+        if flat := listing(heights.index[heights == 0]):
+            text = Caution(f"{text} No height is watched at all of: {flat}.")
         notes.append(text)
-    rows = rows.dropna(subset=axes).drop_duplicates(["epoch", "point", *axes])
+    rows = rows.drop_duplicates(["epoch", "point", *axes])
     if (twice := rows.duplicated(["epoch", "point"])).any():
         row = rows[twice].iloc[0]
         problem = (
@@ -107,6 +107,12 @@ def _one_value_each(rows: pd.DataFrame, settings: InputSettings, notes: list[str
     repeats = rows.groupby(["epoch", "point"])[VALUE]
     spans = repeats.transform("max") - repeats.transform("min")
     is_later = rows.duplicated(["epoch", "point"])
+    first_files = rows.groupby(["epoch", "point"])["file"].transform("first")
+    if (clash := (rows["file"] != first_files) & (spans > _LARGEST_REPEAT)).any():
+        row, other = rows[clash].iloc[0], Path(first_files[clash].iloc[0]).name
+        problem = f"{other} has another reading of '{row['point']}' in this epoch"
+        cure = "If they are two sensors, head them apart, or name `point` under `columns`."
+        raise InputError(row["file"], f"line {row['line']}", problem, cure)
     for file, own in rows[is_later].groupby("file"):
         path, worst = Path(str(file)), spans[own.index].idxmax()
         note_lines(notes, path, own["line"].tolist(), "averaged in, as repeats within an epoch")

@@ -17,6 +17,16 @@ class Fieldbook(TableSource):
     epoch: str | None = Field(None, description="Its epoch, if it has no such column.")
     station: str | None = Field(None, description="Its station, until the file names one.")
     angle_unit: AngleUnit | None = Field(None, description="If it differs from the study's.")
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="Of the site, in degrees, to turn geocentric vectors."
+    )
+    longitude: float | None = Field(None, ge=-180, le=360, description="East is positive.")
+
+    @model_validator(mode="after")
+    def _whole_place(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("a site has a latitude and a longitude. Give both")
+        return self
 
 
 class LoadTable(TableSource):
@@ -76,6 +86,15 @@ class InputSettings(TableFormat):
         ge=1,
         le=3,
         description="By default, as many as the data give. 1 is heights or values.",
+    )
+    meteo: Annotated[list[TableSource], ONE_OR_MORE] = Field(
+        [], description="time, temperature, pressure and humidity, to correct the distances."
+    )
+    distances: Literal["raw", "corrected"] | None = Field(
+        None, description="Whether the weather is in them already. By default, as they show."
+    )
+    add_prism_constant: bool = Field(
+        False, description="A table's distances lack the constant in its column."
     )
     curvature: bool = Field(False, description="Allow for the Earth's curvature and refraction.")
     refraction: float = Field(0.13, ge=-5, le=5, description="Its coefficient, with `curvature`.")

@@ -10,6 +10,7 @@ from geokalman.arrays import Floats
 from geokalman.deformation.inputs.headings import HEADINGS, QUANTITIES
 from geokalman.errors import InputError, listing
 from geokalman.io.account import Caution, Notes, account_of, caution, note
+from geokalman.io.archives import is_workbook, unpacked
 from geokalman.io.columns import measured, rows_by_unit, unit_of
 from geokalman.io.headings import positions
 from geokalman.io.numbers import MISSING_WORDS, parse_number
@@ -18,7 +19,7 @@ from geokalman.io.settings import TableFormat
 from geokalman.io.tables import Table, read_table
 from geokalman.io.units import unit
 
-_CELLS_SAMPLED = 200
+_CELLS_SAMPLED = _LINES_SEARCHED = 200
 _NUMBERS = "numbers"  # what the account says of such a column, if it is not used
 
 
@@ -97,13 +98,26 @@ def lacks_column(error: InputError) -> bool:
 
 
 def has_columns(path: Path, form: TableFormat, *columns: list[str]) -> bool:
-    """To tell what a table is, once it has proved not to be the one that was expected."""
+    """To tell what a table is."""
+    if not form.header and not all(_may_have(path, names) for names in columns):
+        return False
     aliases = {names[0]: names for names in columns}
     try:
         read_table(path, aliases, aliases=aliases, form=form)
-    except InputError as error:
-        return not lacks_column(error) and error.place is not None
+    except InputError:
+        return False
     return True
+
+
+def _may_have(path: Path, names: list[str]) -> bool:
+    """A glance at the text spares the search for a header that is not there, which is slow."""
+    data, *others = unpacked(path).values()
+    if others or is_workbook(data) or not "".join(names).isascii():
+        return True
+    top = b"\n".join(data[:1_000_000].replace(b"\0", b"").splitlines()[:_LINES_SEARCHED])
+    letters = (re.findall("[A-Za-z0-9]", name) for name in names)
+    pattern = "|".join(r"[^A-Za-z0-9]*".join(own) for own in letters)
+    return bool(re.search(rf"(?<![A-Za-z0-9])(?:{pattern})", top.decode("latin-1"), re.I))
 
 
 def read_lengths(table: Table, columns: Iterable[str]) -> dict[str, Floats]:
@@ -160,7 +174,7 @@ def caution_unread_heights(notes: Notes) -> None:
             Caution(
                 f"{listing(names, 3)}: heights are not watched, and the numbers in {headings} are "
                 "not read; if they are heights or zenith angles, name them under `columns`, and "
-                "otherwise set `dimensions: 2`."
+                "otherwise set `dimensions: 2`. `columns: {value: ...}` follows one of them alone."
             )
         )
 
