@@ -128,7 +128,7 @@ class _Network:
         self.names, self.roles = inputs["point"].values, inputs["role"].values
         self.notes = stored_notes(inputs.attrs)
         self.holding = Holding(inputs, settings.datum, earth_of(inputs), self.notes)
-        self.tolerances = np.zeros(inputs.sizes["epoch"])
+        self.tolerances = np.zeros(len(self.observations))
         if "gama_tolerance" in inputs:
             self.tolerances = inputs["gama_tolerance"].values
         self.blamed: set[int] = set()
@@ -168,9 +168,10 @@ class _Network:
         return model.assign_attrs(note_attributes(self.notes))
 
     def _adjust_epoch(self, epoch: int, sightings: Sightings) -> Cleaned:
-        tolerance, settings = float(self.tolerances[epoch]), self.settings
-        kept_within = {None: tolerance, True: 0.0, False: np.inf}[settings.snooping]
-        seeks_scale = settings.scale == "auto" and not tolerance
+        kept_within, settings = self.tolerances[sightings.row], self.settings
+        seeks_scale = settings.scale == "auto" and not kept_within.any()
+        if settings.snooping is not None:
+            kept_within = np.full(len(sightings), 0.0 if settings.snooping else np.inf)
         hindsight = Hindsight(self.holding.placed, self.holding.surveyed, self.blamed)
         frame = self.holding.frame_for(sightings, str(self.inputs["epoch"].values[epoch]))
         if settings.scale is True or (seeks_scale and self.has_shown_scale):
@@ -188,7 +189,7 @@ class _Network:
         if self.first is None:
             self.first = found
         elif found.freedoms.size:
-            found, tests = stable_datum(found, self.first, settings, releases=not kept_within)
+            found, tests = stable_datum(found, self.first, settings, releases=not kept_within.any())
             cleaned = replace(cleaned, adjustment=found, point_tests=[*cleaned.point_tests, *tests])
         self.holding.learn(found)
         return cleaned
@@ -233,8 +234,8 @@ class _Network:
             ),
             "undetermined": (
                 f"the observations do not determine {names}",
-                "Add observations, add the points to `ignore_points`, or set `dimensions: "
-                "2` if it is heights that lack.",
+                "Add observations, list rough coordinates if two places fit, add the points to "
+                "`ignore_points`, or set `dimensions: 2` if it is heights that lack.",
             ),
             "diverges": (
                 f"the adjustment does not converge, worst at {names}",
@@ -253,7 +254,8 @@ class _Network:
         for point in np.flatnonzero(lost.any(axis=0)):
             own = np.flatnonzero(lost[:, point])
             # Gama too leaves such a point out, and goes on.
-            if missing[:, point].all() and is_listed[point] and not self.tolerances[own[0]]:
+            is_gamas = self.tolerances[epochs[own[0]].row].any()
+            if missing[:, point].all() and is_listed[point] and not is_gamas:
                 error = Unsolvable("undetermined", np.array([point]))
                 raise self._explain(error, own[0], epochs[own[0]])
             part = ""

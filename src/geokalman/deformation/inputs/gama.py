@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geokalman.arrays import Floats
 from geokalman.deformation.inputs.epochs import NO_DATE, date_in
 from geokalman.deformation.inputs.formats import note_idle_keys
 from geokalman.deformation.inputs.gama_observations import Conventions, Row, rows_of
@@ -53,7 +54,7 @@ def read_gama_files(
                 prism_constant=np.nan,
                 file=str(path),
                 unit="gon",
-                gama_tolerance=tolerance,
+                gama_tolerance=tolerance * _leniency(readings, conventions),
             )
         )
     return pd.concat(parts, ignore_index=True), points
@@ -89,6 +90,12 @@ def _conventions(network: Element, account: Account, notes: list[str]) -> tuple[
     if network.all("description"):
         account.leave("description")
     return Conventions(axes, _SENSES[sense], values["sigma-apr"]), values["tol-abs"] / 1000
+
+
+def _leniency(readings: pd.DataFrame, conventions: Conventions) -> Floats:
+    """Gama weighs an angle's misclosure before it compares that with tol-abs."""
+    in_cc = 1e4 * readings["sigma"].to_numpy() * layout.is_angular(readings["kind"])
+    return np.maximum(in_cc / conventions.sigma_apriori, 1.0)
 
 
 def _date(network: Element, is_dated: bool, account: Account) -> np.datetime64:
@@ -166,7 +173,21 @@ def _readings(
                 caution(notes, network.path, f"{remark}; give vectors from mark to mark")
     if not rows:
         raise network.error("it holds no observations", "Add them, or leave the file out.")
+    if _is_mirrored_by_gama(rows, conventions):
+        remark = (
+            "its axes and angles turn opposite ways, for which Gama 2.24 mirrors y but not its "
+            "covariances; here they count as written, so results may differ a little from Gama's"
+        )
+        note(notes, network.path, remark)
     return pd.DataFrame(rows)
+
+
+def _is_mirrored_by_gama(rows: list[Row], conventions: Conventions) -> bool:
+    (_, x_sign), (y_axis, y_sign) = conventions.axes["x"], conventions.axes["y"]
+    if x_sign * y_sign * (1 if y_axis == 0 else -1) == conventions.sense:
+        return False
+    is_y = [row["kind"] in (layout.VECTOR[y_axis], layout.CONTROL[y_axis]) for row in rows]
+    return any(is_y[row["member"]] != is_y[j] for row in rows for j in row["correlations"] or ())
 
 
 def _active(

@@ -90,11 +90,11 @@ def network_inputs(
         dataset["listed_plan"] = (("point", "plan_axis"), plan, described("east and north", "m"))
     if settings.curvature:
         dataset.attrs["refraction"] = settings.refraction
-    if is_from_gama(readings).any():
-        tolerances = readings["gama_tolerance"].fillna(0.0).groupby(readings["epoch"]).min()
-        own = tolerances.reindex(range(len(dates)), fill_value=0.0).to_numpy()
-        dataset["gama_tolerance"] = ("epoch", own, described("Gama's tol-abs, or 0", "m"))
     observations = _with_control(observations, points, parts).sort_values("epoch", kind="stable")
+    if "gama_tolerance" in observations:
+        meaning = described("misclosure up to which Gama keeps an observation; else 0", "m")
+        tolerances = observations["gama_tolerance"].fillna(0.0).to_numpy()
+        dataset["gama_tolerance"] = ("observation", tolerances, meaning)
     if len(correlations := correlation_table(observations)):
         dataset = with_table(dataset, "correlation", correlations)
     return with_table(

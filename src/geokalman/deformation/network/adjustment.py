@@ -69,14 +69,12 @@ class Adjustment:
             for own in (gradients, *other_gradients(sightings, coordinates, gradients))
         )
         is_hub = np.zeros((count, 1), dtype=bool)
-        is_hub[sightings.station[self._wanted]] = is_hub[sightings.backsight[self._wanted]] = True
+        is_hub[sightings.station[self._usable]] = is_hub[sightings.backsight[self._usable]] = True
         if sightings.correlations is not None:
             is_hub[sightings.target[np.diff(sightings.correlations.indptr) > 0]] = True
         unknown = sightings.touched(self._wanted, (count, d)) & ~self.frame.fixed
         solid = self._invert_leaves(unknown & ~is_hub)
         self._known = self._usable & sightings.within(self.frame.fixed | solid | (unknown & is_hub))
-        is_leaf = solid.any(axis=1)
-        self._known &= ~is_leaf[sightings.station] & ~is_leaf[sightings.backsight]
         self.used = self._wanted & self._known
         if not self.used.any():
             raise Unsolvable("undetermined", np.unique(sightings.target))

@@ -149,7 +149,20 @@ def _intersect(plane: Plane, setups: list[_Setup], turns: dict[int, complex]) ->
                 rays.setdefault(point, {})[centre] = ray
     for point in sorted(rays.keys() | circles.keys()):
         fans = [(plane[own.targets], own.rays) for own in setups if own.station == point]
-        plane[point] = _best_cut(rays.get(point, {}), circles.get(point, {}), fans)
+        towards = _with_rays_back(rays.get(point, {}), fans)
+        plane[point] = _best_cut(towards, circles.get(point, {}), fans)
+
+
+def _with_rays_back(
+    rays: dict[complex, complex], fans: list[tuple[Plane, Plane]]
+) -> dict[complex, complex]:
+    """A ray to a point orients the set-up on it that looks back, and so gives more rays."""
+    found = {}
+    for targets, own in fans:
+        legs = {at: ray for at, ray in zip(targets, own, strict=True) if not np.isnan(at + ray)}
+        if turns := [rays[at] / ray for at, ray in legs.items() if at in rays]:
+            found |= {at: turns[0] * ray for at, ray in legs.items()}
+    return found | rays
 
 
 def _best_cut(

@@ -69,11 +69,11 @@ def clean(
     frame: Frame,
     settings: ModelSettings,
     hindsight: Hindsight,
-    kept_within: float = 0.0,
-    seeks_scale: bool = False,
+    kept_within: Floats,
+    seeks_scale: bool,
 ) -> Cleaned:
-    """Blunders of up to ``kept_within`` metres are flagged but kept. Unless that is 0, so are the
-    fixed points that have moved.
+    """Blunders that miss the start by up to ``kept_within`` metres are flagged but kept. Unless
+    that is all 0, so are the fixed points that have moved.
     """
     level = settings.level(len(sightings))
     surprise, gross = _against_the_start(sightings, frame)
@@ -112,16 +112,21 @@ def clean(
         tests = reference_tests(current, settings)
     blunders = [_blunder(current, index, level, surprise, gross, hindsight) for index in suspects]
     fit = float(current.squares.sum()), current.degrees_of_freedom
-    final = _with_the_kept(current, frame, blunders, kept_within)
+    final = _with_the_kept(current, frame, blunders, surprise, kept_within)
     return Cleaned(final, blunders, [*moved, *tests], level, fit)
 
 
 def _with_the_kept(
-    current: Adjustment, frame: Frame, blunders: list[Blunder], kept_within: float
+    current: Adjustment,
+    frame: Frame,
+    blunders: list[Blunder],
+    surprise: Floats,
+    kept_within: Floats,
 ) -> Adjustment:
-    sizes = np.abs(in_metres(current.sightings, current.residuals, current.lengths))
-    out = [each.index for each in blunders if not each.rivals and sizes[each.index] > kept_within]
-    fixed = frame.fixed if kept_within else current.frame.fixed
+    misses = np.fmin(np.abs(current.residuals), surprise * current.sightings.sigma)
+    is_kept = in_metres(current.sightings, misses, current.lengths) < kept_within
+    out = [each.index for each in blunders if not (each.rivals or is_kept[each.index])]
+    fixed = frame.fixed if kept_within.any() else current.frame.fixed
     if len(out) == len(blunders) and (fixed == current.frame.fixed).all():
         return current
     with suppress(Unsolvable):  # a gross one may wreck the iteration
