@@ -285,3 +285,15 @@ def test_a_later_epoch_with_a_new_point_changes_no_earlier_one(tmp_path, keys):
     )
     for name in ("east", "height", "sigma_north", "excess_variance", "held"):
         assert_allclose(long[name].reindex_like(short[name]), short[name], rtol=1e-12)
+
+
+def test_the_error_of_control_is_no_noise_between_epochs(tmp_path):
+    models = [
+        adjusted(tmp_path, points=points, observations=lines(LOOP))
+        for points in (BENCHMARK, BENCHMARK.assign(sigma_mm=1.0))
+    ]
+    point = monitored(models[0])[:1]
+    fixed, weighted = (Surveys(model) for model in models)
+    assert models[1]["sigma_height"][0, point].item() > 1e-3
+    assert_allclose(weighted.of(0, point, [])[1], fixed.of(0, point, [])[1], rtol=0.2)
+    assert_allclose(weighted.variances(point)[0], weighted.of(0, point, [])[1])

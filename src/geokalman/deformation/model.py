@@ -189,7 +189,7 @@ class _Network:
         if self.first is None:
             self.first = found
         elif found.freedoms.size:
-            found, tests = stable_datum(found, self.first, settings, releases=not kept_within.any())
+            found, tests = stable_datum(found, self.first, settings)
             cleaned = replace(cleaned, adjustment=found, point_tests=[*cleaned.point_tests, *tests])
         self.holding.learn(found)
         return cleaned
@@ -248,7 +248,7 @@ class _Network:
         observed = np.array(
             [own.touched(~np.isnan(own.value), missing.shape[1:]) for own in epochs]
         )
-        lost = (observed & missing).any(axis=2)
+        lost = np.asarray((observed & missing).any(axis=2))
         is_listed = ~np.isnan(self.inputs["listed"].values[:, 0]) & (self.roles != REFERENCE)
         by_epochs: dict[tuple[int, ...], list[str]] = {}
         for point in np.flatnonzero(lost.any(axis=0)):

@@ -12,7 +12,7 @@ from geokalman.deformation.inputs.gama_observations import Conventions, Row, row
 from geokalman.deformation.inputs.gama_xml import Element, read_network
 from geokalman.deformation.inputs.settings import Fieldbook, InputSettings
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES, DATUM, OBJECT, REFERENCE, STATION
+from geokalman.deformation.network.layout import AXES, DATUM, OBJECT, REFERENCE
 from geokalman.errors import counted, listing
 from geokalman.io.account import Account, account_of, caution, note
 
@@ -221,8 +221,7 @@ def _mark_stations(points: pd.DataFrame, readings: pd.DataFrame) -> None:
     is_working = (points["role"].reindex(sets["target"]) != REFERENCE).to_numpy()
     is_sighted = points.index.isin([*readings["target"], *readings["backsight"]])
     is_station = points.index.isin(sets["station"][is_working]) & ~is_sighted
-    is_adjusted = (points["role"] == OBJECT) & points["role_height"].isin([OBJECT, ""])
-    points.loc[is_station & is_adjusted, _ROLES] = STATION
+    points["is_station"] = is_station & (points[_ROLES] != REFERENCE).all(axis=1)
 
 
 def _merged(points: pd.DataFrame, own: pd.DataFrame, path: Path, notes: list[str]) -> pd.DataFrame:
@@ -245,6 +244,6 @@ def _merged(points: pd.DataFrame, own: pd.DataFrame, path: Path, notes: list[str
             notes, path, f"{remark}; the first listing counts, so that all epochs share a datum"
         )
     new = own.drop(index=again.index)
-    if len(held := new.index[(new[_ROLES] == DATUM).any(axis=1)]):
+    if len(held := new.index[(new[_ROLES] == DATUM).any(axis=1) & ~new["is_station"]]):
         note(notes, path, f"a free datum keeps to its first epoch, which may lack {listing(held)}")
     return pd.concat([points, new])

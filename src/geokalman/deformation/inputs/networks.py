@@ -23,6 +23,7 @@ from geokalman.deformation.network.layout import (
     REFERENCE,
     SIGMAS,
     SLOPE,
+    STATION,
     ZENITH,
 )
 from geokalman.errors import SettingError, counted, listing
@@ -125,6 +126,9 @@ def _shown_roles(points: pd.DataFrame, dimensions: int) -> pd.Series:
     """One role for each point: the freer of its plan's and its height's."""
     plan, height = points["role"], points["role_height"]
     plan, height = plan.mask(plan == "", height), height.mask(height == "", plan)
+    if "is_station" in points:  # Gama's, which may be in the first epoch's datum all the same
+        is_station = points["is_station"].eq(True)
+        plan, height = plan.mask(is_station, STATION), height.mask(is_station, STATION)
     if dimensions < 3:
         return height if dimensions == 1 else plan
     is_object = (plan == OBJECT) | (height == OBJECT)

@@ -122,8 +122,8 @@ def _with_sigmas(table: Table, points: pd.DataFrame) -> pd.DataFrame:
     given = read_lengths(table, ["sigma", *SIGMAS])
     sigmas = np.column_stack([given[name] for name in SIGMAS])
     sigmas = np.where(np.isnan(sigmas), given["sigma"][:, None], sigmas)
-    if (is_weighted := (holds & (sigmas > 0)).any(axis=1)).any():
-        weighted = listing(points.index[is_weighted])
+    if (rows := np.flatnonzero((holds & (sigmas > 0)).any(axis=1))).size:
+        weighted = listing(points.index[rows])
         note(table.notes, table.path, f"weighted by their sigmas, and not fixed: {weighted}")
         if (largest := sigmas[holds & (sigmas > 0)].max()) > _LOOSE_CONTROL:
             remark = f"a sigma of {largest:g} m hardly holds a point; if it is in mm, say so"

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from geokalman.arrays import Floats, Integers
+from geokalman.arrays import Flags, Floats, Integers
 from geokalman.deformation.model import earth_of, sightings_of
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.adjustment import LEAST_REDUNDANCY, Adjustment
@@ -19,6 +19,7 @@ from geokalman.io.netcdf_tables import table_of
 
 # A free datum has no variance of its own, yet it wobbles when its points come and go.
 _FREE_DATUM_SLACK = 0.1
+_CONTROL_SLACK = 0.01  # the same for control, whose pull changes with the network
 _EXPLAINED = 3.0  # a w below this needs no other explanation
 
 
@@ -37,6 +38,7 @@ class Surveys:
     """``coordinates`` are NaN on the fixed axes of a partly fixed point, as on those it lacks.
 
     Where the adjustment has kept a blunder, the covariance holds the shift that it may have made.
+    It lacks the errors of weighted control, which are the same in every epoch.
     """
 
     def __init__(self, model: xr.Dataset) -> None:
@@ -51,9 +53,10 @@ class Surveys:
 
     def variances(self, points: Integers) -> Floats:
         """(epoch, point, d)"""
-        variances = (
-            layout.vectors(self.model, "sigma_")[:, points] ** 2 * self._excess[:, None, None]
-        )
+        variances = layout.vectors(self.model, "sigma_")[:, points] ** 2
+        for epoch, columns in self._control.items():
+            variances[epoch] -= (columns[points] ** 2).sum(axis=2)
+        variances *= self._excess[:, None, None]
         for epoch in self._flagged:
             shifts = self._shifts(epoch, self.adjusted(epoch, []), points)
             variances[epoch] += (shifts**2).sum(axis=1).reshape(variances.shape[1:])
@@ -67,7 +70,12 @@ class Surveys:
             again = self.adjusted(epoch, without)
         if without:
             coordinates, covariance = again.coordinates, again.covariance()
-        matrix = covariance.among(points) * self._excess[epoch]
+        matrix = covariance.among(points)
+        if epoch in self._control:
+            columns = self._control_errors(again) if without else self._control[epoch]
+            columns = columns[points].reshape(len(matrix), -1)
+            matrix -= columns @ columns.T
+        matrix *= self._excess[epoch]
         if epoch in self._flagged:
             shifts = self._shifts(epoch, again, points)
             matrix += shifts @ shifts.T
@@ -95,6 +103,32 @@ class Surveys:
         for _, own in table.groupby(["epoch", sets]):
             found.setdefault(int(own["epoch"].iloc[0]), []).append(own.index.to_numpy())
         return found
+
+    @cached_property
+    def _is_listed_control(self) -> Flags:
+        """By row. Coordinates that differ from the list were measured anew."""
+        kinds, model = self.model["observation_kind"].values, self.model
+        found = np.isin(kinds, layout.CONTROL)
+        axes = np.minimum(kinds[found] - layout.CONTROL[0], model.attrs["dimensions"] - 1)
+        listed = model["listed"].values[model["observation_target"].values[found], axes]
+        found[found] = model["observation_value"].values[found] == listed
+        return found
+
+    @cached_property
+    def _control(self) -> dict[int, Floats]:
+        if not self.has_observations:
+            return {}
+        epochs = np.unique(self.model["observation_epoch"].values[self._is_listed_control])
+        return {epoch: self._control_errors(self.adjusted(epoch, [])) for epoch in epochs.tolist()}
+
+    def _control_errors(self, found: Adjustment) -> Floats:
+        """(points, d, terms), whose squares add up to the covariance that the control causes."""
+        rows = np.flatnonzero(self._is_listed_control[found.sightings.row])
+        matrix, (count, d) = np.eye(len(rows)), found.coordinates.shape
+        if (correlations := found.sightings.correlations) is not None:
+            matrix += correlations[rows][:, rows].toarray()
+        columns = found.effects(np.arange(count))[:, rows] @ np.linalg.cholesky(matrix)
+        return np.sqrt(1 - _CONTROL_SLACK) * columns.reshape(count, d, len(rows))
 
     def _shifts(self, epoch: int, found: Adjustment, points: Integers) -> Floats:
         """Columns whose squares add up to the mean square shift, if each rival is as likely."""

@@ -55,7 +55,7 @@ class Adjustment:
         else:
             raise Unsolvable("diverges", np.abs(step).max(axis=1).argmax(keepdims=True))
         self.coordinates = np.where(self._observed, coordinates, np.nan)
-        self.seen = self._observed.any(axis=1)
+        self.seen: Flags = np.asarray(self._observed.any(axis=1))
         self._assess()
 
     def _linearize(self, coordinates: Floats) -> None:

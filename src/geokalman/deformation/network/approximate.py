@@ -61,7 +61,7 @@ def _sights(sightings: Sightings, heights: Floats) -> pd.DataFrame:
     )
     table = table[table["station"] != table["target"]]
     table.loc[table["kind"].isin([AZIMUTH, *VECTOR]), "setup"] = NORTH
-    wide = table.pivot_table(["value"], keys, "kind", "first")["value"]
+    wide = table.pivot_table("value", keys, "kind", "first")
     wide = wide.reindex(columns=range(len(KINDS)))
     sights = wide.index.to_frame(index=False)
     rise = table.groupby(keys)["rise"].first().reindex(wide.index).to_numpy()

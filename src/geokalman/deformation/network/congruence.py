@@ -16,24 +16,25 @@ _SAME_MOTION = 1e-2  # two epochs' turns differ a little, since their points do
 
 
 def stable_datum(
-    adjustment: Adjustment, first: Adjustment, settings: ModelSettings, releases: bool
+    adjustment: Adjustment, first: Adjustment, settings: ModelSettings
 ) -> tuple[Adjustment, list[PointTest]]:
-    """Take moved points out of the datum, the worst first, if it ``releases`` them."""
+    """Take moved points out of the datum, the worst first. Without snooping, only name them."""
     moved: list[PointTest] = []
+    whole = adjustment
     while tests := _tests(adjustment, first, settings):
         worst, before = max(tests, key=lambda test: test.excess), adjustment
         # Of a part with two datum points, either may be the one that moved.
         alike = [test for test in tests if np.isclose(test.statistic, worst.statistic, 1e-6, 0)]
         if worst.excess > 0 and len(alike) > 1:
             tests = [replace(test, has_rivals=any(test is own for own in alike)) for test in tests]
-        elif worst.excess > 0 and releases and len(tests) > _FEWEST_DATUM_POINTS:
+        elif worst.excess > 0 and len(tests) > _FEWEST_DATUM_POINTS:
             with suppress(Unsolvable):
                 frame = adjustment.frame.releasing(worst.point)
                 adjustment = Adjustment(adjustment.sightings, frame, adjustment.used)
         if adjustment is before:
             break
         moved.append(worst)
-    return adjustment, [*moved, *tests]
+    return whole if settings.snooping is False else adjustment, [*moved, *tests]
 
 
 def _tests(adjustment: Adjustment, first: Adjustment, settings: ModelSettings) -> list[PointTest]:

@@ -48,7 +48,7 @@ def place_in_plan(plane: Plane, sights: pd.DataFrame) -> None:
         if np.isnan(plane[[setup.station, *setup.targets]]).any() and not tried[setup.station]:
             local = _in_own_frame(len(plane), setups, setup)
             tried |= ~np.isnan(local) & (np.sum(~np.isnan(local)) > 2)
-            _attach(plane, local, setups, np.isnan(setup.lengths).all())
+            _attach(plane, local, setups, bool(np.isnan(setup.lengths).all()))
 
 
 def _in_own_frame(count: int, setups: list[_Setup], seed: _Setup) -> Plane:
@@ -157,7 +157,7 @@ def _with_rays_back(
     rays: dict[complex, complex], fans: list[tuple[Plane, Plane]]
 ) -> dict[complex, complex]:
     """A ray to a point orients the set-up on it that looks back, and so gives more rays."""
-    found = {}
+    found: dict[complex, complex] = {}
     for targets, own in fans:
         legs = {at: ray for at, ray in zip(targets, own, strict=True) if not np.isnan(at + ray)}
         if turns := [rays[at] / ray for at, ray in legs.items() if at in rays]:
@@ -169,7 +169,7 @@ def _best_cut(
     rays: dict[complex, complex], circles: dict[complex, float], fans: list[tuple[Plane, Plane]]
 ) -> complex:
     """The cut that fits all lines, and the point's own angles; NaN if a second fits as well."""
-    lines, rings = (list(each.items())[:_MOST_LINES] for each in (rays, circles))
+    lines, rings = list(rays.items())[:_MOST_LINES], list(circles.items())[:_MOST_LINES]
     cuts = [_two_rays(*a, *b) for a, b in combinations(lines, 2)]
     cuts += [_ray_and_circle(*a, *b) for a, b in product(lines, rings)]
     cuts += [_two_circles(*a, *b) for a, b in combinations(rings, 2)]
