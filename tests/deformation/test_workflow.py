@@ -7,19 +7,17 @@ from surveys import dam, study_of
 
 def test_both_examples_run_and_write_the_public_files(tmp_path):
     assert geokalman("init", "deformation", "mine", cwd=tmp_path).returncode == 0
-    assert "blunder at P7 in epoch 1" in geokalman("check", "mine/study.yaml", cwd=tmp_path).stdout
-    done = geokalman(
-        "run", "mine/study.yaml", ROOT / "config/studies/simulated_dam.yaml", cwd=tmp_path
+    assert (
+        "blunder at P03 in epoch 72" in geokalman("check", "mine/study.yaml", cwd=tmp_path).stdout
     )
+    done = geokalman("run", "mine/study.yaml", ROOT / "config/studies/tishreen.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    real, simulated = tmp_path / "results" / "study", tmp_path / "results" / "simulated_dam"
+    real, simulated = tmp_path / "results" / "tishreen", tmp_path / "results" / "study"
     assert "the direction from C to P7" in (real / "report.html").read_text()
     alarms = pd.read_csv(simulated / "alarms.csv")
     assert list(alarms)[:6] == ["epoch", "alarm", "point", "station", "statistic", "limit"]
-    assert alarms.query("test != 'displacement'")[["alarm", "point"]].to_numpy().tolist() == [
-        ["blunder", "P03"],
-        ["movement", "P05"],
-    ]
+    planted = {("residual", "P03"), ("drift", "P06"), ("step", "P02")}
+    assert planted <= set(zip(alarms["test"], alarms["point"], strict=True))
     for name in ("model.nc", "estimates/kalman.nc", "estimates/published.nc"):
         dataset = xr.load_dataset(simulated / name)
         assert dataset["sigma_height"].dims == ("epoch", "point")

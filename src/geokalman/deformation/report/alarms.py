@@ -25,6 +25,7 @@ UNCONFIRMED = "one wrong observation could look the same; the next epoch will te
 
 _DOUBTS = ["", UNCONFIRMED, "or the point's first survey, which nothing checks, was wrong"]
 _UNPARTED = "no response to the loads was known yet, so this may be reversible"
+_PROVED_DRIFT = "alarms.csv has it as a step, but it has since gone on"
 _LEADING = ["epoch", "alarm", "point", "station", "statistic", "limit", "test", "observation"]
 _TRAILING = [
     "remark",
@@ -80,6 +81,25 @@ def standing(alarms: pd.DataFrame) -> pd.DataFrame:
     """Without those that a later row withdraws."""
     withdrawn = [int(number) for number in " ".join(alarms["withdraws"]).split()]
     return alarms[~alarms["number"].isin(withdrawn)]
+
+
+def with_proved_drifts(
+    alarms: pd.DataFrame, model: xr.Dataset, estimate: xr.Dataset
+) -> pd.DataFrame:
+    """For the report alone: a small step, which took some epochs to show, may go on as a drift."""
+    alarms, labels, names = alarms.copy(), model["epoch"].values, model["point"].values
+    events = _events(estimate).query("is_blunder == 0").sort_values("epoch", kind="stable")
+    episodes = (1 - events["repeats"]).groupby(events["point"]).cumsum()
+    for _, own in events.groupby([events["point"], episodes]):
+        first, drifts = own.iloc[0], own[own["is_drift"] == 1]
+        if first["is_drift"] or first["onset"] == first["epoch"] or drifts.empty:
+            continue
+        is_it = (alarms["point"] == names[int(first["point"])]) & (alarms["test"] == "step")
+        is_it &= alarms["epoch"] == labels[int(first["epoch"])]
+        rates = 1000 * drifts.iloc[-1][["rate", "rate_sigma"]]
+        columns = ["test", "remark", "rate_mm_per_year", "sigma_rate_mm_per_year"]
+        alarms.loc[is_it, columns] = ["drift", _PROVED_DRIFT, *rates]
+    return alarms
 
 
 def _events(estimate: xr.Dataset) -> pd.DataFrame:

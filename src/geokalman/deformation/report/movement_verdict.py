@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokalman.deformation.network.layout import LEVEL, TEMPERATURE
+from geokalman.deformation.network import layout
 from geokalman.deformation.report.alarms import LIMIT_TESTS
+from geokalman.deformation.report.displacements import Vectors, length_of
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.separation import SEASON
 from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, in_turn, mm, with_sigma
@@ -35,7 +36,8 @@ def what_moved(outcome: Outcome) -> str:
     who = f"{outcome.names[most]} clearly moved{how},"
     if points > 1:
         share = f"{lasting.significant.sum()} of {points:,} points"
-        who = f"{share} clearly moved{how}, {outcome.names[most]} the most,"
+        among = " the most" * int(lasting.significant.sum() > 1)
+        who = f"{share} clearly moved{how}: {outcome.names[most]}{among},"
     text = f"In {epochs:,} epochs, {who} by {_course(outcome, most)}."
     if parts and (retreat := parts.retreat(most)) > lasting.lengths[most] / 2:
         text += f" That need not last: this trend has also gone back, by up to {mm(retreat)}."
@@ -67,14 +69,19 @@ def _course(outcome: Outcome, place: int) -> str:
 
 
 def _telling_events(outcome: Outcome, place: int) -> pd.DataFrame:
-    """Those that make up a fair share of a point's movement, or else a drift that goes on."""
+    """Those that make a fair share of a point's movement, or a drift that set its pace."""
     events = outcome.alarms_of("step", "drift")
     events = events[events["point"] == outcome.names[place]]
+    shares = events["size"] / max(1000 * outcome.lasting.lengths[place], 1e-9)
     speed = 1000 * outcome.rates.lengths[place] if outcome.rates else 0.0
     goes_on = events["rate_mm_per_year"].abs().between(speed / 2, 3 * speed)
-    if goes_on.any():
-        return events[goes_on].tail(1)
-    return events[events["size"] > 1000 * outcome.lasting.lengths[place] / 5]
+    if outcome.kalman and goes_on.any() and not (shares > 0.5).any():
+        drift = events[goes_on].tail(1)
+        velocities = layout.vectors(outcome.kalman, "smoothed_velocity_")
+        before = velocities[: outcome.epoch_of(drift["onset"].item()), outcome.motion.points[place]]
+        if 1000 * pd.Series(length_of(before)).median() < speed / 2:
+            return drift
+    return events[shares > 0.2]
 
 
 def _swing(outcome: Outcome) -> str:
@@ -93,20 +100,29 @@ def _swing(outcome: Outcome) -> str:
 def others(outcome: Outcome) -> Finding | None:
     """The points that come after the headline's, and the fastest."""
     lasting, rates = outcome.lasting, outcome.rates
-    if outcome.model.sizes["epoch"] == 1 or not len(outcome.names):
+    if not outcome.motion.is_series.any():
         return None
     order = [p for p in np.argsort(-lasting.lengths, kind="stable") if lasting.significant[p]]
     parts = [f"{outcome.names[place]} by {_course(outcome, place)}" for place in order[1:3]]
     text = f"Next come {'; '.join(parts)}. " * bool(parts)
     is_moving = rates is not None and bool(rates.significant.any())
+    # Of a lone point, the headline has told the rate.
     if rates is not None and not (len(outcome.names) == 1 and (is_moving or outcome.separation)):
-        most = int(np.argmax(rates.lengths * (rates.significant if is_moving else 1)))
-        count = counted(rates.significant.sum(), "point")
-        text += f"{count} clearly moving" if is_moving else "No velocity is clearly above zero"
-        speed = with_sigma(rates.lengths[most], rates.length_sigmas[most])
-        text += f" at the latest survey; the fastest is {outcome.names[most]}, at {speed} a year."
+        text += _fastest(outcome, rates)
     topic = "Trend" if outcome.separation else "Movement"
     return Finding(topic, text.strip(), "mixed" if is_moving or parts else "good") if text else None
+
+
+def _fastest(outcome: Outcome, rates: Vectors) -> str:
+    if not rates.significant.any():
+        sigma = np.median(np.fmax.reduce(rates.sigmas, axis=1)[outcome.motion.is_series])
+        return f"No velocity is clearly above zero; a typical sigma is {mm(float(sigma))} a year."
+    most = int(np.argmax(rates.lengths * rates.significant))
+    speed = with_sigma(rates.lengths[most], rates.length_sigmas[most])
+    return (
+        f"{counted(rates.significant.sum(), 'point')} clearly moving at the latest survey; the "
+        f"fastest is {outcome.names[most]}, at {speed} a year."
+    )
 
 
 def loads(outcome: Outcome) -> Finding | None:
@@ -114,7 +130,7 @@ def loads(outcome: Outcome) -> Finding | None:
     if not outcome.kalman or outcome.motion.irreversible is None:
         return None
     found = set(outcome.separation.responses) if outcome.separation else set()
-    names = {LEVEL: "reservoir level", TEMPERATURE: "temperature"}
+    names = {layout.LEVEL: "reservoir level", layout.TEMPERATURE: "temperature"}
     lacking = [name for key, name in names.items() if key not in outcome.model]
     if len(lacking) < len(names) and not found - {SEASON}:
         text = (
@@ -161,7 +177,7 @@ def steps(outcome: Outcome) -> Finding | None:
     text = f"{text or 'No point left its course'}."
     if len(found):
         text += f" Chance alone would raise {motion.level.alpha * tests:.2g} such alarms."
-    if unsure := int((outcome.remarks[found.index] != "").sum()):
+    if unsure := int((outcome.remarks[outcome.alarms_of("step").index] != "").sum()):
         text += (
             f" For {unsure}, one wrong observation or a change of equipment could look the same: "
             "see the alarms."

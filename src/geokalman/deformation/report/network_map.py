@@ -20,6 +20,8 @@ _MOST_LABELS = 40
 
 def plan_of(outcome: Outcome) -> Floats:
     """Every point's first east and north; NaN for a benchmark that has only a height."""
+    if len(outcome.axes) == 1 and "listed_plan" in outcome.model:
+        return np.asarray(outcome.model["listed_plan"].values)
     return np.column_stack(
         [layout.first_seen(outcome.model[axis].values) for axis in layout.AXES[:2]]
     )
@@ -68,7 +70,9 @@ def network_map(outcome: Outcome) -> Figure:
                 textcoords="offset points",
                 fontsize=8,
             )
-    if np.isfinite(places[motion.points]).all(axis=1).any():
+    if len(outcome.axes) == 1:
+        _heights(plan, outcome, places[motion.points])
+    elif np.isfinite(places[motion.points]).all(axis=1).any():
         _arrows_and_ellipses(
             plan,
             outcome,
@@ -81,6 +85,14 @@ def network_map(outcome: Outcome) -> Figure:
     plan.margins(0.08)
     legend_below(figure)
     return figure
+
+
+def _heights(plan: Any, outcome: Outcome, places: Floats) -> None:
+    if (own := outcome.motion.is_series).any():
+        changes = 1000 * outcome.lasting.values[own, 0]
+        look = {"s": 70, "edgecolors": style.BLACK, "linewidths": 0.5, "zorder": 4}
+        dots = plan.scatter(*places[own].T, c=changes, **style.diverging(changes), **look)
+        plan.figure.colorbar(dots, ax=plan, label="change of height (mm)", shrink=0.6)
 
 
 def _arrows_and_ellipses(plan: Any, outcome: Outcome, starts: Floats, extent: float) -> None:

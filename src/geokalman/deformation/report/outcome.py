@@ -9,7 +9,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats, Integers
 from geokalman.deformation.network import layout
-from geokalman.deformation.report.alarms import UNCONFIRMED, standing
+from geokalman.deformation.report.alarms import UNCONFIRMED, standing, with_proved_drifts
 from geokalman.deformation.report.displacements import Motion, Vectors
 from geokalman.deformation.report.reliability_tables import residual_table
 from geokalman.deformation.report.separation import Separation
@@ -131,7 +131,9 @@ class Outcome(StudyOutcome):
 
     @cached_property
     def standing(self) -> pd.DataFrame:
-        return standing(self.alarms)
+        """The alarms in hindsight."""
+        alarms = standing(self.alarms)
+        return with_proved_drifts(alarms, self.model, self.kalman) if self.kalman else alarms
 
     def alarms_of(self, *tests: str) -> pd.DataFrame:
         """Those that were not withdrawn."""

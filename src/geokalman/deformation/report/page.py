@@ -64,9 +64,12 @@ def _movement(outcome: Outcome) -> Section:
     series, kind = outcome.motion.is_series.sum(), "Irreversible " * bool(outcome.separation)
     span = "from each point's first epoch to its latest"
     # Separate series may each have their own origin, so one point makes no map.
-    if len(outcome.axes) > 1 and np.isfinite(plan_of(outcome)).all(axis=1).sum() > 1:
-        caption = f"{kind}horizontal displacements {span}, enlarged.".capitalize()
-        caption = caption if series else "The network, with enlarged error ellipses."
+    if np.isfinite(plan_of(outcome)).all(axis=1).sum() > 1:
+        is_flat = len(outcome.axes) > 1
+        what = "horizontal displacements, enlarged," if is_flat else "changes of height"
+        caption = f"{kind}{what} {span}.".capitalize()
+        if not series:
+            caption = f"The network{', with enlarged error ellipses' * is_flat}."
         parts.append(Picture("network", caption, network_map(outcome)))
     upright = np.isfinite(outcome.lasting.values[outcome.motion.is_series, -1]).sum()
     if len(outcome.axes) != 2 and upright > 1:
@@ -178,7 +181,7 @@ def _alarms(outcome: Outcome) -> Section:
         date=dates if is_dated else "",
         began=onsets.where(onsets != dates, ""),
         observation=alarms["observation"].map(in_words),
-        note=remarks.map(notes).fillna(""),
+        note=[notes.get(text, "") for text in remarks],
     ).rename(columns={"rate_mm_per_year": "mm/year"})
     texts = ["epoch", "date", "began", "alarm", "test", "point", "station", "observation"]
     forms = dict.fromkeys(texts, "") | {"size": ".1f", "unit": "", "mm/year": ".1f"}

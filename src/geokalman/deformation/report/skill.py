@@ -33,6 +33,7 @@ _TUNED = {
     "correlated_noise": ("sigma of the correlated noise (mm)", 1000, 0.5),
     "memory": ("its memory (days)", DAYS_PER_YEAR, 1),
     "variance_scale": ("factor on the coordinates' sigmas", 1, 0.5),
+    "unstated_noise": ("noise beside the stated sigmas (mm)", 1000, 0.5),
     "degrees_of_freedom": ("degrees of freedom of its long tails", 1, 1),
     "own_noise": ("points with a noise of their own", 1, 1),
 }

@@ -110,7 +110,8 @@ def _references(outcome: Outcome) -> Finding | None:
     names, best = outcome.model["point"].values, tests.groupby("point")["degrees_of_freedom"].max()
     axes = np.isfinite(layout.vectors(outcome.model)).any(axis=0).sum(axis=1)
     blind = names[best.index[best < axes[best.index]]]
-    text = f"None of the {len(best)} is shown to have moved."
+    text = f"None of the {len(best)} is" if len(best) > 1 else "The only one is not"
+    text += " shown to have moved."
     text += f" Some or all directions cannot be tested for {listing(blind)}." * bool(len(blind))
     return Finding("Reference points", text, "mixed" if len(blind) else "good")
 
@@ -139,14 +140,15 @@ def _stated_sigmas(outcome: Outcome) -> Finding | None:
         "The adjustments' variance factor is "
         f"{kinds['squares'].sum() / kinds['redundancy'].sum():.2f}."
     )
-    if noisy and outcome.residuals["status"].isin(["kept_blunder", "rival"]).any():
-        text += " It includes the errors that stayed in, as does the sensitivity below."
+    has_errors = outcome.residuals["status"].isin(["kept_blunder", "rival"]).any()
+    if is_spoilt := has_errors and kinds["squares"].sum() > 2 * kinds["redundancy"].sum():
+        text += " It includes the errors that stayed in."
     elif noisy:
         text += (
             f" The stated sigmas are too small: {listing(noisy)}. Tests and filter allow for "
             "that; model.nc does not."
         )
-    return Finding("Stated sigmas", text, "mixed" if noisy else "good")
+    return Finding("Stated sigmas", text, "mixed" if noisy or is_spoilt else "good")
 
 
 def _sensitivity(outcome: Outcome) -> Finding | None:

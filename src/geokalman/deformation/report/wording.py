@@ -12,7 +12,7 @@ def mm(metres: float) -> str:
 
 
 def with_sigma(metres: float, sigma: float, signed: bool = False) -> str:
-    form = f",.{2 if sigma < 0.0002 else 1}f"
+    form = f",.{1 + int(sigma < 2e-4) + int(sigma < 1e-5)}f"
     value = figure_text(1000 * metres, "+" * signed + form)
     return f"{value} ± {1000 * sigma:{form}} mm".replace(" ", "\N{NO-BREAK SPACE}")
 
