@@ -4,7 +4,8 @@ import numpy as np
 
 from geokalman.deformation.network import layout
 from geokalman.deformation.report import figures, paper, separation_figures, skill, verdict
-from geokalman.deformation.report.blunders import in_words
+from geokalman.deformation.report.alarms import LIMIT_TESTS
+from geokalman.deformation.report.blunders import BLUNDER, in_words
 from geokalman.deformation.report.displacements import Vectors
 from geokalman.deformation.report.network_map import network_map, plan_of
 from geokalman.deformation.report.outcome import Outcome
@@ -162,7 +163,13 @@ def _coordinates(outcome: Outcome) -> Table:
         for name, v, s in zip(outcome.names, values, sigmas, strict=True)
     ]
     caption = "Coordinates in metres, ± one a priori sigma"
-    return Table(caption, ["point", *outcome.axes], rows, folded=len(rows) > 25)
+    return Table(caption, ["point", *outcome.axes], rows, folded=len(rows) > 60)
+
+
+def _event_in_words(alarm: str, test: str, observation: str) -> str:
+    if alarm == BLUNDER:
+        return f"wrong {in_words(observation)}" if observation else BLUNDER
+    return f"{test} limit" if test in LIMIT_TESTS else test.replace("reference", "moved reference")
 
 
 def _alarms(outcome: Outcome) -> Section:
@@ -180,12 +187,14 @@ def _alarms(outcome: Outcome) -> Section:
     shown = alarms.assign(
         date=dates if is_dated else "",
         began=onsets.where(onsets != dates, ""),
-        observation=alarms["observation"].map(in_words),
+        alarm=[
+            _event_in_words(*row) for row in alarms[["alarm", "test", "observation"]].to_numpy()
+        ],
         note=[notes.get(text, "") for text in remarks],
     ).rename(columns={"rate_mm_per_year": "mm/year"})
-    texts = ["epoch", "date", "began", "alarm", "test", "point", "station", "observation"]
+    texts = ["epoch", "date", "began", "alarm", "point", "station", "note"]
     forms = dict.fromkeys(texts, "") | {"size": ".1f", "unit": "", "mm/year": ".1f"}
-    forms |= {"statistic": ".1f", "limit": ".2f", "note": ""}
+    forms |= {"statistic": ".1f", "limit": ".1f"}
     forms = {name: form for name, form in forms.items() if (shown[name].dropna() != "").any()}
     caption = f"One for each event: {counted(len(alarms), 'alarm')}"
     caption += f", without {withdrawn:,} that proved to be blunders" * bool(withdrawn)
@@ -222,6 +231,8 @@ def _reliability(outcome: Outcome) -> Section:
         )
     tests = overall_tests(outcome.model, outcome.estimates)
     latest = tests[tests["epoch"] == outcome.model["epoch"].values[-1]]
+    if is_single := outcome.model.sizes["epoch"] == 1:  # a filter has nothing to test yet
+        latest = latest.query("method == 'adjustment' and scope == 'epoch'")
     if len(latest):
         columns = {
             "method": "",
@@ -233,7 +244,7 @@ def _reliability(outcome: Outcome) -> Section:
             "rejected": "",
         }
         parts.append(table_from("Chi-square tests at 5%, at the latest epoch", latest, columns))
-    if len(groups := filter_reliability(outcome.model, outcome.estimates)):
+    if not is_single and len(groups := filter_reliability(outcome.model, outcome.estimates)):
         last = groups[groups["epoch"] == groups.groupby("method")["epoch"].transform("last")]
         sums = (
             last.assign(elements=1)

@@ -110,8 +110,10 @@ def _references(outcome: Outcome) -> Finding | None:
     names, best = outcome.model["point"].values, tests.groupby("point")["degrees_of_freedom"].max()
     axes = np.isfinite(layout.vectors(outcome.model)).any(axis=0).sum(axis=1)
     blind = names[best.index[best < axes[best.index]]]
-    text = f"None of the {len(best)} is" if len(best) > 1 else "The only one is not"
-    text += " shown to have moved."
+    if not best.any():
+        text = f"Nothing checks {listing(blind)}: a movement there would pass for the others'."
+        return Finding("Reference points", text, "mixed")
+    text = "None is shown to have moved."
     text += f" Some or all directions cannot be tested for {listing(blind)}." * bool(len(blind))
     return Finding("Reference points", text, "mixed" if len(blind) else "good")
 
