@@ -170,8 +170,10 @@ class _Network:
     def _adjust_epoch(self, epoch: int, sightings: Sightings) -> Cleaned:
         kept_within, settings = self.tolerances[sightings.row], self.settings
         seeks_scale = settings.scale == "auto" and not kept_within.any()
-        if settings.snooping is not None:
-            kept_within = np.full(len(sightings), 0.0 if settings.snooping else np.inf)
+        if settings.snooping:
+            kept_within = np.zeros(len(sightings))
+        elif settings.snooping is False:
+            kept_within = np.where(kept_within > 0, kept_within, np.inf)
         hindsight = Hindsight(self.holding.placed, self.holding.surveyed, self.blamed)
         frame = self.holding.frame_for(sightings, str(self.inputs["epoch"].values[epoch]))
         if settings.scale is True or (seeks_scale and self.has_shown_scale):

@@ -74,7 +74,7 @@ def _conventions(network: Element, account: Account, notes: list[str]) -> tuple[
     values = {"sigma-apr": 10.0, "tol-abs": 1000.0}
     meanings = {
         "sigma-apr": "sigma of 1 km of levelling, for a dh without stdev",
-        "tol-abs": "largest blunder that is kept, unless `snooping` is set",
+        "tol-abs": "largest blunder that is kept, unless `snooping` is true",
     }
     for parameters in network.all("parameters"):
         for name in parameters.attributes:

@@ -23,7 +23,7 @@ def polar_points(model: xr.Dataset) -> tuple[Integers, Integers, Floats, Floats]
     points, coordinates = layout.monitored(model), layout.vectors(model)
     values = coordinates[:, points].swapaxes(0, 1)
     blocks = model["covariance"].values[:, points].swapaxes(0, 1)
-    is_whole = ~np.isnan(values).any(axis=2) & layout.followed(model)[points].all(1, keepdims=True)
+    is_whole = np.asarray((~np.isnan(values) & layout.followed(model)[points, None]).all(axis=2))
     polar = []
     if "observation" in model.dims:
         blocks = blocks + _LEAST_VARIANCE * np.eye(values.shape[2])

@@ -22,7 +22,7 @@ class ModelSettings(Settings):
     snooping: bool | None = Field(
         None,
         description="Leave out blunders and moved reference points; if false, only name them. "
-        "By default true, but Gama's files lose only blunders beyond their tol-abs.",
+        "By default true. Unless it is set true, Gama's files lose only blunders beyond tol-abs.",
     )
     scale: Literal["auto"] | bool = Field(
         "auto",
