@@ -108,8 +108,11 @@ def network_inputs(
 
 def _numbered(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     """-1 is no backsight."""
-    numbers = {end: points.index.get_indexer(pd.Index(table[end])) for end in _ENDS if end in table}
-    return table.assign(**{"backsight": -1} | numbers)
+    numbers = {"backsight": np.full(len(table), -1)}
+    for end in table.columns.intersection(list(_ENDS)):
+        codes, names = pd.factorize(table[end])
+        numbers[end] = np.append(points.index.get_indexer(pd.Index(names)), -1)[codes]
+    return table.assign(**numbers)
 
 
 def _listed_parts(points: pd.DataFrame) -> Integers:

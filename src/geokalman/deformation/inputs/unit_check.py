@@ -11,6 +11,7 @@ from geokalman.deformation.inputs.observations import is_from_gama, observations
 from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.network.approximate import approximate
 from geokalman.deformation.network.geometry import (
+    Sightings,
     in_metres,
     misclosures,
     predict_observations,
@@ -37,12 +38,13 @@ def check_angle_units(
     if not is_angular(readings["kind"][~is_from_gama(readings)]).any():  # Gama's are no guess
         return
     rows_of, cleared = readings.groupby("epoch").indices, _SUSPECT_MISFIT
-    for epoch, own in observations.groupby("epoch"):
+    for epoch, own in enumerate(split_epochs(observations, observations["epoch"].max() + 1)):
+        if not len(own):
+            continue
         worst, misfit, extended = _misfit(own, known)
         if misfit > cleared:
-            _try_other_units(
-                readings.iloc[rows_of[epoch]], own.iloc[worst], misfit, known, settings
-            )
+            row = observations.iloc[own.row[worst]]
+            _try_other_units(readings.iloc[rows_of[epoch]], row, misfit, known, settings)
             cleared = 2 * misfit  # rough coordinates misfit in every epoch
         known = extended
 
@@ -61,13 +63,11 @@ def _try_other_units(
         for unit, convert in _TO_GON.items():
             if unit != read_as and read_as in readings["unit"].to_numpy():
                 trials[unit] = np.where(angular, convert(numbers * angular), values)
-    misfits = {
-        name: _misfit(
-            observations_of(readings.assign(value=trial), settings, known.shape[1]), known
-        )[1]
-        for name, trial in trials.items()
-        if (trial[angular] <= 400).all()
-    }
+    misfits = {}
+    for name, trial in trials.items():
+        if (trial[angular] <= 400).all():
+            own = observations_of(readings.assign(value=trial, epoch=0), settings, known.shape[1])
+            misfits[name] = _misfit(split_epochs(own, 1)[0], known)[1]
     best = min(misfits, key=misfits.__getitem__)
     if misfits[best] * _CLEARLY_BETTER > misfit:
         return
@@ -86,9 +86,8 @@ def _packed(gon: Floats) -> Floats:
     return degrees + seconds // 60 / 100 + seconds % 60 / 1e4
 
 
-def _misfit(observations: pd.DataFrame, known: Floats) -> tuple[int, float, Floats]:
+def _misfit(sightings: Sightings, known: Floats) -> tuple[int, float, Floats]:
     """The worst row, the misfit that a fifth of the rows exceed, and the coordinates used."""
-    sightings = split_epochs(observations.assign(epoch=0), 1)[0]
     coordinates = approximate(sightings, known)
     predicted, _, lengths = predict_observations(sightings, coordinates, None)
     misfit = misclosures(sightings, predicted, ~np.isnan(predicted))[0]

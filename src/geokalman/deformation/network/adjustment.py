@@ -26,6 +26,16 @@ _SINGULAR = 1e-10  # an eigenvalue's share of the largest
 LEAST_REDUNDANCY = 1e-3  # below it, an observation is uncheckable
 
 
+def _are_firm(normals: Floats) -> Flags:
+    """By the eigenvalues, where the determinant, which is far cheaper, does not settle it."""
+    bound = np.trace(normals, axis1=1, axis2=2) ** normals.shape[1]
+    firm = np.linalg.det(normals) > _SINGULAR * bound
+    doubtful = ~firm & (bound > 0)
+    strengths = np.linalg.eigvalsh(normals[doubtful])
+    firm[doubtful] = strengths[:, 0] > _SINGULAR * strengths[:, -1]
+    return np.asarray(firm)
+
+
 class Adjustment:
     """Adjusts the ``wanted`` sightings. The others get residuals and w too, but no weight.
 
@@ -108,20 +118,21 @@ class Adjustment:
         """
         count, d = unknown.shape
         self._own, solid = np.zeros((count, d, d)), np.zeros_like(unknown)
-        needs, target = axes_needed(self.sightings.kind, d), self.sightings.target
+        kind, target = self.sightings.kind, self.sightings.target
         for axes in [np.ones(d, dtype=bool), *([np.arange(3) < 2, np.arange(3) == 2] * (d == 3))]:
             sought = unknown & axes & ~solid.any(axis=1, keepdims=True)
             if not sought.any():
                 continue
-            rows = self._wanted & ~(needs & (unknown & ~axes)[target]).any(axis=1)
+            rows = self._wanted
+            if not axes.all():
+                rows = rows & ~(axes_needed(kind, d) & (unknown & ~axes)[target]).any(axis=1)
             weighted = self._gradients * sought[target] * rows[:, None]
             products = (weighted[:, :, None] * weighted[:, None, :]).reshape(-1, d * d)
             sums = [np.bincount(target, column, count) for column in products.T]
-            normals = np.column_stack(sums).reshape(count, d, d)
+            normals = np.column_stack(sums).astype(float).reshape(count, d, d)
             filler = np.trace(normals, axis1=1, axis2=2)[:, None] * ~sought
             normals += filler[:, :, None] * np.eye(d)
-            strengths = np.linalg.eigvalsh(normals)
-            firm = strengths[:, 0] > _SINGULAR * strengths[:, -1]
+            firm = _are_firm(normals)
             solid[firm] = sought[firm]
             self._own[firm] = (
                 np.linalg.inv(normals[firm]) * sought[firm, :, None] * sought[firm, None, :]
@@ -142,11 +153,14 @@ class Adjustment:
         count, d = self.frame.start.shape
         column_of = np.full(count * d, len(wanted))  # the rest go to a spare one
         column_of[wanted] = np.arange(len(wanted))
-        design, rows = np.zeros((len(self.used), len(wanted) + 1)), np.arange(len(self.used))
+        design = np.zeros((len(self.used), len(wanted) + 1))
+        is_named = np.bincount(wanted // d, minlength=count) > 0
         gradients = self._by_station, self._gradients, self._by_backsight
         for end, gradient in zip(self.sightings.ends, gradients, strict=True):
-            design[rows[:, None], column_of.reshape(count, d)[end]] += gradient
-        return design[:, :-1] * self._known[:, None]
+            if gradient.any():
+                rows = np.flatnonzero(is_named[end] & self._known)
+                design[rows[:, None], column_of.reshape(count, d)[end[rows]]] += gradient[rows]
+        return design[:, :-1]
 
     def _scale_design(self) -> Floats:
         rows = self.sightings.is_distance & self._known

@@ -24,6 +24,8 @@ from geokalman.deformation.network.plan import NORTH, Plane, place_in_plan
 def approximate(sightings: Sightings, known: Floats) -> Floats:
     """``known`` (points, d) with as many of its NaNs filled in as these sightings allow."""
     coordinates, d = known.copy(), known.shape[1]
+    if not np.isnan(known).any():
+        return coordinates
     needed = sightings.touched(np.ones(len(sightings), dtype=bool), known.shape)
     if not np.isnan(known[needed]).any():
         return coordinates

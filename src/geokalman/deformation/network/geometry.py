@@ -53,13 +53,26 @@ class Sightings:
     def is_distance(self) -> Flags:
         return np.asarray((self.kind == SLOPE) | (self.kind == HORIZONTAL))
 
+    @cached_property
+    def _in_plan_and_height(self) -> tuple[Flags, Flags]:
+        needs = axes_needed(self.kind, 3)
+        return needs[:, 0].copy(), needs[:, 2].copy()
+
     def touched(self, rows: Flags, shape: tuple[int, ...]) -> Flags:
         """(points, d): the coordinates that these rows depend on."""
         found = np.zeros(shape, dtype=bool)
-        for axis, needs in enumerate(axes_needed(self.kind, shape[1]).T):
-            for end in self.ends:
-                found[end[needs & rows], axis] = True
+        in_plan, in_height = self._in_plan_and_height
+        if shape[1] != 1:
+            found[:, :2] = self._named_by(rows & in_plan, shape[0])[:, None]
+        if shape[1] != 2:
+            found[:, -1] = self._named_by(rows & in_height, shape[0])
         return found
+
+    def _named_by(self, rows: Flags, count: int) -> Flags:
+        named = np.zeros(count, dtype=bool)
+        for end in self.ends:
+            named[end[rows]] = True
+        return named
 
     def within(self, available: Flags) -> Flags:
         """The rows that depend on no other coordinates than these."""
@@ -134,8 +147,7 @@ def predict_observations(
     places = np.zeros((len(coordinates), 3))
     columns = network_axes(d)
     places[:, columns] = coordinates
-    places[np.isnan(places[:, 2]), 2] = earth.level if earth else 0.0
-    places = np.nan_to_num(places)
+    places = np.where(np.isnan(places), [0.0, 0.0, earth.level if earth else 0.0], places)
     readings, gradients, lengths = _sights(sightings, places, earth if d == 3 else None, d == 3)
     if (kind > HORIZONTAL).any():
         angles = kind == ANGLE
@@ -182,6 +194,8 @@ def other_gradients(
 ) -> tuple[Floats, Floats]:
     """The gradients by the station's coordinates, and by the backsight's."""
     by_backsight = np.zeros_like(by_target)
+    if (sightings.kind <= HORIZONTAL).all():
+        return -by_target, by_backsight
     if (angles := sightings.kind == ANGLE).any():
         back = coordinates[sightings.backsight[angles]] - coordinates[sightings.station[angles]]
         east, north = np.nan_to_num(back[:, :2]).T
@@ -202,7 +216,8 @@ def misclosures(sightings: Sightings, predicted: Floats, used: Flags) -> tuple[F
         centre = np.angle(np.exp(1j * turns / GON).sum()) * GON
         orientations[setup] = centre + np.median(wrapped(turns - centre))
     misfit = np.where(is_direction, misfit + orientations[sightings.setup], misfit)
-    return np.where(is_angular(sightings.kind), wrapped(misfit), misfit), orientations
+    turns = np.round(misfit / 400) * is_angular(sightings.kind)
+    return misfit - 400 * turns, orientations
 
 
 def in_metres(sightings: Sightings, values: Floats, lengths: Floats) -> Floats:
