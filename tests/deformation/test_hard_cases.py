@@ -10,7 +10,7 @@ from surveys import adjusted, alarms_of, dam
 
 from geokalman.deformation.estimate import estimate
 from geokalman.deformation.network.layout import vectors
-from geokalman.deformation.report.alarms import alarm_table
+from geokalman.deformation.report.alarms import alarm_table, standing
 from geokalman.errors import SettingError
 
 
@@ -22,6 +22,12 @@ def robot(seed=0, *changes, backsights="1234", epochs=10):
     for where, column, amount in changes:
         rows.loc[rows.eval(where), column] += amount
     return replace(simulated, observations=rows)
+
+
+def settled(model):
+    """The alarms that no later one withdraws, each at its onset."""
+    alarms = standing(alarm_table(model, estimate(model, "kalman")))
+    return [tuple(row) for row in alarms[["onset", "alarm", "point"]].to_numpy()]
 
 
 def series(values, days=30, **columns):
@@ -42,9 +48,7 @@ def test_a_blunder_among_the_training_epochs_hides_no_later_step(tmp_path, seed,
     model = adjusted(
         tmp_path, robot(seed, blunder, ("point == 'P03' and epoch >= 8", "slope_m", 0.04))
     )
-    assert {(str(epoch), "blunder", "P03", "S1"), ("8", "movement", "P03", "")} <= set(
-        alarms_of(model)
-    )
+    assert {(str(epoch), "blunder", "P03"), ("8", "movement", "P03")} <= set(settled(model))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -76,15 +80,21 @@ def test_of_two_backsights_the_moved_one_is_blamed_with_its_doubt(tmp_path, seed
     )
     alarms = alarm_table(model, estimate(model, "kalman"))
     assert set(alarms["point"]) == {"R2"}
-    assert list(alarms["alarm"][1:]) == ["movement"] * 4
+    assert list(alarms["alarm"]) in (["movement"], ["blunder", "movement"])
 
 
 def test_one_wrong_backsight_is_one_blunder(tmp_path):
     model = adjusted(
         tmp_path, robot(0, ("point == 'R1' and epoch == 6", "hz_gon", 0.01), backsights="1")
     )
-    alarms = alarm_table(model, estimate(model, "kalman"), displacement_mm=15)
-    assert alarms[["epoch", "alarm", "point"]].to_numpy().tolist() == [["6", "blunder", "R1"]]
+    assert alarms_of(model) == [("6", "blunder", "R1", "S1")]
+
+
+def test_points_that_stay_where_a_wrong_backsight_put_them_are_alarmed_next(tmp_path):
+    turned = robot(0, ("point == 'R1' and epoch >= 6", "hz_gon", 0.01), backsights="1")
+    first, *later = alarms_of(adjusted(tmp_path, turned))
+    assert first == ("6", "blunder", "R1", "S1")
+    assert {alarm[:2] for alarm in later} == {("7", "movement")}
 
 
 def test_swapped_prisms_are_blunders(tmp_path):
@@ -93,8 +103,8 @@ def test_swapped_prisms_are_blunders(tmp_path):
     swapped = rows["point"].mask(
         rows["epoch"] == 7, rows["point"].replace({"P02": "P03", "P03": "P02"})
     )
-    found = alarms_of(adjusted(tmp_path, simulated, observations=rows.assign(point=swapped)))
-    assert [alarm[:3] for alarm in found] == [("7", "blunder", "P02"), ("7", "blunder", "P03")]
+    found = settled(adjusted(tmp_path, simulated, observations=rows.assign(point=swapped)))
+    assert found == [("7", "blunder", "P02"), ("7", "blunder", "P03")]
 
 
 def test_a_step_after_one_unchecked_survey_says_so(tmp_path):

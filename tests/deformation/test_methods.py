@@ -15,7 +15,7 @@ from geokalman.deformation.model import build_model
 from geokalman.deformation.network.covariance import covariances_of
 from geokalman.deformation.network.layout import elapsed_years, monitored, vectors
 from geokalman.deformation.prepare import read_inputs
-from geokalman.deformation.report.alarms import alarm_table
+from geokalman.deformation.report.alarms import alarm_table, standing
 from geokalman.deformation.report.reliability_tables import filter_reliability, overall_tests
 from geokalman.errors import SettingError
 from geokalman.filters import LinearModel, kalman_filter, kinematic_matrices, rts_smoother
@@ -27,7 +27,7 @@ PLANTED = [("8", "blunder", "P03", "S1"), ("9", "movement", "P05", "")]
 
 @pytest.fixture(scope="module")
 def tishreen():
-    study = load_study(ROOT / "config" / "studies" / "deformation.yaml")
+    study = load_study(ROOT / "config" / "studies" / "tishreen.yaml")
     model = build_model(read_inputs(study), study)
     return model, estimate(model, "published")
 
@@ -124,7 +124,9 @@ def test_a_blunder_is_told_from_a_step_and_the_filter_does_not_lag(tmp_path, sta
     for seed in range(10):
         simulated = dam(seed, stations=stations)
         model = adjusted(tmp_path, simulated)
-        kalman, alarms = estimate(model, "kalman"), alarms_of(model)
+        kalman = estimate(model, "kalman")
+        table = standing(alarm_table(model, kalman))
+        alarms = [tuple(row) for row in table[["onset", "alarm", "point", "station"]].to_numpy()]
         found += [planted in alarms for planted in PLANTED]
         assert not {("8", "movement", "P03", ""), ("9", "blunder", "P05", "S1")} & set(alarms)
         if PLANTED[1] in alarms:
@@ -144,7 +146,7 @@ def test_the_filter_beats_single_epochs_at_the_stated_false_alarm_rate(tmp_path,
         scores = PooledScores(evaluate(model, {"kalman": kalman}, truth=truth_of(simulated, model)))
         gains.append(scores("position", "kalman", "truth", "rmse_gain_over_baseline"))
         coverages.append(scores("north", "kalman", "forecast", "coverage_90"))
-        alarms.append(alarm_table(model, kalman).drop_duplicates(["epoch", "test"]))
+        alarms.append(standing(alarm_table(model, kalman)).drop_duplicates(["epoch", "test"]))
     counts = pd.concat(alarms)["test"].value_counts()
     assert min(gains) > 0.15
     assert np.mean(coverages) == pytest.approx(0.9, abs=0.03)
@@ -201,7 +203,10 @@ def test_a_change_of_speed_is_followed(tmp_path):
 def test_limits_raise_movement_alarms(tmp_path):
     model = adjusted(tmp_path, dam())
     beyond = set(alarms_of(model, displacement_mm=9)) - set(PLANTED)
-    assert beyond == {(str(epoch), "movement", "P05", "") for epoch in (10, 11, 12)}
+    assert not beyond
+    limited = alarm_table(model, estimate(model, "kalman"), displacement_mm=9)
+    passed = limited.query("test == 'displacement'")[["epoch", "point"]]
+    assert passed.to_numpy().tolist() == [["9", "P05"]]
     steady = adjusted(tmp_path, dam(planted=False, epochs=60))
     fast = alarm_table(
         steady, estimate(steady, "kalman", velocity_noise_mm_per_year=0.5), velocity_mm_per_year=5

@@ -1,6 +1,6 @@
 """What the filter finds, and which of its findings are new enough for an alarm."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -36,15 +36,16 @@ class Event:
     repeats: bool = False
 
     def continues(self, earlier: "Event") -> bool:
-        """Is this the earlier movement going on, or seen again?"""
-        if earlier.is_blunder or np.nansum(self.size * earlier.size) <= 0:
-            return False
+        """Is this the earlier movement going on, ebbing away, or seen again?"""
+        is_same_way = np.nansum(self.size * earlier.size) > 0
         if self.epoch == self.onset > earlier.epoch:
             # A structure that gives way ever faster must not go quiet.
             faster = np.nansum(self.size**2) > 4 * np.nansum(earlier.size**2)
-            return self.epoch - earlier.epoch <= RESTLESS_EPOCHS and not faster
+            return bool(
+                is_same_way and not faster and self.epoch - earlier.epoch <= RESTLESS_EPOCHS
+            )
         spans = self.epoch - self.onset, earlier.epoch - earlier.onset
-        return self.onset - earlier.epoch <= max(RESTLESS_EPOCHS, *spans)
+        return self.onset - earlier.epoch <= max(RESTLESS_EPOCHS, max(spans) * int(is_same_way))
 
 
 class Logbook:
@@ -54,9 +55,9 @@ class Logbook:
         self._by_point: dict[int, list[Event]] = {}
         self._blamed: set[int] = set()
 
-    def unconfirmed(self, point: int) -> list[int]:
-        """The epochs of its steps that could have been blunders."""
-        return [own.epoch for own in self._standing(point) if own.doubt == UNCONFIRMED]
+    def latest_steps(self, point: int) -> list[int]:
+        """The epoch of its last event, if that was a sudden step."""
+        return [own.epoch for own in self._standing(point)[-1:] if own.epoch == own.onset]
 
     def enter(self, events: list[Event], stretch: Stretch, earlier: int) -> None:
         """``earlier`` is where the stretch before began."""
@@ -96,9 +97,8 @@ class Logbook:
     def table(self, axes: tuple[str, ...]) -> pd.DataFrame:
         events = [each for own in self._by_point.values() for each in own]
         events.sort(key=lambda own: (own.epoch, own.point))
-        whole = "epoch onset point is_blunder is_drift doubt row withdraws repeats".split()
-        types = dict.fromkeys(whole, int)
-        types |= dict.fromkeys(["statistic", "limit", "bias", "rate", "rate_sigma"], float)  # type: ignore[arg-type]
+        types = {own.name: float if own.type is float else int for own in fields(Event)}
+        del types["size"]
         table = pd.DataFrame(
             {name: np.array([getattr(own, name) for own in events], types[name]) for name in types}
         )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from geokalman.arrays import Floats, Integers
 from geokalman.deformation.methods.group import GroupFilter
-from geokalman.deformation.methods.likelihood import CORRELATED, NAMES, SCALE
+from geokalman.deformation.methods.likelihood import CORRELATED, NAMES, SCALE, UNSTATED
 from geokalman.deformation.methods.loop import LASTING, POSITION, RESPONSE, SPEED, Summary
 from geokalman.deformation.methods.noise import Noise
 from geokalman.deformation.methods.outputs import with_results
@@ -99,6 +99,9 @@ class Findings:
         """Give where a forecast is known: after the coordinate's first survey."""
         known = own.by_point((epochs if since is None else 0 * epochs + since)[:, None] > own.first)
         survey = self.expected[np.ix_(epochs, places)] * own.noise.values[..., SCALE]
+        survey += own.noise.values[..., UNSTATED]
+        if since is None:
+            survey *= own.by_point(own.foresight.widenings[epochs])
         variances = (own.by_point(variances) + survey) * own.noise.tails.widening() ** 2
         for array, found in zip(into, (own.by_point(means + own.origin), variances), strict=True):
             array[np.ix_(epochs, own.points)] = np.where(known, found, np.nan)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from geokalman.arrays import Floats, Integers
 from geokalman.deformation.methods import loop
@@ -12,10 +13,12 @@ from geokalman.deformation.methods.likelihood import (
     SCALE,
     START_VELOCITY,
     TREND,
+    UNSTATED,
     VELOCITY,
     VELOCITY_NOISE,
     WANDER,
 )
+from geokalman.deformation.methods.limits import Tests
 from geokalman.deformation.methods.noise import Noise
 from geokalman.deformation.methods.onsets import Onsets
 from geokalman.deformation.methods.outputs import RELIABILITY_EPOCHS, reliability_rows
@@ -24,12 +27,13 @@ from geokalman.filters.kernels import steps
 from geokalman.quality.residuals import step_reliability
 from geokalman.quality.significance import Significance
 
+_FULL_WEIGHT = 0.05  # surveys count less only beyond this level of significance
 _VAGUE = 1e5  # times a survey's variance
 
 
 def states_needed(noise: Noise, regressors: Regressors) -> int:
     """By each coordinate of a group."""
-    columns = noise.terms.any(axis=(0, 1))[regressors.terms].sum()
+    columns = noise.columns(regressors).sum()
     return WANDER + int(noise.values[..., CORRELATED].any()) + int(columns)
 
 
@@ -42,19 +46,20 @@ class GroupFilter:
         years: Floats,
         noise: Noise,
         regressors: Regressors,
-        limits: Floats,
+        tests: Tests,
     ) -> None:
         """``coordinates`` are (epoch, point, axis), and ``covariances`` each epoch's among them."""
         epochs, self.count, self.d = coordinates.shape
         m, self.states = self.count * self.d, states_needed(noise, regressors)
         n, observed = m * self.states, coordinates.reshape(epochs, m)
         self.points, self.noise, self.surveyed = points, noise, observed
-        self.regressors = regressors.select(noise.terms.any(axis=(0, 1))[regressors.terms])
+        self.regressors = regressors.select(noise.columns(regressors))
         self.first = np.isnan(observed).argmin(axis=0)  # by coordinate
         self.origin = observed[self.first, np.arange(m)]
         self.first[np.isnan(self.origin)] = epochs
         tuned = noise.values.reshape(m, -1)
         self._scale = np.sqrt(np.outer(tuned[:, SCALE], tuned[:, SCALE]))
+        self._unstated = np.diag(tuned[:, UNSTATED])
         start, columns = np.zeros((m, self.states)), self.regressors.columns[:epochs]
         start[:, self.states - columns.shape[1] :] = noise.terms.reshape(m, -1)[
             :, self.regressors.terms
@@ -62,15 +67,16 @@ class GroupFilter:
         first = np.minimum(self.first, epochs - 1)
         surveyed = np.nan_to_num(covariances[first, np.arange(m), np.arange(m)]) * tuned[:, SCALE]
         surveyed = surveyed.reshape(-1, self.d).max(axis=1).repeat(self.d)
-        start[:, TREND] = _VAGUE * (surveyed + tuned[:, CORRELATED])
+        start[:, TREND] = _VAGUE * (surveyed + tuned[:, CORRELATED] + tuned[:, UNSTATED])
         start[:, VELOCITY] = tuned[:, START_VELOCITY]
         if tuned[:, CORRELATED].any():
             start[:, WANDER] = tuned[:, CORRELATED]
-        tails = noise.tails.degrees.min(axis=1), noise.tails.squared_scale.mean(axis=1)
+        cores = (noise.tails.degrees * noise.tails.squared_scale).min(axis=1)
+        tails = cores, np.full(self.count, special.chdtri(self.d, _FULL_WEIGHT))
         self.group = loop.Group(
             years[:epochs],
             observed - self.origin,
-            covariances * self._scale,
+            covariances * self._scale + self._unstated,
             np.zeros((epochs, self.count, 2, self.d, self.d)),
             columns,
             columns[first],
@@ -78,16 +84,17 @@ class GroupFilter:
             start.ravel(),
             self.first.reshape(-1, self.d).min(axis=1),
             np.column_stack(tails),
-            limits,
+            *tests,
             np.zeros((epochs, self.count), bool),
         )
-        shapes = (n, n), (m, n), (m, m), m, (m, m), m, (m, m)
-        self.step = loop.Step(
-            np.zeros(n), np.zeros((n, n)), np.eye(n), *map(np.zeros, shapes), steps.workspace(n, m)
-        )
-        by_epoch = (n,), (n, n), (m, n), (m,), (m, m)
+        shapes = {"mean": (n,), "covariance": (n, n), "Q": (n, n), "H": (m, n)}
+        shapes |= dict.fromkeys(["R", "carried", "weights"], (m, m))
+        shapes |= dict.fromkeys(["innovation", "weighted"], (m,))
+        zeros = {name: np.zeros(shape) for name, shape in shapes.items()}
+        self.step = loop.Step(F=np.eye(n), work=steps.workspace(n, m), **zeros)
+        by_epoch = (n,), (n, n), (m, n), (m,), (m, m), (m, 2)
         self.history = loop.History(*(np.empty((epochs, *shape)) for shape in by_epoch))
-        by_epoch = (m,), (m,), (self.count, self.d, self.d), ()  # type: ignore[assignment]
+        by_epoch = (m,), (m,), (m,), (self.count, self.d, self.d), ()  # type: ignore[assignment]
         self.foresight = loop.Foresight(*(np.full((epochs, *own), np.nan) for own in by_epoch))
         self.onsets = Onsets.none(self.count, self.d, self.states)
         self.summary = self._blank_summary()
@@ -102,7 +109,7 @@ class GroupFilter:
 
     def observe(self, epoch: int, coordinates: Floats, covariance: Floats) -> None:
         self.group.observed[epoch] = coordinates.ravel() - self.origin
-        self.group.noise[epoch] = covariance * self._scale
+        self.group.noise[epoch] = covariance * self._scale + self._unstated
 
     def velocity(self, epoch: int, place: int) -> Floats:
         return self.history.means[epoch].reshape(self.count, self.d, -1)[place, :, VELOCITY]
@@ -150,13 +157,14 @@ class GroupFilter:
         if not epochs.size:
             return []
         parts, velocities = [], np.eye(m * self.states)[VELOCITY :: self.states]
-        for epoch in epochs:
+        for epoch in epochs.tolist():
             # Without the freedom, a step shows as the fault of the prediction that it is.
             freed, group.freed[epoch] = group.freed[epoch].copy(), 0.0
             loop.look(group, step, self.history, epoch)
             group.freed[epoch], reduce = freed, np.vstack([step.H, velocities])
             P, Q = (reduce @ each @ reduce.T for each in (step.covariance, step.Q))
             parts.append((step.innovation.copy(), np.eye(m, 2 * m), P - Q, Q, step.R.copy()))
-        found = step_reliability(*map(np.array, zip(*parts, strict=True)), level)  # type: ignore[call-arg]
+        innovations, H, carried, Q, R = map(np.array, zip(*parts, strict=True))
+        found = step_reliability(innovations, H, carried, Q, R, level)
         points = np.tile(self.points, (len(epochs), 1))
         return [reliability_rows(found, epochs, points, np.full(len(epochs), -1), self.d)]

@@ -13,6 +13,7 @@ from geokalman.deformation.methods import likelihood
 from geokalman.deformation.methods.events import Event, Logbook
 from geokalman.deformation.methods.findings import Findings
 from geokalman.deformation.methods.group import GroupFilter, states_needed
+from geokalman.deformation.methods.limits import tests_for
 from geokalman.deformation.methods.noise import Noise, tune_noise
 from geokalman.deformation.methods.regressors import Loads, Regressors
 from geokalman.deformation.methods.surveys import Surveys
@@ -23,11 +24,10 @@ from geokalman.deformation.network.settings import ModelSettings
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import with_table
 from geokalman.progress import tracked
-from geokalman.quality.significance import Significance
 
 _STATES_PER_POINT = 6  # ``group_size`` counts points with a position and a velocity
-_STEP_SHARE, _DRIFT_SHARE = 0.1, 0.1  # of the immediate test's false alarms, for each onset
 _FEWEST_CHANGES = 6
+_MOST_SCATTER = 20.0**2  # times the made-up variance
 
 
 def follow(
@@ -104,14 +104,17 @@ class _Record:
         """One group from the first epoch to the stretch's last: its events and its reliability."""
         points, stop, noise = self.points[places], stretch.stop, noise.of(places)
         level = self.tests.level(int(np.sum(self.first < max(stretch.trained, 1))))
-        limits = _limits(noise, level) * self._unknown_scatter(stretch, noise, places)
+        gaps = np.diff(self.loads.years[: stretch.trained])
+        tests = tests_for(noise, regressors, level, gaps)
         arrays = self.coordinates[:stop, places], self._covariances(points, stop), self.loads.years
-        own = GroupFilter(points, *arrays, noise, regressors, limits)
+        own = GroupFilter(points, *arrays, noise, regressors, tests)
+        # A new tuning must not lose a step that has just been announced.
         alarmed = {
             (epoch, place)
             for place, point in enumerate(points.tolist())
-            for epoch in logbook.unconfirmed(point)
-            if np.isnan(self.coordinates[epoch + 1 : stretch.start, places[place]]).all()
+            for epoch in logbook.latest_steps(point)
+            if np.isfinite(self.coordinates[epoch + 1 : stretch.start, places[place]]).sum()
+            < 3 * own.d
         }
         track = Track(own, self.surveys, level, alarmed)
         if 0 < stretch.trained < stop:
@@ -119,17 +122,21 @@ class _Record:
             self.findings.add_projection(own, places, stretch)
         track.run(stop)
         self.findings.add_filtered(own, places, stretch, level)
+        factor = self._unknown_scatter(stretch, noise)
+        events = [
+            each for each in track.events if factor == 1 or each.statistic > factor * each.limit
+        ]
         if stop < len(self.coordinates):
-            return track.events, []
+            return events, []
         self.findings.add_smoothed(own, places)
-        return track.events, own.reliability(level)
+        return events, own.reliability(level)
 
     def _covariances(self, points: Integers, stop: int) -> Floats:
         if self.surveys.has_observations:
             return np.array([self.surveys.of(epoch, points, [])[1] for epoch in range(stop)])
         return np.array([each.own[points[0]] for each in self.surveys.covariances[:stop]])
 
-    def _unknown_scatter(self, stretch: Stretch, noise: Noise, places: Integers) -> float:
+    def _unknown_scatter(self, stretch: Stretch, noise: Noise) -> float:
         """Made-up sigmas that nothing has checked yet must not raise alarms. Until then, a point is
         measured against the changes of all points, those of the tested epochs too.
         """
@@ -139,18 +146,7 @@ class _Record:
         changes = np.diff(self.coordinates[: stretch.stop], axis=0) ** 2
         changes /= 2 * self.variances[1 : stretch.stop] * noise.values[0, 0, likelihood.SCALE]
         usual = np.nanmedian(changes) if np.isfinite(changes).any() else 0.0
-        return max(8 * float(usual), 1.0)
-
-
-def _limits(noise: Noise, level: Significance) -> Floats:
-    """(point, test, axes seen)"""
-    d = noise.values.shape[1]
-    limits = np.full((len(noise.values), 3, d + 1), np.inf)
-    for axes in range(1, d + 1):
-        limits[:, 0, axes] = noise.tails.limit(axes, level.alpha).max(axis=1)
-        for test, share in enumerate((_STEP_SHARE, _DRIFT_SHARE), 1):
-            limits[:, test, axes] = Significance(share * level.alpha).chi_square_limit(axes)
-    return limits
+        return float(np.clip(8 * usual, 1.0, _MOST_SCATTER))
 
 
 def _neighbours(positions: Floats, size: int) -> list[Integers]:

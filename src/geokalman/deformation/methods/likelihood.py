@@ -16,7 +16,7 @@ from geokalman.filters.kernels import steps
 from geokalman.filters.kernels.stack import known_size, on_stack
 
 # The columns of a table of noise: variances in metres and years, a factor, and a time in years.
-START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE, CORRELATED, MEMORY = range(6)
+START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE, CORRELATED, MEMORY, UNSTATED = range(7)
 NAMES = (
     "start_velocity",
     "velocity_noise",
@@ -24,6 +24,7 @@ NAMES = (
     "variance_scale",
     "correlated_noise",
     "memory",
+    "unstated_noise",  # white, beyond what the surveys' sigmas account for
 )
 TREND, VELOCITY, WANDER = range(3)  # a coordinate's states; its coefficients follow
 
@@ -54,11 +55,11 @@ class Series:
         return self._filtered(noise, np.arange(len(noise)) if rows is None else rows, False)[0]
 
     def residuals(self, noise: Floats, priors: Floats) -> Floats:
-        """Standardised innovations about the fitted regressions; NaN where there is none."""
+        """Standardised innovations about the fitted regressions, also where a series begins."""
         products, whitened = self._filtered(noise, np.arange(len(noise)), True)
         coefficients = products.posterior(priors)[0] * np.sqrt(priors)
         found = whitened[..., -1] - np.einsum("sec,sc->se", whitened[..., :-1], coefficients)
-        return np.where(np.isnan(self.values) | self.begins, np.nan, found)
+        return np.where(np.isnan(self.values), np.nan, found)
 
     def _filtered(self, noise: Floats, rows: Integers, keep: bool) -> tuple["Products", Floats]:
         columns = self.regressors.columns[: len(self.gaps)]
@@ -129,6 +130,7 @@ def _whiten(
     work, states = steps.stack_workspace(_THREE, _ONE), np.empty((3, width + 1))
     F, Q, P = on_stack((_THREE, _THREE)), on_stack((_THREE, _THREE)), on_stack((_THREE, _THREE))
     H, R, unused = on_stack((_ONE, _THREE)), on_stack((_ONE, _ONE)), on_stack((_THREE,))
+    counted = np.empty_like(whitened[0])
     H[0, TREND], H[0, VELOCITY], H[0, WANDER] = 1.0, 0.0, 1.0
     for place, row in enumerate(rows):
         noise, out = noises[place], whitened[min(place, len(whitened) - 1)]
@@ -150,17 +152,24 @@ def _whiten(
                 states[WANDER, j] *= F[WANDER, WANDER]
             if np.isnan(values[row, epoch]):
                 continue
-            R[0, 0], work.innovation[0] = noise[SCALE] * variances[row, epoch], 0.0
+            R[0, 0], work.innovation[0] = (
+                noise[SCALE] * variances[row, epoch] + noise[UNSTATED],
+                0.0,
+            )
+            spread = P[TREND, TREND] + 2 * P[TREND, WANDER] + P[WANDER, WANDER] + R[0, 0]
             if begins[row, epoch]:
                 P[TREND, TREND] += _FREED * (R[0, 0] + noise[CORRELATED] + P[TREND, TREND])
             likelihood = steps.assimilate(unused, P, H, R, work)
-            weight = 0.0 if begins[row, epoch] else 1 / work.factor[0, 0]
             total += 0.0 if begins[row, epoch] else likelihood
+            weight = 1 / np.sqrt(spread)
             for j in range(width + 1):
                 read = columns[epoch, j] if j < width else values[row, epoch]
                 innovation = read - states[TREND, j] - states[WANDER, j]
                 out[epoch, j] = weight * innovation
                 for i in range(3):
                     states[i, j] += work.gain_rows[0, i] * innovation
-        np.dot(out.T, out, sums[place])
+        for epoch in range(len(gaps)):
+            for j in range(width + 1):
+                counted[epoch, j] = 0.0 if begins[row, epoch] else out[epoch, j]
+        np.dot(counted.T, counted, sums[place])
         log_determinants[place] = -2 * total

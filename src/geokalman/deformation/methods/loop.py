@@ -24,6 +24,8 @@ from geokalman.filters.kernels import dense, steps
 FINISHED, SUDDEN, GRADUAL, SINGULAR = range(4)  # why the filter stopped
 POSITION, SPEED, LASTING, RESPONSE = range(4)  # the parts of a state that are reported
 
+_MOST_UNREST = 6.0  # that one epoch may count for
+
 
 class Group(NamedTuple):
     """What the filter is given. Events change ``observed``, ``noise`` and ``freed``."""
@@ -37,8 +39,12 @@ class Group(NamedTuple):
     tuned: Floats  # (coordinate, likelihood.NAMES)
     start_variances: Floats  # (state,)
     first: Integers  # (point,) epochs
-    tails: Floats  # (point, degrees of freedom or squared scale)
+    tails: (
+        Floats  # (point, 2): Student's degrees x squared scale, and the chi-square of full weight
+    )
     limits: Floats  # (point, test, axes seen); the tests are: at once, earlier step, drift
+    adaptation: float  # the weight of an epoch in the running mean of squared innovations
+    plan_weight: float  # of the chi-square in plan beside that of all three axes
     watched: Flags  # (epoch, point) where the filter stops in any case
 
 
@@ -66,6 +72,7 @@ class History(NamedTuple):
     gain_rows: Floats
     weighted: Floats
     weights: Floats
+    unrest: Floats  # (epoch, coordinate, 2) recent variance over the tuned; the last innovation
 
 
 class Summary(NamedTuple):
@@ -78,6 +85,7 @@ class Foresight(NamedTuple):
 
     predicted: Floats  # (epoch, coordinate)
     variances: Floats  # (epoch, coordinate) without the survey's own
+    widenings: Floats  # (epoch, coordinate) the factor for recent unrest
     weights: Floats  # (epoch, point, axis, axis)
     chi_squares: Floats  # (epoch,)
 
@@ -104,11 +112,36 @@ def _predict(mean: Floats, covariance: Floats, F: Floats, Q: Floats, work: steps
 
 
 @kernel
+def _widening(history: History, epoch: int, row: int) -> float:
+    """Instruments age and seasons differ: all noise grows with the unrest before this epoch."""
+    return max(float(history.unrest[epoch - 1, row, 0]), 1.0) if epoch else 1.0
+
+
+@kernel
+def _follow_unrest(group: Group, step: Step, history: History, epoch: int) -> None:
+    """By the changes between innovations, so that a step or a drift does not hide itself."""
+    for row in range(len(step.innovation)):
+        unrest, last = 1.0, 0.0
+        if epoch:
+            unrest, last = history.unrest[epoch - 1, row, 0], history.unrest[epoch - 1, row, 1]
+        latest = step.innovation[row] / np.sqrt(step.carried[row, row] + step.R[row, row])
+        if not np.isnan(latest):
+            square = min((latest - last) ** 2 / 2, _MOST_UNREST) * _widening(history, epoch, row)
+            unrest, last = unrest + group.adaptation * (square - unrest), latest
+        history.unrest[epoch, row, 0], history.unrest[epoch, row, 1] = unrest, last
+
+
+@kernel
 def look(group: Group, step: Step, history: History, epoch: int) -> bool:
     """Predict an epoch and weigh its innovations. False if their covariance is singular."""
     (m, n), d = step.H.shape, group.freed.shape[3]
     states, P = n // m, step.covariance
     _fill(group, step, epoch)
+    for state in range(n):
+        for other in range(
+            state - state % states, state - state % states + min(states, WANDER + 1)
+        ):
+            step.Q[state, other] *= _widening(history, epoch, state // states)
     if epoch == 0:
         step.mean.fill(0.0)
         P.fill(0.0)
@@ -138,7 +171,11 @@ def look(group: Group, step: Step, history: History, epoch: int) -> bool:
             for state in range(other * states, (other + 1) * states):
                 total += wide[row, state] * step.H[other, state]
             step.carried[row, other] = total
-    dense.copy_matrix(group.noise[epoch], step.R)
+    for row in range(m):
+        for other in range(m):
+            factor = np.sqrt(_widening(history, epoch, row) * _widening(history, epoch, other))
+            step.R[row, other] = factor * group.noise[epoch, row, other]
+    _follow_unrest(group, step, history, epoch)
     return _weigh(step)
 
 
@@ -178,12 +215,12 @@ def _point_tests(step: Step, blocks: Floats, statistics: Floats, seen: Integers)
 
 
 @kernel
-def _allow_for_tails(group: Group, step: Step, statistics: Floats, seen: Integers) -> None:
+def _allow_for_tails(group: Group, step: Step, statistics: Floats) -> None:
     """Student's update: the further out a point is, the noisier its survey is taken to be."""
     d, changed = group.freed.shape[3], False
-    for place in range(len(seen)):
-        degrees, squared_scale = group.tails[place, 0], group.tails[place, 1]
-        excess = (degrees * squared_scale + statistics[place]) / (degrees + seen[place]) - 1
+    for place in range(len(statistics)):
+        core, usual = group.tails[place, 0], group.tails[place, 1]
+        excess = (core + statistics[place]) / (core + usual) - 1
         if excess > 1e-3:
             changed = True
             for row in range(place * d, (place + 1) * d):
@@ -250,13 +287,13 @@ def advance(
         _point_tests(step, blocks, statistics, seen)
         if epoch >= untested:
             if np.isnan(foresight.chi_squares[epoch]):
-                _foresee(step, blocks, foresight, epoch)
+                _foresee(step, history, blocks, foresight, epoch)
             for place in range(count):
                 if seen[place] and group.first[place] < epoch:
                     limit = group.limits[place, 0, seen[place]]
                     if statistics[place] > limit or group.watched[epoch, place]:
                         return epoch, SUDDEN
-        _allow_for_tails(group, step, statistics, seen)
+        _allow_for_tails(group, step, statistics)
         dense.copy_vector(step.innovation, step.work.innovation)
         if np.isnan(steps.assimilate(step.mean, step.covariance, step.H, step.R, step.work)):
             return epoch, SINGULAR
@@ -270,7 +307,13 @@ def advance(
         if epoch >= unsummed and epoch > 0:
             onset_tests.begin(onsets, epoch, group.years, group.first)
             onset_tests.follow(
-                onsets, step.F, step.H, step.work.gain_rows, step.weighted, step.weights
+                onsets,
+                step.F,
+                step.H,
+                step.work.gain_rows,
+                step.weighted,
+                step.weights,
+                group.plan_weight,
             )
             for onset in range(len(onsets.epochs)):
                 test = 1 if onset < STEP_ONSETS else 2
@@ -281,7 +324,9 @@ def advance(
 
 
 @kernel
-def _foresee(step: Step, blocks: Floats, foresight: Foresight, epoch: int) -> None:
+def _foresee(
+    step: Step, history: History, blocks: Floats, foresight: Foresight, epoch: int
+) -> None:
     m, n = step.H.shape
     total = 0.0
     for row in range(m):
@@ -289,6 +334,7 @@ def _foresee(step: Step, blocks: Floats, foresight: Foresight, epoch: int) -> No
         for state in range(row * n // m, (row + 1) * n // m):
             foresight.predicted[epoch, row] += step.H[row, state] * step.mean[state]
         foresight.variances[epoch, row] = step.carried[row, row]
+        foresight.widenings[epoch, row] = _widening(history, epoch, row)
         if not np.isnan(step.innovation[row]):
             total += step.weighted[row] * step.innovation[row]
     foresight.chi_squares[epoch] = total

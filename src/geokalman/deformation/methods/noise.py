@@ -1,7 +1,7 @@
 """Each coordinate's noise and terms, tuned by likelihood on the training epochs.
 
-Series share one fit until the data show that they differ: first plan and height, then each axis,
-then each point.
+The series of an axis share one fit, except those that clearly differ. In a short record, so do east
+and north.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from geokalman.arrays import Flags, Floats, Integers
 from geokalman.deformation.methods.likelihood import (
     MEMORY,
     NAMES,
+    POSITION_NOISE,
     SCALE,
     START_VELOCITY,
     VELOCITY_NOISE,
@@ -24,10 +25,12 @@ from geokalman.deformation.methods.tails import Tails, fit_tails
 from geokalman.quality.significance import Significance
 
 # For a record too short to tune on: the noise of a quiet structure.
-_UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0])
+_UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0, 0.0])
 
 _FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 4, 40_000, 12
-_BREAK_SIGMAS = 5.0
+_ENOUGH_FOR_AN_AXIS, _FEWEST_CHANGES = 30, 3
+_MEDIAN_SQUARE = 0.455  # of a standard normal value
+_JUMP_TEST = Significance(2e-6)
 _OWN_FIT = 6.0  # the gain in log-likelihood for which a pool or a series gets a fit of its own
 
 
@@ -39,6 +42,10 @@ class Noise:
     terms: Floats  # the coefficients' prior variances, by ``regressors.TERMS``
     tails: Tails
     tuned: Flags
+
+    def columns(self, regressors: Regressors) -> Flags:
+        """Which of them any coordinate keeps."""
+        return np.asarray(self.terms.any(axis=(0, 1)))[regressors.terms]
 
     def of(self, points: Integers) -> "Noise":
         tails = Tails(*(each[points] for each in self.tails))
@@ -60,12 +67,20 @@ def tune_noise(
     tuning = _Tuning(np.tile(usual, (count * d, 1)), given, trust_sigmas)
     tails = Tails.normal(count * d)
     if epochs > 1 and years[epochs - 1] > years[0]:
-        series = _series(coordinates, variances, years[:epochs], regressors)
+        whole = _series(coordinates, variances, years[:epochs], regressors)
+        changes = _changes(whole.values, whole.variances, years)
+        series = replace(whole, begins=whole.begins | _jumps(changes, d))
         tuning.allow_for_frequent_surveys(series)
+        tuning.allow_for_changes(whole, axes := np.tile(np.arange(d), count))
         if epochs >= _FEWEST_EPOCHS:
-            axes = np.tile(np.arange(d), count)
             tuning.fit(series, axes)
-            tails = fit_tails(tuning.residuals(series), axes)
+            # A large change may be no jump at all, but the loads' doing, or a long gap's.
+            sizes = np.where(whole.begins, np.nan, tuning.residuals(series))
+            sizes = np.where(tuning.tuned[:, None], _in_usual_units(sizes), changes)
+            first, series = series, _with_jumps(whole, sizes, _jumps(sizes, d))
+            if (first.begins != series.begins).any():
+                tuning.fit(series, axes)
+            tails = fit_tails(np.where(series.begins, np.nan, tuning.residuals(series)), axes)
     return Noise(
         tuning.noise.reshape(count, d, -1),
         tuning.terms.reshape(count, d, -1),
@@ -97,11 +112,23 @@ class _Tuning:
             if name not in self.given:
                 self.noise[:, name] = np.maximum(self.noise[:, name], least)
 
+    def allow_for_changes(self, whole: Series, axes: Integers) -> None:
+        """Where most changes are far beyond the sigmas, the structure is not a quiet one."""
+        for axis in np.unique(axes) if POSITION_NOISE not in self.given else ():
+            rows = axes == axis
+            squares = (np.diff(whole.values[rows]) ** 2 / _MEDIAN_SQUARE).ravel()
+            noises = 2 * self.noise[rows, SCALE, None] * whole.variances[rows, 1:]
+            gaps = np.tile(np.where(whole.gaps[1:] > 0, whole.gaps[1:], np.nan), rows.sum())
+            if np.isfinite(walks := (squares - 2 * noises.ravel()) / gaps).sum() >= _FEWEST_CHANGES:
+                least = np.nanmedian(walks)
+                self.noise[rows, POSITION_NOISE] = max(_UNTUNED[POSITION_NOISE], least)
+
     def fit(self, series: Series, axes: Integers) -> None:
         self.tuned[:] = False
         everyone = np.arange(len(axes))
-        self._fit_pools(series, everyone, axes // 2)
-        if axes.max() > 0:
+        is_ample = np.bincount(axes, series.counts)[:2].min() >= _ENOUGH_FOR_AN_AXIS
+        self._fit_pools(series, everyone, axes if is_ample else axes // 2)
+        if axes.max() > 0 and not is_ample:
             self._fit_pools(series, everyone[axes < 2], axes[axes < 2], together=True)
         has_company = np.bincount(axes, series.counts > 0)[axes] > 1
         alone = everyone[has_company & (series.counts >= FEWEST_VALUES)]
@@ -180,17 +207,21 @@ def _small_sample_margin(degrees: Floats) -> Floats:
 def _series(
     coordinates: Floats, variances: Floats, years: Floats, regressors: Regressors
 ) -> Series:
-    epochs, _, d = coordinates.shape
+    epochs = len(coordinates)
     values, spread = (each.reshape(epochs, -1).T.copy() for each in (coordinates, variances))
     seen = ~np.isnan(values)
     firsts = seen & (seen.cumsum(axis=1) == 1)
     values -= np.where(firsts, values, 0.0).sum(axis=1, keepdims=True)
     spread[~seen] = np.nan
     gaps = np.diff(years, prepend=years[0]).round(13)
-    series = Series(values, spread, firsts, gaps, regressors)
-    changes = _changes(values, spread, years)
-    jumps = (np.abs(changes) > _BREAK_SIGMAS).reshape(-1, d, epochs).any(axis=1).repeat(d, axis=0)
-    return _with_jumps(series, changes, jumps)
+    return Series(values, spread, firsts, gaps, regressors)
+
+
+def _jumps(sizes: Floats, d: int) -> Flags:
+    """A point that jumps in one axis does so in all."""
+    squares = np.nansum(sizes.reshape(-1, d, sizes.shape[1]) ** 2, axis=1)
+    jumps = squares > _JUMP_TEST.chi_square_limit(d)
+    return np.asarray(jumps.repeat(d, axis=0) & ~np.isnan(sizes))
 
 
 def _changes(values: Floats, variances: Floats, years: Floats) -> Floats:
@@ -201,6 +232,10 @@ def _changes(values: Floats, variances: Floats, years: Floats) -> Floats:
             changes, gaps, spread = np.diff(own[seen]), np.diff(years[seen]), variances[row, seen]
             rate = np.median(changes[gaps > 0] / gaps[gaps > 0]) if (gaps > 0).sum() > 2 else 0.0
             sizes[row, seen[1:]] = (changes - rate * gaps) / np.sqrt(spread[1:] + spread[:-1])
+    return _in_usual_units(sizes)
+
+
+def _in_usual_units(sizes: Floats) -> Floats:
     known = np.ma.masked_invalid(np.abs(sizes))
     usual = np.ma.median(known) if known.count() else 0.0
     # Among few changes, one blunder's two would set the series' own scale.

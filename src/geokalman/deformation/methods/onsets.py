@@ -79,7 +79,13 @@ def begin(onsets: Onsets, epoch: int, years: Floats, first: Integers) -> None:
 
 @kernel
 def follow(
-    onsets: Onsets, F: Floats, H: Floats, gain_rows: Floats, weighted: Floats, weights: Floats
+    onsets: Onsets,
+    F: Floats,
+    H: Floats,
+    gain_rows: Floats,
+    weighted: Floats,
+    weights: Floats,
+    plan_weight: float,
 ) -> None:
     """Add one epoch, from its gain, S^-1 d and S^-1.
 
@@ -118,6 +124,10 @@ def follow(
                     onsets.weights[onset, place, axis, other] += weight
             onsets.readings[onset, place] += 1
             if onsets.readings[onset, place] >= fewest:
-                onsets.statistics[onset, place] = chi_square(
+                square = chi_square(
                     onsets.pulls[onset, place], onsets.weights[onset, place], scratch
                 )
+                if d == 3:
+                    # A shift in plan is tested apart too, since heights often have wilder noise.
+                    square = max(square, plan_weight * (square - scratch[3, 2] ** 2))
+                onsets.statistics[onset, place] = square

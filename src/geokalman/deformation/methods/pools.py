@@ -1,4 +1,4 @@
-"""Fit one noise, and one choice of terms, to each pool of series. All pools are searched at once."""
+"""Fit one noise, and one choice of terms, to each pool of series. All are searched at once."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,8 @@ from geokalman.deformation.methods.likelihood import (
 from geokalman.deformation.methods.regressors import TERMS
 
 FEWEST_VALUES = 12
-_FEWEST_FOR_CORRELATION = 16  # epochs
+_FEWEST_FOR_CORRELATION, LONG_RECORD = 16, 48  # epochs
+_STEADIED = 0.01
 _SUPPORT = 3.0  # the gain in log-likelihood for which a term, or correlated noise, is kept
 _LEAST_GAIN, _MOST_SWEEPS, _MOST_ROUNDS = 0.1, 12, 12
 _TRUST_IN_SIGMAS = 0.5  # the width of the prior on the log of the variance scale
@@ -68,6 +69,7 @@ class Pools:
                 self.scale,
                 np.maximum(noise, scatter),
                 np.full(self.count, min(5 * gap, span / 8)),
+                0.5 * scatter * (trust_sigmas and epochs >= LONG_RECORD),
             ]
         )
         self.start[:, list(given)] = list(given.values())
@@ -93,11 +95,23 @@ class Pools:
                 plain[:, POSITION_NOISE] += best.noise[:, CORRELATED] / best.noise[:, MEMORY]
             without = self._search(plain, terms)
             best = best.where(best.score > without.score + _SUPPORT, without)
-        if not self.series.regressors.terms.size:
-            return best
-        # The noise is now better known, so every term gets another hearing.
-        terms[:, self.series.regressors.terms] += self.travel[:, None]
-        return self._search(best.noise, self._chosen_terms(best.noise, terms), sweeps=4)
+        if self.series.regressors.terms.size:
+            # The noise is now better known, so every term gets another hearing.
+            terms[:, self.series.regressors.terms] += self.travel[:, None]
+            best = self._search(best.noise, self._chosen_terms(best.noise, terms), sweeps=4)
+        return self._steadied(best)
+
+    def _steadied(self, fit: Fit) -> Fit:
+        """Stiffen the trend of a long record that shows no wandering velocity. A limp trend takes
+        slow noise for a lasting rate, and takes up a real drift before any test has seen it.
+        """
+        if len(self.series.gaps) < LONG_RECORD or VELOCITY_NOISE in self.given:
+            return fit
+        noise = fit.noise.copy()
+        noise[:, VELOCITY_NOISE] *= _STEADIED
+        steady = self._search(noise, fit.terms, sweeps=4, held=VELOCITY_NOISE)
+        is_enough = steady.score - 0.5 * np.log(_STEADIED) > fit.score - _SUPPORT
+        return steady.where(is_enough, fit)
 
     def log_likelihoods(self, noise: Floats, terms: Floats, pools: Flags | None = None) -> Floats:
         """Of the pools that are asked for, and 0 for the others."""
@@ -118,19 +132,23 @@ class Pools:
         # A few epochs often make a variance of zero the most likely, and the filter overconfident.
         # Adding the log of each sigma keeps it about one standard error from zero.
         off_zero = 0.5 * np.log(noise[:, [START_VELOCITY, VELOCITY_NOISE]]).sum(axis=1)
+        if len(self.series.gaps) >= LONG_RECORD:  # where the velocity is steadied
+            off_zero += 0.5 * np.log(noise[:, POSITION_NOISE])
         near_stated = -0.5 * (np.log(noise[:, SCALE] / self.scale) / self.width) ** 2
         return np.asarray(self.log_likelihoods(noise, terms, pools) + off_zero + near_stated)
 
-    def _search(self, noise: Floats, terms: Floats, sweeps: int = _MOST_SWEEPS) -> Fit:
+    def _search(
+        self, noise: Floats, terms: Floats, sweeps: int = _MOST_SWEEPS, held: int = -1
+    ) -> Fit:
         """Climb along each log-parameter in turn, by parabolas. Unlike one quasi-Newton search per
         pool, this costs a thousand pools no more calls than one.
         """
         noise, going = noise.copy(), np.ones(self.count, bool)
         score = self._score(noise, terms, going)
-        free = [own for own in range(len(NAMES)) if own not in self.given]
-        ways = np.eye(len(NAMES))[[own for own in free if own < CORRELATED]]
-        if noise[:, CORRELATED].any():
-            ways = np.vstack([ways, np.eye(len(NAMES))[[CORRELATED, MEMORY]]])
+        free = [own for own in range(len(NAMES)) if own not in (*self.given, held)]
+        matters = noise.any(axis=0)
+        matters[MEMORY] = matters[CORRELATED]
+        ways = np.eye(len(NAMES))[[own for own in free if matters[own]]]
         # All variances together, since they rise and fall so.
         ways = np.vstack([ways.sum(axis=0) * (np.arange(len(NAMES)) != MEMORY), ways])
         strides = np.ones((len(ways), self.count))

@@ -11,7 +11,7 @@ from geokalman.quality.scorecard import PROBABILITY
 NORMAL = 1e7  # degrees of freedom
 _DEGREES = np.array([NORMAL, 30, 15, 10, 7, 5, 4, 3])
 _SUPPORT = 4.0  # the gain in log-likelihood over the normal for which long tails are kept
-_FEWEST_OWN = 200
+_AS_GOOD, _FEWEST_OWN = 2.0, 100
 
 
 class Tails(NamedTuple):
@@ -44,11 +44,11 @@ def fit_tails(residuals: Floats, axes: Integers) -> Tails:
     for rows in [*pools, *np.flatnonzero(counts >= _FEWEST_OWN)[:, None]]:
         squares = residuals[rows][~np.isnan(residuals[rows])] ** 2
         if squares.any():
-            tails.degrees[rows], tails.squared_scale[rows] = _fit(squares)
+            tails.degrees[rows], tails.squared_scale[rows] = _fit(squares, len(rows) == 1)
     return tails
 
 
-def _fit(squares: Floats) -> tuple[float, float]:
+def _fit(squares: Floats, is_alone: bool) -> tuple[float, float]:
     degrees, scales = _DEGREES[:, None], np.full((len(_DEGREES), 1), squares.mean())
     for _ in range(8):  # expectation-maximisation, in Kent, Tyler and Vardi's quicker form
         weights = (degrees + 1) / (degrees + squares / scales)
@@ -58,4 +58,8 @@ def _fit(squares: Floats) -> tuple[float, float]:
     densities = densities - (degrees + 1) / 2 * np.log1p(squares / scales / degrees)
     gains = densities.sum(axis=1) - densities[0].sum()
     best = int(gains.argmax())
+    if is_alone and len(squares) >= _FEWEST_OWN:
+        # Alarms lie further out than the record reaches: take the longest tails that it allows.
+        best = int(np.flatnonzero(gains >= gains[best] - _AS_GOOD)[-1])
+        return _DEGREES[best], float(scales[best, 0])
     return (_DEGREES[best], float(scales[best, 0])) if gains[best] > _SUPPORT else (NORMAL, 1.0)

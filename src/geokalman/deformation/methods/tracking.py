@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geokalman.arrays import Floats, Integers
+from geokalman.arrays import Floats
 from geokalman.deformation.methods import loop
 from geokalman.deformation.methods.events import (
     ONE_SURVEY_BEFORE,
@@ -24,15 +24,16 @@ from geokalman.deformation.methods.group import GroupFilter
 from geokalman.deformation.methods.likelihood import TREND, VELOCITY
 from geokalman.deformation.methods.onsets import STEP_ONSETS
 from geokalman.deformation.methods.surveys import Surveys, Suspect
-from geokalman.deformation.network.adjustment import Unsolvable
+from geokalman.deformation.network.datum import Unsolvable
 from geokalman.errors import FilterError
 from geokalman.quality.significance import Significance
 from geokalman.quality.snooping import block_tests
 
 _FREED = 100.0  # times an event's square
 _WRONG_PRISM_METRES = 0.5
-_ONSET_EPOCHS = 3  # a first step may be a creep that began about so long ago
-_CLEARLY = 6.0  # a difference of chi-squares
+_ONSET_EPOCHS, _SHORT_RECORD = 3, 20
+_CLEARLY, _NEARLY = 6.0, 4.0  # differences of chi-squares
+_SLOW_READINGS = 5
 
 
 class Track:
@@ -43,13 +44,15 @@ class Track:
     ) -> None:
         self.own, self.surveys, self.level, self.alarmed = own, surveys, level, alarmed
         self.events: list[Event] = []
-        self._seen = ~np.isnan(own.group.observed).reshape(-1, own.count, own.d).all(axis=2)
+        self._seen = np.asarray(np.isfinite(own.by_point(own.surveyed)).any(axis=2))
         self._without: dict[int, list[int]] = {}  # rows of observations, by epoch
-        self._doubtful: dict[int, Event] = {}  # by place
+        # By place: the latest event, a step that the next survey will judge, a drift on probation.
         self._latest: dict[int, Event] = {}
+        self._doubtful: dict[int, Event] = {}
+        self._drifting: dict[int, tuple[int, Event]] = {}
         self._next = self._untested = self._unsummed = self._unreported = 0
-        for epoch, place in alarmed:
-            own.group.watched[epoch, place] = True
+        for _, place in alarmed:
+            self._watch(place)
 
     def run(self, stop: int) -> None:
         """Filter on to just before this epoch."""
@@ -65,8 +68,19 @@ class Track:
                 return
             if reason == loop.GRADUAL:
                 self._adapt_to_gradual(epoch)
-            elif not self._undo_excursions(epoch) and self._find_steps(epoch):
+                continue
+            self._judge_steps(epoch)
+            self._judge_drifts(epoch)
+            if self._next == epoch and self._find_steps(epoch):
                 self._untested += 1
+
+    def _watch(self, place: int) -> None:
+        """Have the filter stop wherever something about this point is due."""
+        watched = self.own.group.watched[:, place]
+        watched[:] = place in self._doubtful
+        watched[[epoch for epoch, where in self.alarmed if where == place]] = True
+        if place in self._drifting:
+            watched[self._drifting[place][0] :] = True
 
     def _blocks(self, matrix: Floats) -> Floats:
         (count, d), places = (self.own.count, self.own.d), np.arange(self.own.count)
@@ -74,12 +88,11 @@ class Track:
 
     def _find_steps(self, epoch: int) -> bool:
         """Free the points that stepped, the clearest first. False if a blunder was taken out."""
-        own, found = self.own, dict[int, Event]()
+        own, found, blamed = self.own, dict[int, Event](), None
         weighted, weights = own.step.weighted.copy(), own.step.weights.copy()
         while len(found) < own.count:
-            statistics, axes, sizes = block_tests(
-                weighted.reshape(-1, own.d), self._blocks(weights)
-            )
+            blocks = self._blocks(weights)
+            statistics, axes, sizes = block_tests(weighted.reshape(-1, own.d), blocks)
             limits = own.group.limits[np.arange(own.count), 0, axes]
             excess = statistics / limits + [(epoch, at) in self.alarmed for at in range(own.count)]
             excess[[*found, *np.flatnonzero(own.group.first >= epoch)]] = 0.0
@@ -88,25 +101,36 @@ class Track:
             point, statistic = int(own.points[place]), float(statistics[place])
             event = Event(epoch, epoch, point, statistic, limits[place], sizes[place])
             could_be_blunder = True
-            if self.surveys.has_observations:
+            if self.surveys.has_observations and not blamed:
                 without = self._without.setdefault(epoch, [])
                 suspect = self.surveys.suspect(epoch, own.points, without, weighted, weights)
-                if suspect.square > statistic + _CLEARLY and self._take_out(event, suspect):
-                    return False
-                unexplained = np.nan_to_num(self.level.chi_square_limit(axes[place] - 1))
+                if suspect.square > statistic + _CLEARLY and not suspect.has_rivals:
+                    self.events.append(_blunder(event, suspect))
+                    if self._take_out(epoch, suspect.row):
+                        return False
+                    blamed = suspect  # a lone backsight, say, which the epoch cannot do without
+                unexplained = float(np.nan_to_num(self.level.chi_square_limit(axes[place] - 1)))
                 could_be_blunder = suspect.square > statistic - unexplained or bool(
                     np.linalg.norm(event.size) > _WRONG_PRISM_METRES
                 )
                 event = replace(event, row=suspect.row, bias=suspect.bias)
-            found[place] = replace(event, doubt=UNCONFIRMED * could_be_blunder)
-            rows = slice(place * own.d, (place + 1) * own.d)
-            through = weights[:, rows] @ np.linalg.pinv(weights[rows, rows], hermitian=True)
-            weighted, weights = (
-                weighted - through @ weighted[rows],
-                weights - through @ weights[rows],
+            found[place] = replace(
+                event, doubt=UNCONFIRMED * could_be_blunder, repeats=bool(blamed)
             )
+            rows = slice(place * own.d, (place + 1) * own.d)
+            through = weights[:, rows] @ np.linalg.pinv(blocks[place], hermitian=True)
+            weighted = weighted - through @ weighted[rows]
+            weights = weights - through @ weights[rows]
         self._free_steps(epoch, found)
         return True
+
+    def _take_out(self, epoch: int, row: int) -> bool:
+        without = [*self._without[epoch], row]
+        with suppress(Unsolvable):
+            self.own.observe(epoch, *self.surveys.of(epoch, self.own.points, without))
+            self._without[epoch] = without
+            return True
+        return False
 
     def _free_steps(self, epoch: int, found: dict[int, Event]) -> None:
         own, years = self.own, self.own.group.years
@@ -116,87 +140,112 @@ class Track:
         sizes = (spread @ own.step.weighted[rows]).reshape(-1, own.d)
         for (place, event), size in zip(found.items(), sizes, strict=True):
             latest, earlier = self._latest.get(place), np.flatnonzero(self._seen[:epoch, place])
-            since = _ONSET_EPOCHS * (years[epoch] - years[earlier[-1]])
+            interval = years[epoch] - years[earlier[-1]]
+            since = _creep_time(interval, len(earlier))
             if latest and epoch - latest.epoch <= RESTLESS_EPOCHS and latest.size @ size > 0:
                 since = years[epoch] - years[latest.epoch]
-            self._free(place, epoch, size, size / since if since > 0 else 0 * size)
-            self._latest[place] = event = replace(event, size=size)
+            self._free(place, replace(event, size=size), size, size / since if since else 0 * size)
             if event.doubt:
-                self._doubtful[place] = event
-                own.group.watched[epoch + 1 :, place] = True
+                self._doubtful[place] = self._latest[place]
+                self._watch(place)
             # Since the point was last seen; not since its prediction, which a long gap makes wild.
-            crept = own.velocity(earlier[-1], place) * (years[epoch] - years[earlier[-1]])
+            crept = own.velocity(earlier[-1], place) * interval * (size != 0)
             doubt = ONE_SURVEY_BEFORE if event.doubt and len(earlier) == 1 else event.doubt
-            self.events.append(replace(event, size=size + crept * (size != 0), doubt=doubt))
+            if not event.repeats:
+                self.events.append(replace(event, size=size + crept, doubt=doubt))
 
-    def _free(self, place: int, onset: int, step: Floats, rate: Floats) -> None:
-        freed = self.own.group.freed[onset, place]
+    def _free(self, place: int, event: Event, step: Floats, rate: Floats) -> None:
+        freed = self.own.group.freed[event.onset, place]
         freed[TREND] += _FREED * (step @ step) * np.eye(self.own.d)
         freed[VELOCITY] += np.outer(rate, rate)
+        self._latest[place] = event
+        self._go_back(place, event.onset)
+
+    def _go_back(self, place: int, epoch: int) -> None:
         self.own.onsets.forget(place)
+        self._next = min(self._next, epoch)
 
-    def _take_out(self, event: Event, suspect: Suspect) -> bool:
-        without = self._without[event.epoch]
-        with suppress(Unsolvable):
-            if not getattr(suspect, "has_rivals", False):
-                self.surveys.adjusted(event.epoch, [*without, suspect.row])
-                without.append(suspect.row)
-                self.own.observe(
-                    event.epoch, *self.surveys.of(event.epoch, self.own.points, without)
-                )
-                blamed = {"point": suspect.point, "row": suspect.row, "bias": suspect.bias}
-                blunder = replace(event, statistic=suspect.square, size=np.nan * event.size)
-                self.events.append(replace(blunder, is_blunder=True, **blamed))  # type: ignore[arg-type]
-                return True
-        return False
-
-    def _undo_excursions(self, epoch: int) -> bool:
-        """Go back and do without each survey from which a point has now returned."""
+    def _judge_steps(self, epoch: int) -> None:
+        """Do without each survey from which a point has now returned."""
         own = self.own
         innovations = own.step.innovation.reshape(-1, own.d)
         spreads = self._blocks(own.step.carried + own.step.R)
         for place in [each for each in self._doubtful if self._seen[epoch, each]]:
             event, axes = self._doubtful.pop(place), ~np.isnan(innovations[place])
-            own.group.watched[epoch:, place] = False
-            for later, where in self.alarmed:
-                own.group.watched[later, where] = True
+            self._watch(place)
             S, innovation = spreads[place][np.ix_(axes, axes)], innovations[place, axes]
             stayed, back = (
                 v @ np.linalg.solve(S, v) for v in (innovation, innovation + event.size[axes])
             )
-            if back < min(stayed, max(event.limit, stayed / 10)):
+            if is_back := back < min(stayed, max(event.limit, stayed / 10)):
                 own.group.observed[event.onset, place * own.d : (place + 1) * own.d] = np.nan
                 own.group.freed[event.onset, place] = 0.0
-                own.onsets.forget(place)
-                self._latest.pop(place, None)
-                self.events.append(
-                    replace(event, epoch=epoch, is_blunder=True, withdraws=True, doubt=0)
-                )
-                self._next = min(self._next, event.onset)
-        return self._next < epoch
+                del self._latest[place]
+                self._go_back(place, event.onset)
+            # A step that was put down to a blunder is news if it stays, and any other if it goes.
+            if is_back != event.repeats:
+                told = replace(event, epoch=epoch, doubt=0, repeats=False)
+                self.events.append(replace(told, is_blunder=is_back, withdraws=is_back))
+
+    def _judge_drifts(self, epoch: int) -> None:
+        """A drift that has stopped was a slow step, and the velocity from before it holds again."""
+        for place, (due, event) in list(self._drifting.items()):
+            if due > epoch:
+                continue
+            change = self.own.velocity(epoch - 1, place) - self.own.velocity(event.onset - 1, place)
+            self._drifting[place] = 2 * epoch - event.onset, event
+            if np.linalg.norm(change) < abs(event.rate) / 4:
+                freed = self.own.group.freed[event.onset : event.epoch + 1, place]
+                freed[0] = 0.0
+                freed[:, TREND] += np.outer(event.size, event.size) / len(freed)
+                del self._drifting[place]
+                self._go_back(place, event.onset)
+            self._watch(place)
 
     def _adapt_to_gradual(self, epoch: int) -> None:
         own, onsets, years = self.own, self.own.onsets, self.own.group.years
         axes = (~np.isnan(own.step.innovation)).reshape(-1, own.d).sum(axis=1)
-        tests = np.where(np.arange(len(onsets.epochs)) < STEP_ONSETS, 1, 2)
-        limits = own.group.limits[np.arange(own.count), tests[:, None], axes]
+        is_drift = np.arange(len(onsets.epochs)) >= STEP_ONSETS
+        limits = own.group.limits[np.arange(own.count), 1 + is_drift[:, None], axes]
         excess = (onsets.statistics / limits).max(axis=0)
         # A large event drags the others' statistics along.
         for place in np.flatnonzero(excess > max(1.0, excess.max() / 2)).tolist():
-            best = int(onsets.statistics[:, place].argmax())
+            statistics = onsets.statistics[:, place]
+            failed = int((statistics / limits[:, place]).argmax())
+            # A step that took long to show is more likely a drift, if that fits nearly as well.
+            is_slow = onsets.readings[statistics.argmax(), place] >= _SLOW_READINGS
+            best = int((statistics + _NEARLY * is_slow * is_drift).argmax())
             onset, spread = int(onsets.epochs[best]), np.linalg.pinv(onsets.weights[best, place])
             size, span = spread @ onsets.pulls[best, place], years[epoch] - years[onset - 1]
-            statistic, limit = onsets.statistics[best, place], limits[best, place]
-            event = Event(
-                epoch, onset, int(own.points[place]), statistic, min(limit, statistic), size
-            )
-            if best < STEP_ONSETS:
-                self._free(place, onset, size, size / max(_ONSET_EPOCHS * span, 1e-9))
-            else:
+            test = statistics[failed], limits[failed, place]
+            event = Event(epoch, onset, int(own.points[place]), *test, size)
+            if is_drift[best]:
                 along = size / np.linalg.norm(size) if own.d > 1 else np.ones(1)
                 rate, sigma = float(size @ along), float(np.sqrt(along @ spread @ along))
                 event = replace(event, size=size * span, is_drift=True, rate=rate, rate_sigma=sigma)
-                self._free(place, onset, 0.05 * event.size, 2 * size)
-            self._latest[place] = event
+                self._free(place, event, 0.05 * event.size, 2 * size)
+                self._drifting[place] = epoch + max(epoch - onset, _SLOW_READINGS), event
+                self._watch(place)
+            else:
+                since = _creep_time(span, int(self._seen[:onset, place].sum()))
+                self._free(place, event, size, size / since if since else 0 * size)
             self.events.append(event)
-            self._next = min(self._next, onset)
+
+
+def _blunder(step: Event, suspect: Suspect) -> Event:
+    return replace(
+        step,
+        point=suspect.point,
+        statistic=suspect.square,
+        size=np.nan * step.size,
+        is_blunder=True,
+        row=suspect.row,
+        bias=suspect.bias,
+    )
+
+
+def _creep_time(interval: float, surveys: int) -> float:
+    """A step may be the start of a creep that takes about so long for as much. A velocity that a
+    long record has settled is not given up for one step, though.
+    """
+    return float(_ONSET_EPOCHS * interval * max(surveys / _SHORT_RECORD, 1.0) ** 2)
