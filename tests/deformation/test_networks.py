@@ -1,5 +1,7 @@
 """Levelling, angles, vectors and control, against a plain dense least squares."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from geokalman.deformation.network.approximate import approximate
 from geokalman.deformation.network.datum import Frame
 from geokalman.deformation.network.geometry import Sightings
 from geokalman.deformation.network.layout import KINDS, monitored, vectors, with_names
+from geokalman.deformation.report.alarms import alarm_table
 from geokalman.io.netcdf_tables import table_of
 
 GON = 200 / np.pi
@@ -297,3 +300,36 @@ def test_the_error_of_control_is_no_noise_between_epochs(tmp_path):
     assert models[1]["sigma_height"][0, point].item() > 1e-3
     assert_allclose(weighted.of(0, point, [])[1], fixed.of(0, point, [])[1], rtol=0.2)
     assert_allclose(weighted.variances(point)[0], weighted.of(0, point, [])[1])
+
+
+def settling_benchmark(epochs=5):
+    """B is 8 mm lower from the third epoch on."""
+    heights = dict(zip("ABCDE", 100.0 + np.arange(5), strict=True))
+    points = pd.DataFrame({"point": [*"ABCD"], "height": 100.0 + np.arange(4), "role": "reference"})
+    surveys = []
+    for epoch in range(1, epochs + 1):
+        own = heights | {"B": 101 - 0.008 * (epoch >= 3)}
+        surveys.append(lines([(a, b, own[b] - own[a]) for a, b in combinations(own, 2)], epoch))
+    return points, pd.concat(surveys)
+
+
+@pytest.mark.parametrize("holding", ["fixed", "free", "weighted"])
+def test_a_benchmark_that_settles_has_one_alarm_however_it_is_held(tmp_path, holding):
+    points, rows = settling_benchmark()
+    points = points.assign(sigma_mm=0.5) if holding == "weighted" else points
+    datum = "free" if holding == "free" else None
+    model = adjusted(tmp_path, points=points, observations=rows, datum=datum)
+    alarms = alarm_table(model, estimate(model, "kalman"))
+    assert alarms[["epoch", "alarm", "point"]].to_numpy().tolist() == [
+        ["2024-03-01", "movement", "B"]
+    ]
+    assert alarms["height_mm"].item() == pytest.approx(-8, abs=0.1)
+    assert "not read" not in model.cautions
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_control_that_is_listed_wrongly_is_a_blunder_once(tmp_path, count):
+    points, rows = settling_benchmark(2)
+    points = points.assign(sigma_mm=0.5, height=points["height"] + [0, 0.02, 0, 0])[:count]
+    model = adjusted(tmp_path, points=points, observations=rows)
+    assert [alarm[:2] for alarm in alarms_of(model, False)] == [("2024-01-01", "blunder")]

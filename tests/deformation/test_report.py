@@ -228,3 +228,13 @@ def test_results_of_version_1_still_report():
     report = build_report(outcome_of(model, estimates, displacement_mm=1))
     assert report.headline.startswith("In 6 epochs, no point has clearly moved")
     assert "reversible_east_mm" not in displacement_table(model, estimates["kalman"])
+
+
+def test_a_scale_per_epoch_has_its_finding_and_its_figure(tmp_path):
+    quiet = dam(planted=False, epochs=4, prisms=6)
+    rows = quiet.observations
+    rows = rows.assign(slope_m=rows["slope_m"] * (1 - 25e-6 * (rows["epoch"] == 4)))
+    outcome = outcome_of(adjusted(tmp_path, quiet, observations=rows), {})
+    ppm = re.search(r"in 1 epoch: \N{MINUS SIGN}([\d.]+) ppm", said(outcome)["Scale"])
+    assert float(ppm[1]) == pytest.approx(25, abs=4)
+    assert "scale" in pictures(outcome)

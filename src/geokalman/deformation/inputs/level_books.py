@@ -59,7 +59,7 @@ def read_level_book(
     lengths = {name: measured(table, name, QUANTITIES["sight_length"]) for name in _LENGTHS}
     surveys = pd.Series(epochs).where(epochs != "", np.datetime_as_string(times, "D"))
     for rows in surveys.groupby(surveys, sort=False).indices.values():
-        line = _set_ups(table, rows, staffs, lengths)
+        line = _set_ups(table, np.asarray(rows), staffs, lengths)
         own = height_differences(path, [line], listed, notes)
         parts.append(own.assign(epoch=epochs[rows[0]], time=times[rows[0]]))
     caution_unread(table, unread_columns(table), r"^(bs|fs|back|fore).*2", "one reading is used")

@@ -56,8 +56,8 @@ def height_differences(
     turning = _turning_points(lines, listed)
     runs = [run for line in lines for run in _runs(line, turning)]
     counts = {name for name in turning if _TURNING.fullmatch(name)}
-    for tell, own in [(note, counts), (caution, turning - counts)]:
-        if told := listing(sorted(own - {""}, key=lambda name: (len(name), name)), 6):
+    for tell, points in [(note, counts), (caution, turning - counts)]:
+        if told := listing(sorted(points - {""}, key=lambda name: (len(name), name)), 6):
             remark = f"taken for turning points where a line passes them, and not followed: {told}"
             tell(notes, path, f"{remark}; a mark is followed if `points` lists it")
     for run in (run for run in runs if run.mark == run.sights[-1].point and len(run.sights) > 2):
@@ -73,7 +73,7 @@ def height_differences(
     rows = pd.DataFrame(map(_row, runs))
     correlations = _correlations(runs)
     if any(correlations):
-        rows = rows.assign(member=range(len(runs)), correlations=correlations)
+        rows = rows.assign(member=range(len(runs)), correlations=np.array(correlations, object))
     return rows
 
 

@@ -210,7 +210,7 @@ def with_loads(dataset: xr.Dataset, loads: pd.DataFrame, notes: list[str]) -> xr
 
 
 def _check_cover(meaning: str, known: pd.Index, epochs: pd.DatetimeIndex, notes: list[str]) -> None:
-    steps = known[1:] - known[:-1]
+    steps = pd.TimedeltaIndex(known[1:] - known[:-1])
     step = max(steps.median() if len(steps) else pd.Timedelta(0), pd.Timedelta(days=1))
     record = f"the {meaning} runs from {known[0]:%Y-%m-%d} to {known[-1]:%Y-%m-%d}"
     outside = (epochs < known[0] - step) | (epochs > known[-1] + step)

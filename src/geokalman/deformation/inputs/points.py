@@ -62,6 +62,9 @@ def read_points(
     repeated = points.index.duplicated()
     _refuse_faults(table, points)
     points = _with_sigmas(table, points)
+    if "east" not in table:
+        consequence = "the points have no such coordinate; if it is one, name it under `columns`"
+        caution_unread(table, unread_columns(table), ".", consequence)
     mark_unread_numbers(table)
     return points[~repeated]
 
@@ -72,10 +75,7 @@ def _open(path: Path, form: TableFormat, renamed: Mapping[str, str], notes: list
     hints += [["longitude", "lon", "long"], ["latitude", "lat"]]
     if renamed.keys() & AXES[:2] or any(has_columns(path, form, own) for own in hints):
         return read_coordinate_table(path, ["point"], _OPTIONAL, form, renamed, notes)
-    table = read_survey_table(path, ["point"], ["height", *_OPTIONAL], form, renamed, notes)
-    consequence = "the points have no such coordinate; if it is one, name it under `columns`"
-    caution_unread(table, unread_columns(table), ".", consequence)
-    return table
+    return read_survey_table(path, ["point"], ["height", *_OPTIONAL], form, renamed, notes)
 
 
 def _roles(table: Table) -> tuple[Texts, Texts]:

@@ -127,13 +127,14 @@ def _only_lengths(table: Table, point: str, column: str, settings: InputSettings
         for key in filter(None, [point, kinds]):
             said = {cell: other_quantity(cell) for cell in set(table.cells[key])}
             found = pd.Series(table.cells[key], sensors).map(said).replace(COUNTER, "")
-            reasons = reasons.where(reasons != "", found.to_numpy())
+            reasons = pd.Series(np.where(reasons != "", reasons, found), sensors)
     for own in table.unit_columns:
         if column in own.named or column in own.beside or own.is_shared:
             said = {cell: other_unit(f"[{cell}]") for cell in set(table.cells[own.key])}
             units = pd.Series(table.cells[own.key]).map(said).to_numpy()
-            reasons = reasons.where(units == "", "in " + units)
-    _tell_left_out(table, reasons[reasons != ""].to_dict(), (reasons != "").all())
+            reasons = pd.Series(np.where(units == "", reasons, "in " + units), sensors)
+    left_out = {name: reason for name, reason in zip(sensors, reasons, strict=True) if reason}
+    _tell_left_out(table, left_out, all(reasons))
     return table.select((reasons == "").to_numpy())
 
 

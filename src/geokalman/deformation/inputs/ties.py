@@ -80,7 +80,8 @@ def read_vectors(table: Table, rows: pd.DataFrame, source: Fieldbook) -> pd.Data
             for row, own in enumerate(correlations[:, axis].tolist())
         ]
         own = rows.assign(kind=kind, value=values[:, axis], sigma=sigmas[:, axis])
-        parts.append(own.assign(member=3 * np.arange(len(rows)) + axis, correlations=later))
+        members = 3 * np.arange(len(rows)) + axis
+        parts.append(own.assign(member=members, correlations=np.array(later, dtype=object)))
     return pd.concat(parts).dropna(subset="value")
 
 
@@ -112,8 +113,8 @@ def _covariances(table: Table, columns: tuple[str, ...]) -> Floats:
         scale = np.sqrt(found[:, one, one] * found[:, other, other])
         covariances = read(pairs("cov c", one, other), _COVARIANCE)
         scaled = scale * read(pairs("corr rho r", one, other), _CORRELATION)
-        own = np.nan_to_num(np.where(np.isnan(covariances), scaled, covariances))
-        found[:, one, other] = found[:, other, one] = own
+        stated = np.nan_to_num(np.where(np.isnan(covariances), scaled, covariances))
+        found[:, one, other] = found[:, other, one] = stated
     return found
 
 

@@ -15,9 +15,9 @@ from geokalman.deformation.network import layout
 from geokalman.deformation.network.layout import AXES, ONE_AXIS, VALUE
 from geokalman.deformation.report.blunders import BLUNDER, blamed, from_residuals
 from geokalman.deformation.report.displacements import Motion, length_of
+from geokalman.deformation.report.moved_references import moved_references, without_old_control
 from geokalman.errors import listing
 from geokalman.io.netcdf_tables import table_of
-from geokalman.quality.significance import Significance
 
 MOVEMENT = "movement"
 LIMIT_TESTS = ("displacement", "irreversible", "velocity")
@@ -49,11 +49,15 @@ def alarm_table(
 ) -> pd.DataFrame:
     """The content of ``alarms.csv``."""
     observations = table_of(model, "observation")
-    parts = [_moved_references(model), *from_residuals(observations, model["point"].values)]
+    failed = moved_references(model, observations)
+    parts = [_with_shift(failed, "reference", model).assign(remark=failed["remark"])]
+    parts += from_residuals(without_old_control(observations), model["point"].values)
     returns = pd.DataFrame({"epoch": [], "onset": [], "point": [], "row": []}, dtype=int)
     if estimate is not None:
         events = _events(estimate)
-        parts += _from_the_filter(model, events, observations)
+        moved, *blunders = _from_the_filter(model, events, observations)
+        references, moved = _once_each(parts[0], moved)
+        parts = [references, *parts[1:], moved, *blunders]
         returns = events.query("is_blunder == 1 and onset < epoch")
     limits = displacement_mm, irreversible_mm, velocity_mm_per_year
     if any(limits):
@@ -162,24 +166,16 @@ def _with_shift(table: pd.DataFrame, test: str, model: xr.Dataset) -> pd.DataFra
     )
 
 
-def _moved_references(model: xr.Dataset) -> pd.DataFrame:
-    """When first found; again only after it was clearly back, or has gone twice as far."""
-    tests, news, alarmed = table_of(model, "point_test"), [], dict[int, float]()
-    calm = Significance(0.05).chi_square_limit(tests["degrees_of_freedom"])
-    rows = tests[["point", "statistic", "limit"]].assign(calm=calm).itertuples()
-    for index, point, statistic, limit, quiet in rows:
-        if statistic > max(limit, 4 * alarmed.get(point, 0.0)):
-            news.append(index)
-            alarmed[point] = statistic
-        elif statistic < min(quiet, limit):
-            alarmed.pop(point, None)
-    failed = tests.loc[news]
-    remarks = [
-        "or its listed coordinates are wrong",
-        "another reference's moving would look the same",
-    ]
-    remark = np.select([failed["epoch"] == 0, failed["has_rivals"] == 1], remarks, "")
-    return _with_shift(failed, "reference", model).assign(remark=remark)
+def _once_each(references: pd.DataFrame, moved: pd.DataFrame) -> list[pd.DataFrame]:
+    """Datum and weighted points are filtered too. The test that tells first raises the alarm."""
+    pairs = references.reset_index().merge(moved.reset_index(), on="point", suffixes=("", "_own"))
+    is_told = pairs["epoch"].between(pairs["onset"], pairs["epoch_own"])
+    first = references.groupby("point")["epoch"].min()
+    is_known = (pairs["epoch_own"] < pairs["epoch"]) & (
+        (pairs["test_own"] == "drift") | (pairs["epoch"] == pairs["point"].map(first))
+    )
+    is_told &= ~pairs["index"].isin(pairs["index"][is_known])
+    return [references.drop(pairs["index"][is_known]), moved.drop(pairs["index_own"][is_told])]
 
 
 def _from_the_filter(

@@ -8,7 +8,7 @@ from geokalman.deformation.network import layout
 from geokalman.deformation.network.references import excess_variance
 from geokalman.deformation.report import movement_verdict as movement
 from geokalman.deformation.report import skill
-from geokalman.deformation.report.alarms import LIMIT_TESTS
+from geokalman.deformation.report.alarms import LIMIT_TESTS, alarm_table
 from geokalman.deformation.report.blunders import BLUNDER, KEPT, NOT_LOCATED, in_words
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.reliability_tables import overall_tests, variance_components
@@ -99,14 +99,16 @@ def _blunders(outcome: Outcome) -> Finding:
 
 
 def _references(outcome: Outcome) -> Finding | None:
-    tests, moved = table_of(outcome.model, "point_test"), outcome.alarms_of("reference")
-    if tests.empty:
-        return None
+    tests = table_of(outcome.model, "point_test")
+    # With the filter's alarms, a datum point may have been alarmed as a step or drift instead.
+    moved = alarm_table(outcome.model, None).query("test == 'reference'")
     if len(moved):
         first = moved.drop_duplicates("point")
         doubts = "".join(f" Note: {remark}." for remark in first["remark"].unique() if remark)
         text = f"Not where they should be: {movement.shifts(outcome, first)}.{doubts}"
         return Finding("Reference points", text, "bad")
+    if tests.empty:
+        return None
     names, best = outcome.model["point"].values, tests.groupby("point")["degrees_of_freedom"].max()
     axes = np.isfinite(layout.vectors(outcome.model)).any(axis=0).sum(axis=1)
     blind = names[best.index[best < axes[best.index]]]
