@@ -333,3 +333,20 @@ def test_control_that_is_listed_wrongly_is_a_blunder_once(tmp_path, count):
     points = points.assign(sigma_mm=0.5, height=points["height"] + [0, 0.02, 0, 0])[:count]
     model = adjusted(tmp_path, points=points, observations=rows)
     assert [alarm[:2] for alarm in alarms_of(model, False)] == [("2024-01-01", "blunder")]
+
+
+def test_two_datum_benchmarks_outvote_a_third(tmp_path):
+    points, rows = settling_benchmark(3)
+    model = adjusted(tmp_path, points=points[:3], observations=rows, datum="free")
+    assert_allclose(model["height"].sel(point=[*"ABE"])[-1], [100, 100.992, 104], atol=1e-6, rtol=0)
+    assert [alarm[2] for alarm in alarms_of(model, False)] == ["B"]
+
+
+def test_a_survey_that_is_pasted_twice_counts_once(tmp_path):
+    once, twice = (
+        adjusted(tmp_path, points=BENCHMARK, observations=lines(LOOP * n)) for n in (1, 2)
+    )
+    assert_allclose(twice["sigma_height"], once["sigma_height"])
+    assert "there twice" in twice.cautions
+    rerun = adjusted(tmp_path, points=BENCHMARK, observations=lines(LOOP + LOOP[:1]))
+    assert rerun["degrees_of_freedom"].item() == 2

@@ -164,3 +164,13 @@ def test_a_title_states_the_unit_but_a_letter_is_no_axis(tmp_path):
     (tmp_path / "a.csv").write_text("Joints (all values in cm)\ndate,G,H\n2025-01-01,0.3,0.5\n")
     assert_allclose(read(tmp_path, "a.csv")["value"], [[0.003, 0.005]])
     assert_allclose(read(tmp_path, pd.DataFrame({"date": DATES, "G": MM, "H": -MM}))["value"], BOTH)
+
+
+def test_a_pendulums_x_and_y_are_not_taken_for_metres_in_silence(tmp_path):
+    table = pd.DataFrame({"point": "PL1", "date": DATES, "x": 12 + MM, "y": -MM})
+
+    def cautions(**keys):
+        return read_inputs(load_study(study_of(tmp_path, coordinates=table, **keys))).cautions
+
+    assert "'x' and 'y' are read as metres" in cautions()
+    assert "read as metres" not in cautions(units={"x": "mm", "y": "mm"})

@@ -11,6 +11,7 @@ from geokalman.deformation.inputs.settings import InputSettings
 from geokalman.deformation.inputs.survey_table import has_columns, lacks_column, read_survey_table
 from geokalman.deformation.network.layout import AXES
 from geokalman.errors import InputError
+from geokalman.io.account import caution
 from geokalman.io.columns import unit_of
 from geokalman.io.quantities import DEFAULT
 from geokalman.io.settings import TableFormat
@@ -22,6 +23,7 @@ _EARTH_RADII = (6.35e6, 6.39e6)
 # As metres no survey resolves this; as degrees it is half a metre.
 _FINEST_CHANGE = 5e-6
 _SMALLEST_NETWORK = 0.2
+_LARGEST_READING, _RESTLESS = 500.0, 0.05  # as metres
 
 
 def read_coordinate_table(
@@ -87,6 +89,20 @@ def refuse_degrees(table: Table, plan: pd.DataFrame, points: Texts) -> None:
         problem = f"'{east}' and '{north}' look like degrees of longitude and latitude"
         cure = f"{_PROJECT} If they are metres, say so with `units: {{'{east}': m, '{north}': m}}`."
         raise InputError(table.path, None, problem, cure)
+
+
+def caution_millimetres(table: Table, plan: pd.DataFrame, points: Texts) -> None:
+    """A pendulum's x and y are small numbers that change far too much to be metres."""
+    changes = plan.groupby(points).diff().abs().max(axis=1).dropna()
+    is_small = plan.abs().max().max() < _LARGEST_READING
+    if len(changes) > 2 and is_small and changes.median() > _RESTLESS and _is_unit_assumed(table):
+        east, north = table.labels["east"], table.labels["north"]
+        remark = (
+            f"'{east}' and '{north}' are read as metres, so the points move by "
+            f"{1000 * changes.median():.0f} mm from one reading to the next; state the unit, as "
+            f"in `units: {{'{east}': mm, '{north}': mm}}`"
+        )
+        caution(table.notes, table.path, remark)
 
 
 def _is_unit_assumed(table: Table) -> bool:

@@ -71,6 +71,7 @@ def network_inputs(
     """Besides a field book's columns, ``readings`` may have backsight, length and setups (of a
     levelling line), and member and correlations (see ``correlation_table``).
     """
+    readings = _without_copies(readings, dates.index, notes)
     points = all_points(readings, listed, notes)
     d = _dimensions(readings, points, settings.dimensions, notes)
     if len(usable := _within_dimensions(readings, d, notes)) < len(readings):
@@ -104,6 +105,20 @@ def network_inputs(
         observations.drop(columns=_SPENT, errors="ignore"),
         dict.fromkeys(["instrument_height", "target_height"], "m"),
     )
+
+
+def _without_copies(readings: pd.DataFrame, epochs: pd.Index, notes: list[str]) -> pd.DataFrame:
+    """One run may repeat another to the last digit, but a whole survey does so only as a copy."""
+    ties = readings[(readings["kind"] > HORIZONTAL) & ~is_from_gama(readings)]
+    ties = ties.filter(["epoch", *_ENDS, "kind", "value"])
+    is_twice = ties.duplicated(keep=False).groupby(ties["epoch"]).transform("all")
+    is_several = (~ties.duplicated()).groupby(ties["epoch"]).transform("sum") > 2
+    if (copies := ties[ties.duplicated() & is_twice & is_several]).empty:
+        return readings
+    labels = listing(epochs[copies["epoch"].unique()], 5)
+    text = "Every line, angle or vector is there twice with the same value, and counts once"
+    notes.append(Caution(f"{text}, in epoch {labels}."))
+    return readings.drop(copies.index).reset_index(drop=True)
 
 
 def _numbered(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geokalman.deformation.inputs.coordinates import (
+    caution_millimetres,
     is_one_axis,
     read_coordinate_table,
     refuse_degrees,
@@ -123,6 +124,7 @@ def _from_table(
         prism_constant=measured(table, "prism_constant", QUANTITIES["prism_constant"]),
     )
     refuse_degrees(table, rows[["east", "north"]], points)
+    caution_millimetres(table, rows[["east", "north"]], points)
     _caution_doubts(table, rows)
     lacking = rows[["east", "north"]].isna().any(axis=1).to_numpy()
     table.note_rows(lacking, "without east or north, skipped")

@@ -8,10 +8,11 @@ import numpy as np
 from geokalman.deformation.network.adjustment import Adjustment
 from geokalman.deformation.network.datum import Unsolvable, span_of
 from geokalman.deformation.network.references import PointTest, excess_variance
+from geokalman.deformation.network.rivals import TIE
 from geokalman.deformation.network.settings import ModelSettings
 from geokalman.quality.snooping import block_tests
 
-_FEWEST_DATUM_POINTS = 3
+_FEW_DATUM_POINTS = 3
 _SAME_MOTION = 1e-2  # two epochs' turns differ a little, since their points do
 
 
@@ -25,9 +26,11 @@ def stable_datum(
         worst, before = max(tests, key=lambda test: test.excess), adjustment
         # Of a part with two datum points, either may be the one that moved.
         alike = [test for test in tests if np.isclose(test.statistic, worst.statistic, 1e-6, 0)]
+        if len(tests) == _FEW_DATUM_POINTS:  # so few outvote one only by a clear lead
+            alike = [test for test in tests if test.statistic > worst.statistic - TIE]
         if worst.excess > 0 and len(alike) > 1:
             tests = [replace(test, has_rivals=any(test is own for own in alike)) for test in tests]
-        elif worst.excess > 0 and len(tests) > _FEWEST_DATUM_POINTS:
+        elif worst.excess > 0 and len(tests) >= _FEW_DATUM_POINTS:
             with suppress(Unsolvable):
                 frame = adjustment.frame.releasing(worst.point)
                 adjustment = Adjustment(adjustment.sightings, frame, adjustment.used)
