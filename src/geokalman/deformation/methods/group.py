@@ -89,7 +89,8 @@ class GroupFilter:
         )
         shapes = {"mean": (n,), "covariance": (n, n), "Q": (n, n), "H": (m, n)}
         shapes |= dict.fromkeys(["R", "carried", "weights"], (m, m))
-        shapes |= dict.fromkeys(["innovation", "weighted"], (m,))
+        shapes |= dict.fromkeys(["innovation", "weighted", "widenings"], (m,))
+        shapes["scratch"] = (self.d + 2, self.d)
         zeros = {name: np.zeros(shape) for name, shape in shapes.items()}
         self.step = loop.Step(F=np.eye(n), work=steps.workspace(n, m), **zeros)
         by_epoch = (n,), (n, n), (m, n), (m,), (m, m), (m, 2)

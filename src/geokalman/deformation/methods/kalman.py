@@ -26,7 +26,8 @@ from geokalman.io.netcdf_tables import with_table
 from geokalman.progress import tracked
 
 _STATES_PER_POINT = 6  # ``group_size`` counts points with a position and a velocity
-_FEWEST_CHANGES = 6
+_LARGE_RECORD = 10_000  # points x epochs, beyond which the groups are half as large
+_QUICKER_ALONE, _FEWEST_CHANGES = 32, 6
 _MOST_SCATTER = 20.0**2  # times the made-up variance
 
 
@@ -44,9 +45,8 @@ def follow(
     record, periods = _Record(model, given, group_size), stretches(model, train_until)
     logbook, earlier = Logbook(), 0
     with ThreadPoolExecutor(threads) as pool:
-        for stretch in periods:
-            regressors = record.loads.regressors(stretch.trained)
-            noise = record.tuned(stretch.trained, regressors)
+        tunings = pool.map(record.tuned, [stretch.trained for stretch in periods])
+        for stretch, (noise, regressors) in zip(tracked(periods, "tuning"), tunings, strict=True):
             groups = record.groups(stretch, noise, regressors)
             run = partial(record.filter, stretch, noise, regressors, logbook)
             jobs = [pool.submit(run, places) for places in groups]
@@ -74,16 +74,19 @@ class _Record:
         self.tests = ModelSettings(**json_attribute(model, "tests"))
         self.findings = Findings(model, self.points, self.variances)
 
-    def tuned(self, epochs: int, regressors: Regressors) -> Noise:
+    def tuned(self, epochs: int) -> tuple[Noise, Regressors]:
+        regressors = self.loads.regressors(epochs)
         training = self.coordinates[:epochs], self.variances[:epochs], self.loads.years
-        return tune_noise(*training, regressors, self.given, self.trust_sigmas)
+        return tune_noise(*training, regressors, self.given, self.trust_sigmas), regressors
 
     def groups(self, stretch: Stretch, noise: Noise, regressors: Regressors) -> list[Integers]:
         """Points that came after the training stay apart, so that they regroup no others."""
         begun = np.flatnonzero(self.first < stretch.stop)
-        if not self.surveys.has_observations:
-            return list(begun[:, None])  # nothing correlates them
+        # Nothing correlates ready coordinates. They share a filter only where that is quicker.
+        if not self.surveys.has_observations and stretch.trained >= _QUICKER_ALONE:
+            return list(begun[:, None])
         states = self.coordinates.shape[2] * states_needed(noise, regressors)
+        states *= 1 + (np.sum(self.first < stretch.trained) * stretch.trained > _LARGE_RECORD)
         size = int(np.clip(self.group_size * _STATES_PER_POINT // states, 1, self.group_size))
         cohorts = np.maximum(self.first[begun], stretch.trained - 1)
         positions = np.nan_to_num(self.coordinates[self.first, np.arange(len(self.first))])
@@ -132,7 +135,7 @@ class _Record:
         return events, own.reliability(level)
 
     def _covariances(self, points: Integers, stop: int) -> Floats:
-        if self.surveys.has_observations:
+        if self.surveys.has_observations or len(points) > 1:
             return np.array([self.surveys.of(epoch, points, [])[1] for epoch in range(stop)])
         return np.array([each.own[points[0]] for each in self.surveys.covariances[:stop]])
 

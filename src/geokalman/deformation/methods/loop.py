@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokalman.arrays import Flags, Floats, Integers
-from geokalman.compiled import kernel
+from geokalman.compiled import kernel, step_kernel
 from geokalman.deformation.methods import onsets as onset_tests
 from geokalman.deformation.methods.likelihood import (
     CORRELATED,
@@ -61,6 +61,8 @@ class Step(NamedTuple):
     carried: Floats  # H P H'
     weighted: Floats  # S^-1 d
     weights: Floats  # S^-1, with zeros for what is missing
+    widenings: Floats
+    scratch: Floats  # (d + 2, d)
     work: steps.Workspace
 
 
@@ -90,7 +92,7 @@ class Foresight(NamedTuple):
     chi_squares: Floats  # (epoch,)
 
 
-@kernel
+@step_kernel
 def _fill(group: Group, step: Step, epoch: int) -> None:
     m, n = step.H.shape
     states, columns = n // m, group.regressors.shape[1]
@@ -106,18 +108,12 @@ def _fill(group: Group, step: Step, epoch: int) -> None:
             step.H[row, at + states - columns + column] = change
 
 
-@kernel
+@step_kernel
 def _predict(mean: Floats, covariance: Floats, F: Floats, Q: Floats, work: steps.Workspace) -> None:
     steps.predict(mean, covariance, F, Q, work)
 
 
-@kernel
-def _widening(history: History, epoch: int, row: int) -> float:
-    """Instruments age and seasons differ: all noise grows with the unrest before this epoch."""
-    return max(float(history.unrest[epoch - 1, row, 0]), 1.0) if epoch else 1.0
-
-
-@kernel
+@step_kernel
 def _follow_unrest(group: Group, step: Step, history: History, epoch: int) -> None:
     """By the changes between innovations, so that a step or a drift does not hide itself."""
     for row in range(len(step.innovation)):
@@ -126,22 +122,25 @@ def _follow_unrest(group: Group, step: Step, history: History, epoch: int) -> No
             unrest, last = history.unrest[epoch - 1, row, 0], history.unrest[epoch - 1, row, 1]
         latest = step.innovation[row] / np.sqrt(step.carried[row, row] + step.R[row, row])
         if not np.isnan(latest):
-            square = min((latest - last) ** 2 / 2, _MOST_UNREST) * _widening(history, epoch, row)
+            square = min((latest - last) ** 2 / 2, _MOST_UNREST) * step.widenings[row]
             unrest, last = unrest + group.adaptation * (square - unrest), latest
         history.unrest[epoch, row, 0], history.unrest[epoch, row, 1] = unrest, last
 
 
-@kernel
+@step_kernel
 def look(group: Group, step: Step, history: History, epoch: int) -> bool:
     """Predict an epoch and weigh its innovations. False if their covariance is singular."""
     (m, n), d = step.H.shape, group.freed.shape[3]
     states, P = n // m, step.covariance
     _fill(group, step, epoch)
+    # Instruments age and seasons differ: all noise grows with the unrest before this epoch.
+    for row in range(m):
+        step.widenings[row] = max(history.unrest[epoch - 1, row, 0], 1.0) if epoch else 1.0
     for state in range(n):
         for other in range(
             state - state % states, state - state % states + min(states, WANDER + 1)
         ):
-            step.Q[state, other] *= _widening(history, epoch, state // states)
+            step.Q[state, other] *= step.widenings[state // states]
     if epoch == 0:
         step.mean.fill(0.0)
         P.fill(0.0)
@@ -173,13 +172,13 @@ def look(group: Group, step: Step, history: History, epoch: int) -> bool:
             step.carried[row, other] = total
     for row in range(m):
         for other in range(m):
-            factor = np.sqrt(_widening(history, epoch, row) * _widening(history, epoch, other))
+            factor = np.sqrt(step.widenings[row] * step.widenings[other])
             step.R[row, other] = factor * group.noise[epoch, row, other]
     _follow_unrest(group, step, history, epoch)
     return _weigh(step)
 
 
-@kernel
+@step_kernel
 def _weigh(step: Step) -> bool:
     m, S = len(step.innovation), step.work.innovation_covariance
     for row in range(m):
@@ -200,10 +199,9 @@ def _weigh(step: Step) -> bool:
     return True
 
 
-@kernel
+@step_kernel
 def _point_tests(step: Step, blocks: Floats, statistics: Floats, seen: Integers) -> None:
     count, d, _ = blocks.shape
-    scratch = np.empty((d + 1, d))
     for place in range(count):
         seen[place] = 0
         for axis in range(d):
@@ -211,10 +209,10 @@ def _point_tests(step: Step, blocks: Floats, statistics: Floats, seen: Integers)
             for other in range(d):
                 blocks[place, axis, other] = step.weights[place * d + axis, place * d + other]
         pull = step.weighted[place * d : (place + 1) * d]
-        statistics[place] = chi_square(pull, blocks[place], scratch)
+        statistics[place] = chi_square(pull, blocks[place], step.scratch)
 
 
-@kernel
+@step_kernel
 def _allow_for_tails(group: Group, step: Step, statistics: Floats) -> None:
     """Student's update: the further out a point is, the noisier its survey is taken to be."""
     d, changed = group.freed.shape[3], False
@@ -230,7 +228,7 @@ def _allow_for_tails(group: Group, step: Step, statistics: Floats) -> None:
         _weigh(step)
 
 
-@kernel
+@step_kernel
 def _summarise(group: Group, step: Step, summary: Summary, epoch: int) -> None:
     mean, covariance, H = step.mean, step.covariance, step.H
     (m, n), d = H.shape, summary.means.shape[3]
@@ -287,7 +285,7 @@ def advance(
         _point_tests(step, blocks, statistics, seen)
         if epoch >= untested:
             if np.isnan(foresight.chi_squares[epoch]):
-                _foresee(step, history, blocks, foresight, epoch)
+                _foresee(step, blocks, foresight, epoch)
             for place in range(count):
                 if seen[place] and group.first[place] < epoch:
                     limit = group.limits[place, 0, seen[place]]
@@ -314,6 +312,7 @@ def advance(
                 step.weighted,
                 step.weights,
                 group.plan_weight,
+                step.scratch,
             )
             for onset in range(len(onsets.epochs)):
                 test = 1 if onset < STEP_ONSETS else 2
@@ -323,10 +322,8 @@ def advance(
     return stop, FINISHED
 
 
-@kernel
-def _foresee(
-    step: Step, history: History, blocks: Floats, foresight: Foresight, epoch: int
-) -> None:
+@step_kernel
+def _foresee(step: Step, blocks: Floats, foresight: Foresight, epoch: int) -> None:
     m, n = step.H.shape
     total = 0.0
     for row in range(m):
@@ -334,7 +331,7 @@ def _foresee(
         for state in range(row * n // m, (row + 1) * n // m):
             foresight.predicted[epoch, row] += step.H[row, state] * step.mean[state]
         foresight.variances[epoch, row] = step.carried[row, row]
-        foresight.widenings[epoch, row] = _widening(history, epoch, row)
+        foresight.widenings[epoch, row] = step.widenings[row]
         if not np.isnan(step.innovation[row]):
             total += step.weighted[row] * step.innovation[row]
     foresight.chi_squares[epoch] = total
@@ -367,7 +364,7 @@ def smooth(group: Group, step: Step, history: History, summary: Summary) -> None
         _predict(pull, information, back, nothing, work)
 
 
-@kernel
+@step_kernel
 def _subtract_within_points(P: Floats, product: Floats, out: Floats, size: int) -> None:
     """out = P - P product, in the blocks of single points, which alone are reported."""
     for row in range(len(P)):

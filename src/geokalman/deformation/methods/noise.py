@@ -27,9 +27,10 @@ from geokalman.quality.significance import Significance
 # For a record too short to tune on: the noise of a quiet structure.
 _UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0, 0.0])
 
-_FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 4, 40_000, 12
+_FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 4, 6_000, 12
 _ENOUGH_FOR_AN_AXIS, _FEWEST_CHANGES = 30, 3
 _MEDIAN_SQUARE = 0.455  # of a standard normal value
+_FEW_CHANGED, _FEWEST_SAMPLED = 0.05, 6
 _JUMP_TEST = Significance(2e-6)
 _OWN_FIT = 6.0  # the gain in log-likelihood for which a pool or a series gets a fit of its own
 
@@ -78,8 +79,11 @@ def tune_noise(
             sizes = np.where(whole.begins, np.nan, tuning.residuals(series))
             sizes = np.where(tuning.tuned[:, None], _in_usual_units(sizes), changes)
             first, series = series, _with_jumps(whole, sizes, _jumps(sizes, d))
-            if (first.begins != series.begins).any():
+            changed = np.flatnonzero((first.begins != series.begins).any(axis=1))
+            if len(changed) > _FEW_CHANGED * np.count_nonzero(whole.counts):
                 tuning.fit(series, axes)
+            else:
+                tuning.fit_alone(series, axes, changed)
             tails = fit_tails(np.where(series.begins, np.nan, tuning.residuals(series)), axes)
     return Noise(
         tuning.noise.reshape(count, d, -1),
@@ -130,8 +134,14 @@ class _Tuning:
         self._fit_pools(series, everyone, axes if is_ample else axes // 2)
         if axes.max() > 0 and not is_ample:
             self._fit_pools(series, everyone[axes < 2], axes[axes < 2], together=True)
+        self.shared = self.noise.copy(), self.terms.copy()
+        self.fit_alone(series, axes, everyone)
+
+    def fit_alone(self, series: Series, axes: Integers, rows: Integers) -> None:
+        """Give these rows their axis's fit, or their own."""
+        self.noise[rows], self.terms[rows] = self.shared[0][rows], self.shared[1][rows]
         has_company = np.bincount(axes, series.counts > 0)[axes] > 1
-        alone = everyone[has_company & (series.counts >= FEWEST_VALUES)]
+        alone = rows[(has_company & (series.counts >= FEWEST_VALUES))[rows]]
         if len(alone) > _FEW_SERIES:
             alone = alone[self._stand_out(series, alone)]
         self._fit_pools(series, alone, alone)
@@ -194,7 +204,8 @@ def _sample(members: Integers, counts: Integers) -> Integers:
     chosen = []
     for pool in range(members.max() + 1):
         own = np.flatnonzero((members == pool) & (counts > 0))
-        chosen.append(own[:: -(-counts[own].sum() // _MOST_VALUES) | 1])
+        stride = min(counts[own].sum() // _MOST_VALUES, len(own) // _FEWEST_SAMPLED)
+        chosen.append(own[:: stride | 1])
     return np.concatenate(chosen)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
-from geokalman.compiled import inline_kernel, kernel
+from geokalman.compiled import inline_kernel, step_kernel
 from geokalman.deformation.methods.likelihood import TREND, VELOCITY, WANDER
 from geokalman.filters.kernels import dense
 
@@ -52,7 +52,7 @@ def chi_square(pull: Floats, weights: Floats, scratch: Floats) -> float:
     return total
 
 
-@kernel
+@step_kernel
 def begin(onsets: Onsets, epoch: int, years: Floats, first: Integers) -> None:
     """Take up the events that this epoch would be the first to show, and drop the oldest."""
     spacing = 0
@@ -77,7 +77,7 @@ def begin(onsets: Onsets, epoch: int, years: Floats, first: Integers) -> None:
             onsets.statistics[onset].fill(0.0)
 
 
-@kernel
+@step_kernel
 def follow(
     onsets: Onsets,
     F: Floats,
@@ -86,13 +86,14 @@ def follow(
     weighted: Floats,
     weights: Floats,
     plan_weight: float,
+    scratch: Floats,
 ) -> None:
     """Add one epoch, from its gain, S^-1 d and S^-1.
 
     The errors leave out what spreads to other coordinates. Any shape gives a valid test.
     """
     _, count, d, states = onsets.errors.shape
-    shape, scratch = np.empty(d), np.empty((d + 1, d))
+    shape = scratch[d + 1]
     for onset in range(_ONSETS):
         fewest = _FEWEST_STEP_EPOCHS if onset < STEP_ONSETS else _FEWEST_DRIFT_EPOCHS
         for place in range(count if onsets.epochs[onset] >= 0 else 0):
