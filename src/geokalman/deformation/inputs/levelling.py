@@ -57,7 +57,8 @@ def height_differences(
     runs = [run for line in lines for run in _runs(line, turning)]
     counts = {name for name in turning if _TURNING.fullmatch(name)}
     for tell, points in [(note, counts), (caution, turning - counts)]:
-        if told := listing(sorted(points - {""}, key=lambda name: (len(name), name)), 6):
+        shortest_first = sorted(sorted(points - {""}), key=len)
+        if told := listing(shortest_first, 6):
             remark = f"taken for turning points where a line passes them, and not followed: {told}"
             tell(notes, path, f"{remark}; a mark is followed if `points` lists it")
     for run in (run for run in runs if run.mark == run.sights[-1].point and len(run.sights) > 2):

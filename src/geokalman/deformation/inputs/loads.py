@@ -211,7 +211,8 @@ def with_loads(dataset: xr.Dataset, loads: pd.DataFrame, notes: list[str]) -> xr
 
 def _check_cover(meaning: str, known: pd.Index, epochs: pd.DatetimeIndex, notes: list[str]) -> None:
     steps = pd.TimedeltaIndex(known[1:] - known[:-1])
-    step = max(steps.median() if len(steps) else pd.Timedelta(0), pd.Timedelta(days=1))
+    usual = pd.Timedelta(np.median(steps.to_numpy())) if len(steps) else pd.Timedelta(0)
+    step = max(usual, pd.Timedelta(days=1))
     record = f"the {meaning} runs from {known[0]:%Y-%m-%d} to {known[-1]:%Y-%m-%d}"
     outside = (epochs < known[0] - step) | (epochs > known[-1] + step)
     if outside.all():

@@ -121,21 +121,21 @@ def _only_lengths(table: Table, point: str, column: str, settings: InputSettings
     sensors = table.cells[point]
     if settings.sensors:
         return table.select(np.isin(sensors, settings.sensors))
-    reasons = pd.Series("", sensors)
+    reasons = np.full(len(sensors), "", dtype=object)
     if sensor_name(table.labels[column]).lower() in _PLAIN_READINGS:
         kinds = column_named(table, None, ["kind", "type", "quantity", "parameter", "sensor_type"])
         for key in filter(None, [point, kinds]):
             said = {cell: other_quantity(cell) for cell in set(table.cells[key])}
-            found = pd.Series(table.cells[key], sensors).map(said).replace(COUNTER, "")
-            reasons = pd.Series(np.where(reasons != "", reasons, found), sensors)
+            found = pd.Series(table.cells[key]).map(said).replace(COUNTER, "")
+            reasons = np.where(reasons != "", reasons, found)
     for own in table.unit_columns:
         if column in own.named or column in own.beside or own.is_shared:
             said = {cell: other_unit(f"[{cell}]") for cell in set(table.cells[own.key])}
             units = pd.Series(table.cells[own.key]).map(said).to_numpy()
-            reasons = pd.Series(np.where(units == "", reasons, "in " + units), sensors)
+            reasons = np.where(units == "", reasons, "in " + units)
     left_out = {name: reason for name, reason in zip(sensors, reasons, strict=True) if reason}
     _tell_left_out(table, left_out, all(reasons))
-    return table.select((reasons == "").to_numpy())
+    return table.select(reasons == "")
 
 
 def _from_wide(table: Table, settings: InputSettings, epoch: str) -> pd.DataFrame:

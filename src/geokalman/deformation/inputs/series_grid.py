@@ -114,7 +114,7 @@ def _one_value_each(rows: pd.DataFrame, settings: InputSettings, notes: list[str
         cure = "If they are two sensors, head them apart, or name `point` under `columns`."
         raise InputError(row["file"], f"line {row['line']}", problem, cure)
     for file, own in rows[is_later].groupby("file"):
-        path, worst = Path(str(file)), spans[own.index].idxmax()
+        path, worst = Path(str(file)), own.index[int(spans[own.index].fillna(0).argmax())]
         note_lines(notes, path, own["line"].tolist(), "averaged in, as repeats within an epoch")
         if spans[worst] > _LARGEST_REPEAT:
             remark = (
