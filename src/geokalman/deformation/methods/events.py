@@ -9,6 +9,7 @@ from geokalman.arrays import Floats
 from geokalman.deformation.network.periods import Stretch
 
 RESTLESS_EPOCHS = 10  # more of the same within so many belongs to the same event
+_ALIKE = 0.5  # the cosine between two movements
 UNCONFIRMED, ONE_SURVEY_BEFORE = 1, 2  # doubts
 
 
@@ -34,18 +35,20 @@ class Event:
     rate_sigma: float = np.nan
     withdraws: bool = False
     repeats: bool = False
+    sigmas: Floats | float = 1.0  # by which the axes are compared
 
     def continues(self, earlier: "Event") -> bool:
         """Is this the earlier movement going on, ebbing away, or seen again?"""
-        is_same_way = np.nansum(self.size * earlier.size) > 0
+        own, other = (np.nan_to_num(each.size / self.sigmas) for each in (self, earlier))
+        cosine = own @ other / (np.linalg.norm(own) * np.linalg.norm(other) or 1.0)
         if self.epoch == self.onset > earlier.epoch:
             # A structure that gives way ever faster must not go quiet.
-            faster = np.nansum(self.size**2) > 4 * np.nansum(earlier.size**2)
-            return bool(
-                is_same_way and not faster and self.epoch - earlier.epoch <= RESTLESS_EPOCHS
-            )
-        spans = self.epoch - self.onset, earlier.epoch - earlier.onset
-        return self.onset - earlier.epoch <= max(RESTLESS_EPOCHS, max(spans) * int(is_same_way))
+            is_faster = own @ own > 4 * other @ other
+            is_soon = self.epoch - earlier.epoch <= RESTLESS_EPOCHS
+            return bool(cosine > _ALIKE and is_soon and not is_faster)
+        spans = (self.epoch - self.onset, earlier.epoch - earlier.onset) if cosine > 0 else (0,)
+        is_soon = self.onset - earlier.epoch <= max(RESTLESS_EPOCHS, *spans)
+        return bool(is_soon and (abs(cosine) > _ALIKE or self.onset <= earlier.epoch))
 
 
 class Logbook:
@@ -66,8 +69,9 @@ class Logbook:
             if event.epoch >= stretch.start:
                 self._enter(event)
                 continue
-            # What only the better tuning sees is told now, if it is clear.
-            is_clear = event.onset < event.epoch or event.statistic > 2 * event.limit
+            # What only the better tuning sees is told now, if it is clear or recent.
+            is_recent = stretch.start - event.epoch <= event.epoch - event.onset
+            is_clear = is_recent or event.statistic > 2 * event.limit
             is_known = (event.point, event.onset) in returned or any(
                 own.onset <= event.epoch + RESTLESS_EPOCHS
                 and event.onset <= own.epoch + RESTLESS_EPOCHS
@@ -98,7 +102,7 @@ class Logbook:
         events = [each for own in self._by_point.values() for each in own]
         events.sort(key=lambda own: (own.epoch, own.point))
         types = {own.name: float if own.type is float else int for own in fields(Event)}
-        del types["size"]
+        del types["size"], types["sigmas"]
         table = pd.DataFrame(
             {name: np.array([getattr(own, name) for own in events], types[name]) for name in types}
         )

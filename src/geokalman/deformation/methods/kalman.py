@@ -109,7 +109,11 @@ class _Record:
         level = self.tests.level(int(np.sum(self.first < max(stretch.trained, 1))))
         gaps = np.diff(self.loads.years[: stretch.trained])
         tests = tests_for(noise, regressors, level, gaps)
-        arrays = self.coordinates[:stop, places], self._covariances(points, stop), self.loads.years
+        arrays = (
+            self.coordinates[:stop, places],
+            self.surveys.matrices(points, stop),
+            self.loads.years,
+        )
         own = GroupFilter(points, *arrays, noise, regressors, tests)
         # A new tuning must not lose a step that has just been announced.
         alarmed = {
@@ -133,11 +137,6 @@ class _Record:
             return events, []
         self.findings.add_smoothed(own, places)
         return events, own.reliability(level)
-
-    def _covariances(self, points: Integers, stop: int) -> Floats:
-        if self.surveys.has_observations or len(points) > 1:
-            return np.array([self.surveys.of(epoch, points, [])[1] for epoch in range(stop)])
-        return np.array([each.own[points[0]] for each in self.surveys.covariances[:stop]])
 
     def _unknown_scatter(self, stretch: Stretch, noise: Noise) -> float:
         """Made-up sigmas that nothing has checked yet must not raise alarms. Until then, a point is

@@ -46,6 +46,13 @@ class Series:
         own = {name: getattr(self, name)[rows] for name in ("values", "variances", "begins")}
         return replace(self, **own)
 
+    def log_likelihoods(self, rows: Integers, noise: Floats, terms: Floats) -> Floats:
+        """Of these rows, each with its noise and its terms' prior variances."""
+        priors = terms[:, self.regressors.terms]
+        kept = np.asarray(priors.any(axis=0))
+        lean = replace(self, regressors=self.regressors.select(kept))
+        return lean.products(noise, rows).log_likelihoods(priors[:, kept])
+
     @property
     def counts(self) -> Integers:
         """Of the values that can be predicted."""
@@ -95,7 +102,7 @@ class Products:
     def posterior(self, priors: Floats) -> tuple[Floats, Floats]:
         """The coefficients' means and covariance, in units of their prior sigmas."""
         scaled = self._scaled(priors)
-        covariance = np.linalg.inv(scaled[:, :-1, :-1])
+        covariance: Floats = np.asarray(np.linalg.inv(scaled[:, :-1, :-1]), float)
         return (covariance @ scaled[:, :-1, -1:])[..., 0], covariance
 
 

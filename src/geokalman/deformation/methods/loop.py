@@ -353,7 +353,7 @@ def smooth(group: Group, step: Step, history: History, summary: Summary) -> None
             for other in range(n):
                 total += P[state, other] * pull[other]
             step.mean[state] = total
-        np.dot(information, P, square)
+        np.dot(P, information, square)
         _subtract_within_points(P, square, step.covariance, n // len(group.first))
         _summarise(group, step, summary, epoch)
         dense.copy_vector(history.weighted[epoch], work.whitened)
@@ -366,11 +366,11 @@ def smooth(group: Group, step: Step, history: History, summary: Summary) -> None
 
 @step_kernel
 def _subtract_within_points(P: Floats, product: Floats, out: Floats, size: int) -> None:
-    """out = P - P product, in the blocks of single points, which alone are reported."""
+    """out = P - product P, in the blocks of single points, which alone are reported."""
     for row in range(len(P)):
         start = row - row % size
         for column in range(start, start + size):
-            out[row, column] = P[row, column]
-        for inner in range(len(P)):
-            for column in range(start, start + size):
-                out[row, column] -= P[row, inner] * product[inner, column]
+            total = P[row, column]
+            for inner in range(len(P)):
+                total -= product[row, inner] * P[column, inner]
+            out[row, column] = total

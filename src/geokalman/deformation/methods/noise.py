@@ -27,7 +27,7 @@ from geokalman.quality.significance import Significance
 # For a record too short to tune on: the noise of a quiet structure.
 _UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0, 0.0])
 
-_FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 4, 6_000, 12
+_FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 3, 4_000, 12
 _ENOUGH_FOR_AN_AXIS, _FEWEST_CHANGES = 30, 3
 _MEDIAN_SQUARE = 0.455  # of a standard normal value
 _FEW_CHANGED, _FEWEST_SAMPLED = 0.05, 6
@@ -150,23 +150,15 @@ class _Tuning:
         found = series.residuals(self.noise, self.terms[:, series.regressors.terms])
         return np.where(self.tuned[:, None], found, np.nan)
 
-    def _log_likelihoods(
-        self, series: Series, rows: Integers, noise: Floats, terms: Floats
-    ) -> Floats:
-        priors = terms[:, series.regressors.terms]
-        kept = priors.any(axis=0)
-        series = replace(series, regressors=series.regressors.select(kept))
-        return series.products(noise, rows).log_likelihoods(priors[:, kept])
-
     def _stand_out(self, series: Series, rows: Integers) -> Flags:
         """Which series would gain by any one change. Only those are worth a search."""
         noise, terms = self.noise[rows], self.terms[rows]
-        now = self._log_likelihoods(series, rows, noise, terms)
+        now = series.log_likelihoods(rows, noise, terms)
         trials = [(noise, terms * factor) for factor in (0.05, 20) if terms.any()]
         ways = np.eye(len(NAMES))[noise.any(axis=0) & (np.arange(len(NAMES)) != MEMORY)]
         for way in (ways.sum(axis=0) / 2, *ways):
             trials += [(noise * factor**way, terms) for factor in (0.25, 4)]
-        gains = [self._log_likelihoods(series, rows, *trial) - now for trial in trials]
+        gains = [series.log_likelihoods(rows, *trial) - now for trial in trials]
         return np.asarray(np.max(gains, axis=0) > _OWN_FIT / 2)
 
     def _fit_pools(
@@ -186,10 +178,10 @@ class _Tuning:
         pools = Pools(series.select(rows[sample]), members[sample], self.given, self.trust_sigmas)
         fit = pools.fit()
         noise, terms = fit.noise[members], fit.terms[members]
-        gains = self._log_likelihoods(series, rows, noise, terms) - self._log_likelihoods(
-            series, rows, self.noise[rows], self.terms[rows]
+        gains = series.log_likelihoods(rows, noise, terms) - series.log_likelihoods(
+            rows, self.noise[rows], self.terms[rows]
         )
-        gains = np.bincount(members, gains)
+        gains = np.bincount(members, gains).astype(float)
         better = (np.full_like(gains, gains.sum()) if together else gains)[members] > _OWN_FIT
         better |= ~self.tuned[rows]
         if not self.trust_sigmas:
@@ -209,7 +201,7 @@ def _sample(members: Integers, counts: Integers) -> Integers:
     return np.concatenate(chosen)
 
 
-def _small_sample_margin(degrees: Floats) -> Floats:
+def _small_sample_margin(degrees: Floats | Integers) -> Floats:
     """A scatter that few values gave may be too small: (Student's limit / the normal's)^2."""
     level = Significance()
     return np.asarray(special.stdtrit(np.maximum(degrees, 5), level.alpha / 2) / level.w_limit) ** 2

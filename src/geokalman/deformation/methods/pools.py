@@ -1,6 +1,6 @@
 """Fit one noise, and one choice of terms, to each pool of series. All are searched at once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,7 @@ FEWEST_VALUES = 12
 _FEWEST_FOR_CORRELATION, LONG_RECORD = 16, 48  # epochs
 _STEADIED = 0.01
 _SUPPORT = 3.0  # the gain in log-likelihood for which a term, or correlated noise, is kept
-_LEAST_GAIN, _MOST_SWEEPS, _MOST_ROUNDS = 0.1, 12, 12
+_LEAST_GAIN, _MOST_SWEEPS, _MOST_ROUNDS = 0.2, 12, 12
 _TRUST_IN_SIGMAS = 0.5  # the width of the prior on the log of the variance scale
 _RANGE = np.log(1e8)
 
@@ -113,17 +113,12 @@ class Pools:
         is_enough = steady.score - 0.5 * np.log(_STEADIED) > fit.score - _SUPPORT
         return steady.where(is_enough, fit)
 
-    def log_likelihoods(self, noise: Floats, terms: Floats, pools: Flags | None = None) -> Floats:
+    def _log_likelihoods(self, noise: Floats, terms: Floats, pools: Flags) -> Floats:
         """Of the pools that are asked for, and 0 for the others."""
-        series = self.series
-        rows = (
-            np.arange(len(self.members)) if pools is None else np.flatnonzero(pools[self.members])
-        )
-        priors = terms[self.members[rows]][:, series.regressors.terms]
-        if not (kept := priors.any(axis=0)).all():
-            series = replace(series, regressors=series.regressors.select(kept))
-        found = series.products(noise[self.members[rows]], rows).log_likelihoods(priors[:, kept])
-        return np.bincount(self.members[rows], np.nan_to_num(found, nan=-1e300), self.count)
+        rows = np.flatnonzero(pools[self.members])
+        members = self.members[rows]
+        found = self.series.log_likelihoods(rows, noise[members], terms[members])
+        return np.bincount(members, np.nan_to_num(found, nan=-1e300), self.count).astype(float)
 
     def _mean(self, by_series: Floats) -> Floats:
         return np.bincount(self.members, by_series) / np.bincount(self.members)
@@ -135,7 +130,7 @@ class Pools:
         if len(self.series.gaps) >= LONG_RECORD:  # where the velocity is steadied
             off_zero += 0.5 * np.log(noise[:, POSITION_NOISE])
         near_stated = -0.5 * (np.log(noise[:, SCALE] / self.scale) / self.width) ** 2
-        return np.asarray(self.log_likelihoods(noise, terms, pools) + off_zero + near_stated)
+        return np.asarray(self._log_likelihoods(noise, terms, pools) + off_zero + near_stated)
 
     def _search(
         self, noise: Floats, terms: Floats, sweeps: int = _MOST_SWEEPS, held: int = -1
@@ -146,7 +141,7 @@ class Pools:
         noise, going = noise.copy(), np.ones(self.count, bool)
         score = self._score(noise, terms, going)
         free = [own for own in range(len(NAMES)) if own not in (*self.given, held)]
-        matters = noise.any(axis=0)
+        matters = np.asarray(noise.any(axis=0))
         matters[MEMORY] = matters[CORRELATED]
         ways = np.eye(len(NAMES))[[own for own in free if matters[own]]]
         # All variances together, since they rise and fall so.

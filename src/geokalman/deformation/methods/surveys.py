@@ -11,7 +11,7 @@ from geokalman.arrays import Flags, Floats, Integers
 from geokalman.deformation.model import earth_of, sightings_of
 from geokalman.deformation.network import layout
 from geokalman.deformation.network.adjustment import LEAST_REDUNDANCY, Adjustment
-from geokalman.deformation.network.covariance import covariances_of
+from geokalman.deformation.network.covariance import Covariance, covariances_of
 from geokalman.deformation.network.datum import Frame, Unsolvable
 from geokalman.deformation.network.geometry import Sightings
 from geokalman.deformation.network.rivals import rivals_of
@@ -82,6 +82,16 @@ class Surveys:
         if self._is_free[epoch]:
             matrix += _FREE_DATUM_SLACK * np.diag(np.maximum(np.diagonal(matrix), 1e-13))
         return coordinates[points] + self._hidden[points], matrix
+
+    def matrices(self, points: Integers, stop: int) -> Floats:
+        """The covariances of ``of`` in all epochs before ``stop``, most of them at once."""
+        parts = (self.model[f"covariance_{part}"].values for part in ("own", "shared", "sign"))
+        found = Covariance(*(each[:stop] for each in parts)).among(points)
+        found *= self._excess[:stop, None, None]
+        for epoch in {*self._flagged, *self._control, *np.flatnonzero(self._is_free).tolist()}:
+            if epoch < stop:
+                found[epoch] = self.of(epoch, points, [])[1]
+        return found
 
     @cached_property
     def _sightings(self) -> tuple[list[Sightings], np.ndarray]:

@@ -219,6 +219,7 @@ class Track:
             size, span = spread @ onsets.pulls[best, place], years[epoch] - years[onset - 1]
             test = statistics[failed], limits[failed, place]
             event = Event(epoch, onset, int(own.points[place]), *test, size)
+            event = replace(event, sigmas=np.sqrt(np.diagonal(spread)) + (size == 0))
             if is_drift[best]:
                 along = size / np.linalg.norm(size) if own.d > 1 else np.ones(1)
                 rate, sigma = float(size @ along), float(np.sqrt(along @ spread @ along))

@@ -28,12 +28,13 @@ class Covariance:
         return self.own + (self.shared * self.signs) @ self.shared.mT
 
     def among(self, points: Integers) -> Floats:
-        """The matrix of these points' coordinates, point by point."""
-        count, d = len(points), self.own.shape[1]
-        shared = self.shared[points].reshape(count * d, len(self.signs))
-        matrix = ((shared * self.signs) @ shared.T).reshape(count, d, count, d)
-        matrix[np.arange(count), :, np.arange(count)] += self.own[points]
-        return matrix.reshape(count * d, count * d)
+        """The matrix of these points' coordinates, point by point. Leading axes are kept."""
+        leading, count, d = self.signs.shape[:-1], len(points), self.own.shape[-1]
+        shared = self.shared[..., points, :, :].reshape(*leading, count * d, self.signs.shape[-1])
+        matrix = (shared * self.signs[..., None, :]) @ shared.mT
+        rows = np.arange(count * d).reshape(count, d)
+        matrix[..., rows[:, :, None], rows[:, None, :]] += self.own[..., points, :, :]
+        return matrix
 
 
 def as_variables(covariances: list[Covariance]) -> dict[str, Any]:
