@@ -1,6 +1,7 @@
 """A structure under loads: its response, its trend, and alarms that no later epoch changes."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from surveys import adjusted, dam, reservoir
 
 from geokalman.deformation.estimate import estimate
 from geokalman.deformation.evaluate import evaluate
+from geokalman.deformation.methods import kalman
 from geokalman.deformation.methods.hst import regressions
 from geokalman.deformation.methods.likelihood import Series
-from geokalman.deformation.methods.regressors import Regressors
+from geokalman.deformation.methods.regressors import Loads, Regressors
 from geokalman.deformation.network.layout import elapsed_years, vectors
 from geokalman.deformation.network.periods import stretches
 from geokalman.deformation.report.alarms import alarm_table
@@ -66,16 +68,20 @@ def test_the_likelihood_is_that_of_the_dense_gaussian():
     begins, terms = np.arange(30) == 0, Regressors(columns, np.arange(2))
     series = Series(values[None], variances[None], begins[None], gaps, terms)
 
-    def dense(start, walk, position, scale, correlated, memory, unstated):
+    def dense(start, walk, position, scale, correlated, memory, unstated, smooth):
         early, apart = np.minimum.outer(years, years), np.abs(np.subtract.outer(years, years))
         C = start * np.outer(years, years) + walk * early**2 * (early / 3 + apart / 2)
         C += position * early + correlated * np.exp(-apart / memory)
+        # The smooth noise starts with its rate and its value independent.
+        fading, lapse = np.exp(-years / memory), years / memory
+        C += smooth * (1 + apart / memory) * np.exp(-apart / memory)
+        C -= smooth * np.outer(fading, fading) * np.add.outer(lapse, lapse)
         C += np.diag(scale * variances + unstated) + columns * priors @ columns.T
         changes = np.diff(np.eye(30), axis=0)  # the level is unknown
         C, y = changes @ C @ changes.T, changes @ values
         return -0.5 * (np.linalg.slogdet(2 * np.pi * C)[1] + y @ np.linalg.solve(C, y))
 
-    for noise in ([1, 2, 0.5, 1.5, 0.7, 0.2, 0.1], [3, 0.1, 2, 0.5, 0, 1, 0]):
+    for noise in ([1, 2, 0.5, 1.5, 0.7, 0.2, 0.1, 2], [3, 0.1, 2, 0.5, 0, 1, 0, 0]):
         found = series.products(np.array([noise], float)).log_likelihoods(priors)
         assert found[0] == pytest.approx(dense(*noise), abs=1e-4)
 
@@ -93,6 +99,24 @@ def test_the_trend_is_told_from_the_response(tmp_path, seed):
     scores = PooledScores(evaluate(model, {"kalman": found}, "2014-12-31"))
     assert scores("value", "kalman", "forecast", "rmse_gain_over_baseline") > 0
     assert scores("value", "kalman", "forecast", "coverage_90") == pytest.approx(0.9, abs=0.06)
+
+
+def test_a_precise_sensor_s_smooth_noise_is_not_taken_for_its_trend(tmp_path):
+    generator, days = np.random.default_rng(0), np.arange(3000)
+    sway = pd.Series(generator.normal(size=3000)).ewm(span=40).mean().ewm(span=40).mean()
+    value = -0.6 * days / 365.25 + 5 * sway * (days > 50) + generator.normal(0, 0.01, 3000)
+    readings = pd.DataFrame({"date": START + days, "value": value})[100:]
+    found = estimate(adjusted(tmp_path, coordinates=readings), "kalman", train_until="2016-12-31")
+    velocity, sigma = (1000 * found[f"{each}velocity_value"][-1, 0] for each in ("", "sigma_"))
+    assert abs(velocity + 0.6) < 3 * sigma < 1.5
+
+
+def test_a_long_gap_in_the_temperature_keeps_its_season(tmp_path):
+    readings, loads, _ = pendulum(0)
+    whole = Loads(adjusted(tmp_path, coordinates=readings, loads=loads)).temperature[30]
+    loads.loc[1500:1900, "temperature"] = np.nan
+    bridged = Loads(adjusted(tmp_path, coordinates=readings, loads=loads)).temperature[30]
+    assert np.abs(bridged - whole).max() < 6 < np.ptp(whole) / 2
 
 
 def test_loads_that_do_nothing_are_left_out(tmp_path):
@@ -212,7 +236,7 @@ def test_events_planted_in_the_real_crest_are_found(crest, event, days):
     assert sum(found) >= 11
 
 
-def test_quiet_gnss_stations_raise_few_alarms_and_show_small_steps(shared, tmp_path):
+def test_quiet_gnss_stations_raise_few_alarms_and_show_small_steps(shared, tmp_path, monkeypatch):
     found = []
     for name in ("BARC", "MPRA"):
         path = shared / "deformation" / "gnss_ngl" / f"{name}.IGS08.tenv"
@@ -221,7 +245,12 @@ def test_quiet_gnss_stations_raise_few_alarms_and_show_small_steps(shared, tmp_p
         until = str(model["time"].values[half - 1])[:10]
         alarms = alarm_table(model, estimate(model, "kalman", train_until=until))
         assert (alarms["date"] > until).sum() / (years[-1] - years[half]) <= 2.5
-        onsets = np.linspace(half + 20, 2 * half - 70, 10).astype(int)
-        steps = zip(["east", "north"] * 5, onsets, strict=True)
-        found += [is_found(model, until, *own, 60, step_mm=5) for own in steps]
+        # Every planted series has the same training half, so one tuning serves them all.
+        training = kalman._Record(model, {}, 1).tuned(half)[0]
+        with monkeypatch.context() as patch:
+            patch.setattr(kalman, "tune_noise", lambda *_, noise=training: noise)
+            for signs in ([1] * 10, [1, 1, -1, -1] * 10):
+                onsets = np.linspace(half + 20, model.sizes["epoch"] - 70, len(signs)).astype(int)
+                for axis, epoch, sign in zip(cycle(["east", "north"]), onsets, signs):
+                    found.append(is_found(model, until, axis, epoch, 60, step_mm=5 * sign))
     assert np.mean(found) >= 0.9

@@ -35,7 +35,8 @@ def describe(study: DeformationStudy) -> tuple[list[str], list[str]]:
         ),
         *(_describe_network(model) if "observation" in model.dims else _describe_series(model)),
         *_describe_loads(model),
-        f"tuning: on the first {counted(training_epochs(model, study.training_end), 'epoch')}",
+        f"{'tuning: on' if study.train_until else 'tuning: anew as the record grows; scores: after'} "
+        f"the first {counted(training_epochs(model, study.training_end), 'epoch')}",
         f"methods: {listing(study.methods) or 'none'}",
     ]
     lines, truth_notes = with_account(lines, as_attributes(of_truth, {}))

@@ -11,12 +11,14 @@ from geokalman.deformation.methods.likelihood import (
     MEMORY,
     POSITION_NOISE,
     SCALE,
+    SMOOTH,
     START_VELOCITY,
     TREND,
     UNSTATED,
     VELOCITY,
     VELOCITY_NOISE,
     WANDER,
+    WANDER_RATE,
 )
 from geokalman.deformation.methods.limits import Tests
 from geokalman.deformation.methods.noise import Noise
@@ -34,7 +36,9 @@ _VAGUE = 1e5  # times a survey's variance
 def states_needed(noise: Noise, regressors: Regressors) -> int:
     """By each coordinate of a group."""
     columns = noise.columns(regressors).sum()
-    return WANDER + int(noise.values[..., CORRELATED].any()) + int(columns)
+    return (
+        WANDER + int(noise.values[..., [CORRELATED, SMOOTH]].any(axis=(0, 1)).sum()) + int(columns)
+    )
 
 
 class GroupFilter:
@@ -67,10 +71,12 @@ class GroupFilter:
         first = np.minimum(self.first, epochs - 1)
         surveyed = np.nan_to_num(covariances[first, np.arange(m), np.arange(m)]) * tuned[:, SCALE]
         surveyed = surveyed.reshape(-1, self.d).max(axis=1).repeat(self.d)
-        start[:, TREND] = _VAGUE * (surveyed + tuned[:, CORRELATED] + tuned[:, UNSTATED])
+        start[:, TREND] = _VAGUE * (surveyed + tuned[:, [CORRELATED, SMOOTH, UNSTATED]].sum(axis=1))
         start[:, VELOCITY] = tuned[:, START_VELOCITY]
         if tuned[:, CORRELATED].any():
-            start[:, WANDER] = tuned[:, CORRELATED]
+            start[:, WANDER] = tuned[:, CORRELATED] + tuned[:, SMOOTH]
+        if tuned[:, SMOOTH].any():
+            start[:, WANDER_RATE] = 2 * tuned[:, SMOOTH] / tuned[:, MEMORY] ** 2
         cores = (noise.tails.degrees * noise.tails.squared_scale).min(axis=1)
         tails = cores, np.full(self.count, special.chdtri(self.d, _FULL_WEIGHT))
         self.group = loop.Group(
@@ -137,9 +143,11 @@ class GroupFilter:
         ahead = (group.years[epoch + 1 :] - group.years[epoch])[:, None]
         design = np.zeros((len(ahead), len(own), self.states))
         design[..., TREND], design[..., VELOCITY] = 1.0, ahead
-        fading = np.exp(-ahead / tuned[:, MEMORY])
+        fading = np.exp(-(lapse := ahead / tuned[:, MEMORY]))
         if tuned[:, CORRELATED].any():
             design[..., WANDER] = fading
+        if tuned[:, SMOOTH].any():
+            design[..., WANDER_RATE] = ahead * fading
         design[..., self.states - group.regressors.shape[1] :] = (
             group.regressors[epoch + 1 :, None] - group.first_regressors
         )
@@ -149,6 +157,7 @@ class GroupFilter:
         variances = (design.swapaxes(0, 1) @ P * design.swapaxes(0, 1)).sum(axis=2).T
         variances += tuned[:, POSITION_NOISE] * ahead + tuned[:, VELOCITY_NOISE] * ahead**3 / 3
         variances += tuned[:, CORRELATED] * (1 - fading**2)
+        variances += tuned[:, SMOOTH] * (1 - fading**2 * (1 + 2 * lapse + 2 * lapse**2))
         return (design * self.history.means[epoch].reshape(len(own), -1)).sum(axis=2), variances
 
     def reliability(self, level: Significance) -> list[pd.DataFrame]:

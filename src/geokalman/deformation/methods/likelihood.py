@@ -13,10 +13,12 @@ from geokalman.arrays import Flags, Floats, Integers
 from geokalman.compiled import inline_kernel, kernel
 from geokalman.deformation.methods.regressors import Regressors
 from geokalman.filters.kernels import steps
-from geokalman.filters.kernels.stack import known_size, on_stack
+from geokalman.filters.kernels.stack import Size, known_size, on_stack
 
 # The columns of a table of noise: variances in metres and years, a factor, and a time in years.
-START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE, CORRELATED, MEMORY, UNSTATED = range(7)
+START_VELOCITY, VELOCITY_NOISE, POSITION_NOISE, SCALE, CORRELATED, MEMORY, UNSTATED, SMOOTH = range(
+    8
+)
 NAMES = (
     "start_velocity",
     "velocity_noise",
@@ -25,11 +27,12 @@ NAMES = (
     "correlated_noise",
     "memory",
     "unstated_noise",  # white, beyond what the surveys' sigmas account for
+    "smooth_noise",  # Matern's of order 3/2, beside the correlated noise and with its memory
 )
-TREND, VELOCITY, WANDER = range(3)  # a coordinate's states; its coefficients follow
+TREND, VELOCITY, WANDER, WANDER_RATE = range(4)  # a coordinate's states; its coefficients follow
 
 _FREED = 1e7  # times a reading's variance
-_ONE, _THREE = known_size(1), known_size(3)
+_ONE = known_size(1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class Series:
         whitened = np.empty((len(rows) if keep else 1, len(self.gaps), width))
         found = Products(np.empty((len(rows), width, width)), np.empty(len(rows)))
         arrays = self.values, self.variances, self.begins, self.gaps, columns
-        _whiten(*arrays, rows, noise, whitened, found.sums, found.log_determinants)
+        size = known_size(WANDER_RATE + int(noise[:, SMOOTH].any()))
+        _whiten(*arrays, rows, noise, whitened, found.sums, found.log_determinants, size)
         return found, whitened
 
 
@@ -118,6 +122,14 @@ def fill_dynamics(F: Floats, Q: Floats, at: int, noise: Floats, gap: float) -> N
         kept = np.exp(-gap / noise[MEMORY])
         F[at + WANDER, at + WANDER] = kept
         Q[at + WANDER, at + WANDER] = noise[CORRELATED] * (1 - kept * kept)
+    if noise[SMOOTH] > 0:
+        wander, rate, decay = at + WANDER, at + WANDER_RATE, 1 / noise[MEMORY]
+        fading, lapse = np.exp(-decay * gap), decay * gap
+        F[wander, rate], F[rate, rate] = gap * fading, fading
+        left, variance = fading * fading, noise[SMOOTH]
+        Q[wander, wander] += variance * (1 - left * (1 + 2 * lapse + 2 * lapse * lapse))
+        Q[wander, rate] = Q[rate, wander] = variance * decay * (1 - left * (1 + 2 * lapse))
+        Q[rate, rate] = 2 * variance * decay * decay * (1 - left)
 
 
 @kernel
@@ -132,20 +144,25 @@ def _whiten(
     whitened: Floats,
     sums: Floats,
     log_determinants: Floats,
+    size: Size,
 ) -> None:
-    width = columns.shape[1]
-    work, states = steps.stack_workspace(_THREE, _ONE), np.empty((3, width + 1))
-    F, Q, P = on_stack((_THREE, _THREE)), on_stack((_THREE, _THREE)), on_stack((_THREE, _THREE))
-    H, R, unused = on_stack((_ONE, _THREE)), on_stack((_ONE, _ONE)), on_stack((_THREE,))
+    width, n = columns.shape[1], len(size)
+    work, states = steps.stack_workspace(size, _ONE), np.empty((n, width + 1))
+    F, Q, P = on_stack((size, size)), on_stack((size, size)), on_stack((size, size))
+    H, R, unused = on_stack((_ONE, size)), on_stack((_ONE, _ONE)), on_stack((size,))
     counted = np.empty_like(whitened[0])
-    H[0, TREND], H[0, VELOCITY], H[0, WANDER] = 1.0, 0.0, 1.0
+    for i in range(n):
+        H[0, i] = 1.0 if i in (TREND, WANDER) else 0.0
     for place, row in enumerate(rows):
         noise, out = noises[place], whitened[min(place, len(whitened) - 1)]
-        for i in range(3):
+        for i in range(n):
             unused[i] = 0.0
-            for j in range(3):
+            for j in range(n):
                 F[i, j], Q[i, j], P[i, j] = 1.0 if i == j else 0.0, 0.0, 0.0
         P[VELOCITY, VELOCITY], P[WANDER, WANDER] = noise[START_VELOCITY], noise[CORRELATED]
+        if n > WANDER_RATE:
+            P[WANDER, WANDER] += noise[SMOOTH]
+            P[WANDER_RATE, WANDER_RATE] = 2 * noise[SMOOTH] / noise[MEMORY] ** 2
         states.fill(0.0)
         out.fill(0.0)
         total, last_gap = 0.0, -1.0
@@ -157,6 +174,9 @@ def _whiten(
             for j in range(width + 1):
                 states[TREND, j] += gap * states[VELOCITY, j]
                 states[WANDER, j] *= F[WANDER, WANDER]
+                if n > WANDER_RATE:
+                    states[WANDER, j] += F[WANDER, WANDER_RATE] * states[WANDER_RATE, j]
+                    states[WANDER_RATE, j] *= F[WANDER_RATE, WANDER_RATE]
             if np.isnan(values[row, epoch]):
                 continue
             R[0, 0], work.innovation[0] = (
@@ -165,7 +185,7 @@ def _whiten(
             )
             spread = P[TREND, TREND] + 2 * P[TREND, WANDER] + P[WANDER, WANDER] + R[0, 0]
             if begins[row, epoch]:
-                P[TREND, TREND] += _FREED * (R[0, 0] + noise[CORRELATED] + P[TREND, TREND])
+                P[TREND, TREND] += _FREED * (R[0, 0] + P[WANDER, WANDER] + P[TREND, TREND])
             likelihood = steps.assimilate(unused, P, H, R, work)
             total += 0.0 if begins[row, epoch] else likelihood
             weight = 1 / np.sqrt(spread)
@@ -173,7 +193,7 @@ def _whiten(
                 read = columns[epoch, j] if j < width else values[row, epoch]
                 innovation = read - states[TREND, j] - states[WANDER, j]
                 out[epoch, j] = weight * innovation
-                for i in range(3):
+                for i in range(n):
                     states[i, j] += work.gain_rows[0, i] * innovation
         for epoch in range(len(gaps)):
             for j in range(width + 1):

@@ -1,7 +1,7 @@
 """The compiled filter and smoother of a group of points. The filter runs until a test fails.
 
-Each coordinate has a block of states: trend, velocity, correlated noise if any coordinate has it,
-and the coefficients of the regressors. Coordinates are relative to their first values.
+Each coordinate has a block of states: trend, velocity, correlated noise and its rate if any coordinate
+has them, and the coefficients of the regressors. Coordinates are relative to their first values.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from geokalman.deformation.methods.likelihood import (
     TREND,
     VELOCITY,
     WANDER,
+    WANDER_RATE,
     fill_dynamics,
 )
 from geokalman.deformation.methods.onsets import STEP_ONSETS, Onsets, chi_square
@@ -138,7 +139,7 @@ def look(group: Group, step: Step, history: History, epoch: int) -> bool:
         step.widenings[row] = max(history.unrest[epoch - 1, row, 0], 1.0) if epoch else 1.0
     for state in range(n):
         for other in range(
-            state - state % states, state - state % states + min(states, WANDER + 1)
+            state - state % states, state - state % states + min(states, WANDER_RATE + 1)
         ):
             step.Q[state, other] *= step.widenings[state // states]
     if epoch == 0:

@@ -25,7 +25,7 @@ from geokalman.deformation.methods.tails import Tails, fit_tails
 from geokalman.quality.significance import Significance
 
 # For a record too short to tune on: the noise of a quiet structure.
-_UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0, 0.0])
+_UNTUNED = np.array([0.01**2, 0.01**2, 0.001**2, 1.0, 0.0, 1.0, 0.0, 0.0])
 
 _FEWEST_EPOCHS, _MOST_VALUES, _FEW_SERIES = 3, 4_000, 12
 _ENOUGH_FOR_AN_AXIS, _FEWEST_CHANGES = 30, 3

@@ -10,7 +10,7 @@ import numpy as np
 
 from geokalman.arrays import Floats, Integers
 from geokalman.compiled import inline_kernel, step_kernel
-from geokalman.deformation.methods.likelihood import TREND, VELOCITY, WANDER
+from geokalman.deformation.methods.likelihood import TREND, VELOCITY, WANDER_RATE
 from geokalman.filters.kernels import dense
 
 # Steps are sought at each recent epoch. Drifts are sought further back, and the more sparsely the
@@ -103,16 +103,16 @@ def follow(
             for axis in range(d):
                 row = place * d + axis
                 at = row * states
-                onsets.errors[onset, place, axis, TREND] += (
-                    F[at + TREND, at + VELOCITY] * onsets.errors[onset, place, axis, VELOCITY]
-                )
-                if states > WANDER:
-                    onsets.errors[onset, place, axis, WANDER] *= F[at + WANDER, at + WANDER]
+                error = onsets.errors[onset, place, axis]
+                for state in range(min(states, WANDER_RATE + 1)):  # F is upper bidiagonal
+                    error[state] *= F[at + state, at + state]
+                    if state + 1 < states:
+                        error[state] += F[at + state, at + state + 1] * error[state + 1]
                 total = 0.0
                 for state in range(states):
-                    total += H[row, at + state] * onsets.errors[onset, place, axis, state]
+                    total += H[row, at + state] * error[state]
                 for state in range(states):
-                    onsets.errors[onset, place, axis, state] -= gain_rows[row, at + state] * total
+                    error[state] -= gain_rows[row, at + state] * total
                 shape[axis] = total
                 is_seen |= weights[row, row] > 0
             if not is_seen:

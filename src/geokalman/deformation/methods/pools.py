@@ -11,6 +11,7 @@ from geokalman.deformation.methods.likelihood import (
     NAMES,
     POSITION_NOISE,
     SCALE,
+    SMOOTH,
     START_VELOCITY,
     VELOCITY_NOISE,
     Products,
@@ -70,11 +71,13 @@ class Pools:
                 np.maximum(noise, scatter),
                 np.full(self.count, min(5 * gap, span / 8)),
                 0.5 * scatter * (trust_sigmas and epochs >= LONG_RECORD),
+                np.zeros(self.count),
             ]
         )
         self.start[:, list(given)] = list(given.values())
         self.low, self.high = self.start * np.exp(-_RANGE), self.start * np.exp(_RANGE)
         self.high[:, START_VELOCITY] = 100 * self.start[:, START_VELOCITY]
+        self.high[:, SMOOTH] = 100 * self.travel
         # Quicker is white noise, and slower is trend.
         self.low[:, MEMORY], self.high[:, MEMORY] = gap / 2, max(min(span / 8, 1.0), gap)
 
@@ -111,7 +114,24 @@ class Pools:
         noise[:, VELOCITY_NOISE] *= _STEADIED
         steady = self._search(noise, fit.terms, sweeps=4, held=VELOCITY_NOISE)
         is_enough = steady.score - 0.5 * np.log(_STEADIED) > fit.score - _SUPPORT
-        return steady.where(is_enough, fit)
+        if is_enough.all():
+            return steady
+        # What a precise sensor's regression leaves may be smooth, and yet come back.
+        noise, memory = fit.noise.copy(), self.high[:, MEMORY] / 8
+        noise[:, MEMORY], noise[:, SMOOTH] = memory, noise[:, VELOCITY_NOISE] * memory**3 / 4
+        noise[:, CORRELATED] = np.maximum(
+            noise[:, CORRELATED], noise[:, POSITION_NOISE] * memory / 2
+        )
+        noise[:, VELOCITY_NOISE] = np.minimum(
+            noise[:, VELOCITY_NOISE], self.start[:, VELOCITY_NOISE]
+        )
+        noise[:, VELOCITY_NOISE] *= _STEADIED
+        noise[:, POSITION_NOISE] *= 1 if POSITION_NOISE in self.given else _STEADIED
+        smooth = self._search(noise, fit.terms, held=VELOCITY_NOISE, pools=~is_enough)
+        is_smooth = self._log_likelihoods(smooth.noise, fit.terms, ~is_enough) > (
+            self._log_likelihoods(fit.noise, fit.terms, ~is_enough) - _SUPPORT
+        )
+        return steady.where(is_enough, smooth.where(is_smooth, fit))
 
     def _log_likelihoods(self, noise: Floats, terms: Floats, pools: Flags) -> Floats:
         """Of the pools that are asked for, and 0 for the others."""
@@ -133,12 +153,17 @@ class Pools:
         return np.asarray(self._log_likelihoods(noise, terms, pools) + off_zero + near_stated)
 
     def _search(
-        self, noise: Floats, terms: Floats, sweeps: int = _MOST_SWEEPS, held: int = -1
+        self,
+        noise: Floats,
+        terms: Floats,
+        sweeps: int = _MOST_SWEEPS,
+        held: int = -1,
+        pools: Flags | None = None,
     ) -> Fit:
         """Climb along each log-parameter in turn, by parabolas. Unlike one quasi-Newton search per
         pool, this costs a thousand pools no more calls than one.
         """
-        noise, going = noise.copy(), np.ones(self.count, bool)
+        noise, going = noise.copy(), np.ones(self.count, bool) if pools is None else pools
         score = self._score(noise, terms, going)
         free = [own for own in range(len(NAMES)) if own not in (*self.given, held)]
         matters = np.asarray(noise.any(axis=0))
@@ -159,9 +184,9 @@ class Pools:
                 bend = np.maximum(2 * score - down - up, 1e-9)
                 top = stride * np.clip((up - down) / (2 * bend), -3, 3)
                 tried = np.array([score, down, up, self._score(moved(way, top), terms, going)])
-                best, pools = tried.argmax(axis=0) * going, np.arange(self.count)
-                by = np.array([0 * top, -stride, stride, top])[best, pools]
-                noise, score = moved(way, by), tried[best, pools]
+                best, each = tried.argmax(axis=0) * going, np.arange(self.count)
+                by = np.array([0 * top, -stride, stride, top])[best, each]
+                noise, score = moved(way, by), tried[best, each]
                 stride[:] = np.clip(np.abs(by), 0.3, 2.0)
             if not (going := going & (score > before + _LEAST_GAIN)).any():
                 break

@@ -27,6 +27,7 @@ TERMS = {
 THERMAL_LAGS = (1.0, 7.0, 30.0, 90.0)  # days
 _SKIN_LAG, _SEEPAGE_LAG = 0.125, 30.0
 _FEWEST_EPOCHS = 8
+_LONG_GAP, _YEAR = 24 * 45, 24 * layout.DAYS_PER_YEAR  # hours
 _SEVERAL_A_DAY = 0.4 / layout.DAYS_PER_YEAR
 
 
@@ -108,7 +109,7 @@ def _polynomial(filling: Floats, degree: int) -> Floats:
 
 
 def _at_epochs(model: xr.Dataset, name: str, lags: tuple[float, ...]) -> dict[float, Floats]:
-    """A load, at lag 0, and its exponential means over so many days. Gaps are bridged straight."""
+    """A load, at lag 0, and its exponential means over so many days."""
     if name not in model or not (load := model[name].dropna(layout.LOAD_TIME)).size:
         return {}
     start, hour = load[layout.LOAD_TIME].values[0], np.timedelta64(1, "h")
@@ -117,7 +118,28 @@ def _at_epochs(model: xr.Dataset, name: str, lags: tuple[float, ...]) -> dict[fl
         return {}
     hours = np.arange(max(wanted.max(), 0) + 1)
     hourly = pd.Series(np.interp(hours, known, load.values))
+    now = np.interp(wanted, known, load.values)
+    if name == layout.TEMPERATURE:
+        hourly += _season_in_gaps(hours, known, load.values)
+        now += _season_in_gaps(wanted, known, load.values)
     latest = np.maximum(wanted, 0).astype(int)
-    return {0: np.interp(wanted, known, load.values)} | {
+    return {0: now} | {
         lag: hourly.ewm(halflife=24 * lag * np.log(2)).mean().to_numpy()[latest] for lag in lags
     }
+
+
+def _season_in_gaps(hours: Floats, known: Floats, values: Floats) -> Floats:
+    """What a straight bridge over a long gap misses of the yearly cycle from before it."""
+    missed = np.zeros(len(hours))
+
+    def waves(times: Floats) -> Floats:
+        phase = 2 * np.pi * times / _YEAR
+        return np.column_stack([np.ones_like(phase), np.sin(phase), np.cos(phase)])
+
+    for last in np.flatnonzero((np.diff(known) > _LONG_GAP) & (known[:-1] >= _YEAR)):
+        cycle = np.linalg.lstsq(waves(known[: last + 1]), values[: last + 1])[0]
+        ends = known[last : last + 2]
+        inside = (hours > ends[0]) & (hours < ends[1])
+        bridge = np.interp(hours[inside], ends, waves(ends) @ cycle)
+        missed[inside] = waves(hours[inside]) @ cycle - bridge
+    return missed

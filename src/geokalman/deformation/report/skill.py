@@ -31,6 +31,7 @@ _TUNED = {
     "velocity_noise": ("the velocity's walk in a year (mm/year)", 1000, 0.5),
     "position_noise": ("the position's own walk in a year (mm)", 1000, 0.5),
     "correlated_noise": ("sigma of the correlated noise (mm)", 1000, 0.5),
+    "smooth_noise": ("sigma of its smooth part (mm)", 1000, 0.5),
     "memory": ("its memory (days)", DAYS_PER_YEAR, 1),
     "variance_scale": ("factor on the coordinates' sigmas", 1, 0.5),
     "unstated_noise": ("noise beside the stated sigmas (mm)", 1000, 0.5),
