@@ -35,7 +35,7 @@ def describe(study: DeformationStudy) -> tuple[list[str], list[str]]:
         ),
         *(_describe_network(model) if "observation" in model.dims else _describe_series(model)),
         *_describe_loads(model),
-        f"{'tuning: on' if study.train_until else 'tuning: anew as the record grows; scores: after'} "
+        f"tuning: {'on' if study.train_until else 'anew as the record grows; scores: after'} "
         f"the first {counted(training_epochs(model, study.training_end), 'epoch')}",
         f"methods: {listing(study.methods) or 'none'}",
     ]

@@ -1,7 +1,7 @@
 """The compiled filter and smoother of a group of points. The filter runs until a test fails.
 
-Each coordinate has a block of states: trend, velocity, correlated noise and its rate if any coordinate
-has them, and the coefficients of the regressors. Coordinates are relative to their first values.
+Each coordinate has a block of states: trend, velocity, correlated noise and its rate if any
+coordinate has them, and the regressors' coefficients. Coordinates count from their first values.
 """
 
 from typing import NamedTuple

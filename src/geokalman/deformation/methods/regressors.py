@@ -80,8 +80,8 @@ class Loads:
 
     def _candidates(self, trained: int) -> dict[str, list[Floats]]:
         found: dict[str, list[Floats]] = {}
-        span, is_hourly = self.years[trained - 1], np.median(np.diff(self.years[:trained]))
-        is_hourly = is_hourly < _SEVERAL_A_DAY
+        span = self.years[trained - 1]
+        is_hourly = np.median(np.diff(self.years[:trained])) < _SEVERAL_A_DAY
         if filling := self.filling(trained):
             found["level"] = [filling[0]]
             found["level, curved"] = [_polynomial(filling[0], degree) for degree in (2, 3, 4)]

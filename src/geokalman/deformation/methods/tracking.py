@@ -29,7 +29,7 @@ from geokalman.errors import FilterError
 from geokalman.quality.significance import Significance
 from geokalman.quality.snooping import block_tests
 
-_FREED = 100.0  # times an event's square
+_FREED, _ACROSS = 100.0, 0.05  # times an event's square
 _WRONG_PRISM_METRES = 0.5
 _ONSET_EPOCHS, _SHORT_RECORD = 3, 20
 _CLEARLY, _NEARLY = 6.0, 4.0  # differences of chi-squares
@@ -157,7 +157,8 @@ class Track:
     def _free(self, place: int, event: Event, step: Floats, rate: Floats) -> None:
         freed = self.own.group.freed[event.onset, place]
         freed[TREND] += _FREED * (step @ step) * np.eye(self.own.d)
-        freed[VELOCITY] += np.outer(rate, rate)
+        # Across as well, since the direction is known only roughly.
+        freed[VELOCITY] += np.outer(rate, rate) + _ACROSS * (rate @ rate) * np.eye(self.own.d)
         self._latest[place] = event
         self._go_back(place, event.onset)
 
