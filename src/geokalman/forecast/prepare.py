@@ -1,16 +1,12 @@
 """Read a forecast study's inputs into arrays of (variable, time, station)."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.arrays import Floats
-from geokalman.errors import InputError, counted, listing
-from geokalman.forecast.bias.layout import AXES, temperature_attributes, with_predictors
+from geokalman.errors import counted, listing
 from geokalman.forecast.bias.units import KELVIN
+from geokalman.forecast.inputs.arrange import Lead, arrange
 from geokalman.forecast.inputs.grids.forecasts import grid_forecasts
 from geokalman.forecast.inputs.observations import at_instants, over_windows
 from geokalman.forecast.inputs.pairs import Pairs, read_pairs
@@ -20,17 +16,8 @@ from geokalman.forecast.inputs.stations import positions_in_table, read_station_
 from geokalman.forecast.inputs.temperatures import doubt_assumed_unit
 from geokalman.io.account import Notes
 from geokalman.io.names import note_lookalikes
-from geokalman.io.netcdf import described
 from geokalman.io.sources import locate, locate_all, provenance
 from geokalman.io.units import convert
-
-_MOST_VALUES = 500_000_000
-_LONG_NAMES = {
-    "forecast": "raw model forecast (ensemble mean)",
-    "observed": "observed air temperature",
-    "latest": "newest observation at hand when the forecast was issued",
-    "spread": "standard deviation of the ensemble members",
-}
 
 
 def read_inputs(settings: InputSettings) -> xr.Dataset:
@@ -66,7 +53,7 @@ def read_inputs(settings: InputSettings) -> xr.Dataset:
         stations = frame.index.get_level_values("station").to_numpy()
         require_one_scale(forecast, observed, stations, pairs.unit, notes)
         doubt_assumed_unit(observed.values, pairs.unit, observed.reading, notes)
-    dataset = _arrange(frames, positions, pairs, settings)
+    dataset = arrange(_leads(frames, pairs, settings), positions, files[0])
     _note_unpaired(dataset, notes)
     return dataset.assign_attrs(
         title="Forecasts and observations at stations",
@@ -98,69 +85,17 @@ def _with_observed(
     return pd.concat(by_lead, names=["lead_hours"])
 
 
-def _arrange(
-    frames: dict[str, pd.DataFrame], positions: pd.DataFrame, pairs: Pairs, settings: InputSettings
-) -> xr.Dataset:
-    keys = pd.concat([frame.index.to_frame(index=False) for frame in frames.values()])
-    stations = pd.Index(sorted(keys["station"].unique(), key=_natural_order))
-    times = pd.DatetimeIndex(keys["time"].unique()).sort_values().as_unit("ns")
+def _leads(frames: dict[str, pd.DataFrame], pairs: Pairs, settings: InputSettings) -> list[Lead]:
     has_leads = bool(settings.lead_hours or settings.lead_days or settings.grid)
-    series = []
+    found = []
     for name, frame in frames.items():
         leads = frame.groupby(level="lead_hours")
-        for lead, rows in leads:
+        labels = [predictor.label for predictor in settings.variables[name].predictors]
+        for key, rows in leads:
+            lead = float(str(key)) if has_leads else np.nan
             label = name if leads.ngroups == 1 else f"{name}_{lead:g}h"
-            series.append((label, name, lead if has_leads else np.nan, rows))
-    layers = sum(len(_LONG_NAMES) + len(settings.variables[item[1]].predictors) for item in series)
-    _refuse_if_huge(pairs.table.path, layers, len(times), len(stations))
-
-    def spread_out(rows: pd.DataFrame, column: str | int) -> Floats:
-        array = np.full((len(times), len(stations)), np.nan)
-        if column in rows:
-            at_time = times.get_indexer(rows.index.get_level_values("time"))
-            at_station = stations.get_indexer(rows.index.get_level_values("station"))
-            array[at_time, at_station] = rows[column]
-        return array
-
-    dataset = xr.Dataset(
-        coords={
-            "variable": ("variable", [item[0] for item in series], {"long_name": "variable name"}),
-            "time": ("time", times, {"standard_name": "time", "long_name": "time of the row"}),
-            "station": ("station", stations.to_numpy(dtype=str), {"long_name": "station name"}),
-            "lead_hours": (
-                "variable",
-                [item[2] for item in series],
-                described("lead time", "hour"),
-            ),
-        }
-    )
-    for key, unit in {"latitude": "degrees_north", "longitude": "degrees_east"}.items():
-        values = positions[key].reindex(stations).to_numpy()
-        dataset.coords[key] = ("station", values, described(key, unit) | {"standard_name": key})
-    for column, long_name in _LONG_NAMES.items():
-        attributes = temperature_attributes(long_name, pairs.unit, difference=column == "spread")
-        dataset[column] = (AXES, [spread_out(item[3], column) for item in series], attributes)
-    predictors = [
-        (label, predictor.label, spread_out(rows, index))
-        for label, name, _, rows in series
-        for index, predictor in enumerate(settings.variables[name].predictors)
-    ]
-    return with_predictors(dataset, predictors, "predictors, each in its column's unit")
-
-
-def _natural_order(name: str) -> tuple[list[str], str]:
-    """Sorts station 2 before station 10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
-
-
-def _refuse_if_huge(path: Path, layers: int, times: int, stations: int) -> None:
-    if (count := layers * times * stations) > _MOST_VALUES:
-        raise InputError(
-            path,
-            None,
-            f"{times:,} times and {stations:,} stations would need {count * 8 / 1e9:.0f} GB",
-            "Give all stations the same times (dates, not minutes of reading), or split the study.",
-        )
+            found.append(Lead(label, name, "temperature", pairs.unit, lead, -lead, 0, labels, rows))
+    return found
 
 
 def _note_unpaired(dataset: xr.Dataset, notes: list[str]) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Floats
+from geokalman.forecast.bias.units import WIND_UNITS, units_of
 from geokalman.io.netcdf import described
 
 AXES = ("variable", "time", "station")
@@ -30,6 +31,18 @@ def with_predictors(
 def temperature_attributes(long_name: str, unit: str, difference: bool = False) -> dict[str, str]:
     meaning = "difference" if difference else "on_scale"
     return described(long_name, unit) | {"units_metadata": f"temperature: {meaning}"}
+
+
+def attributes_like(
+    dataset: xr.Dataset, long_name: str, difference: bool = False
+) -> dict[str, str]:
+    """For values along ``variable`` that are in each variable's own unit."""
+    unit, *others = set(units_of(dataset))
+    if others:
+        return described(long_name, "1") | {"comment": "the coordinate `unit` has the units"}
+    if unit in WIND_UNITS:
+        return described(long_name, unit)
+    return temperature_attributes(long_name, unit, difference)
 
 
 def predictors_of(dataset: xr.Dataset, variable: str) -> dict[str, Floats]:

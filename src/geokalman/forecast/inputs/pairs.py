@@ -10,6 +10,7 @@ import pandas as pd
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, listing
 from geokalman.forecast.inputs.predictor_columns import predictor_values
+from geokalman.forecast.inputs.repeats import one_row_per_key
 from geokalman.forecast.inputs.scales import Series, require_one_scale
 from geokalman.forecast.inputs.settings import InputSettings, Variable
 from geokalman.forecast.inputs.stations import first_present, position_columns
@@ -25,8 +26,6 @@ from geokalman.io.quantities import Quantity, stated
 from geokalman.io.tables import Table, read_table
 from geokalman.io.time_columns import with_whole_times
 from geokalman.io.zones import offset_text
-
-KEYS = ["station", "time", "lead_hours"]
 
 _TIME_COLUMNS = ("time", "date", "valid_time", "datetime")
 _TIME_PARTS = ("year", "month", "day", "hour", "minute")
@@ -82,7 +81,7 @@ def read_pairs(path: Path, settings: InputSettings, notes: list[str]) -> Pairs:
             forecasts, reading = _forecasts(table, name, variable, observed, keys, unit)
             values = pd.concat([values, forecasts, pd.DataFrame(predictors[name])], axis=1)
             readings[name]["forecast"] = reading
-        frames[name] = _one_row_per_key(table, keys, values, variable)
+        frames[name] = one_row_per_key(table, keys, values, variable)
     return Pairs(frames, readings, unit, table, keys, stamps)
 
 
@@ -196,40 +195,3 @@ def _forecasts(
     if variable.latest:
         values["latest"] = read(variable.latest, f"latest observed {name}", False).values
     return values, columns[0].reading
-
-
-def _one_row_per_key(
-    table: Table, keys: pd.DataFrame, values: pd.DataFrame, variable: Variable
-) -> pd.DataFrame:
-    """Join rows that repeat or complete each other, average members, and refuse conflicts."""
-    rows = pd.concat([keys, values], axis=1)
-    if (repeated := keys.duplicated()).any():
-        _refuse_conflicts(table, rows, list(keys), list(values), variable)
-        table.note_rows(repeated.to_numpy(), "repeating an earlier row, and joined with it")
-        rows = rows.groupby(list(keys), sort=False, as_index=False).first()
-    if "member" not in keys:
-        return rows.set_index(KEYS)
-    _refuse_conflicts(table, pd.concat([keys, values], axis=1), KEYS, ["observed"], variable)
-    members = rows.drop(columns="member").groupby(KEYS, sort=False)
-    return members.mean().assign(
-        observed=members["observed"].first(), spread=members["forecast"].std()
-    )
-
-
-def _refuse_conflicts(
-    table: Table, rows: pd.DataFrame, keys: list, columns: list, variable: Variable
-) -> None:
-    groups = rows.groupby(keys, sort=False)
-    differs = rows[columns].notna() & (rows[columns] != groups[columns].transform("first"))
-    if differs.any(axis=None):
-        row = int(differs.any(axis=1).argmax())
-        first = int((groups.ngroup() == groups.ngroup().iloc[row]).argmax())
-        raise table.error(
-            row,
-            None,
-            f"station {rows['station'].iloc[row]} at {rows['time'].iloc[row]:%Y-%m-%d %H:%M} "
-            f"is also on line {table.lines[first]}, with other values for "
-            f"'{variable.observed}' or its forecast",
-            "Remove one row, or name the column that tells them apart with `station`, "
-            "`lead_hours`, `lead_days` or `member`.",
-        )
