@@ -15,11 +15,12 @@ from geokalman.errors import InputError, listing, suggestion
 from geokalman.io.archives import foreign_format, is_workbook, unpacked
 from geokalman.io.headings import Names, positions
 from geokalman.io.settings import TableFormat
-from geokalman.io.text import decode, tidy
+from geokalman.io.text import after_lines, decode, is_plain_utf8, tidy
 
 Row = tuple[int, list[str]]  # the line number, from 1, and the cells
 
 WHITESPACE = " "
+LARGE_BYTES = 500_000  # from here on, a plain table is read by columns
 _DELIMITERS = (",", "\t", ";", "|", "،", WHITESPACE)
 _ROWS_SEARCHED_FOR_HEADER = 200
 
@@ -35,6 +36,7 @@ class Sheet:
     above: list[list[str]] = field(default_factory=list)
     name: str = ""  # of the worksheet, or of the file in an archive
     others: list[str] = field(default_factory=list)  # the names of those that are not opened
+    plain: bytes | None = None  # the whole file, if it is large and needs no care to decode
 
 
 def open_sheet(path: Path, columns: Sequence[Names], form: TableFormat, notes: list[str]) -> Sheet:
@@ -76,15 +78,23 @@ def _open(
         return _open_without_header(path, data, stated, form, notes)
     if is_workbook(data):
         return _open_worksheet(path, data, columns, form.sheet)
-    text = decode(path, data, form.encoding, notes)
+    is_plain = len(data) >= LARGE_BYTES and is_plain_utf8(data)
+    start = data[: after_lines(data, _ROWS_SEARCHED_FOR_HEADER)] if is_plain else data
+    text = decode(path, start, form.encoding, notes)
     top = "\n".join(text.split("\n", _ROWS_SEARCHED_FOR_HEADER)[:_ROWS_SEARCHED_FOR_HEADER])
     headers = {mark: _best_header(_split(path, top, mark, False), columns) for mark in _DELIMITERS}
     delimiter = max(headers, key=lambda mark: _merit(headers[mark], columns, mark))
     header = headers[delimiter]
     _require(path, header, columns)
-    body = "\n" * header[0] + "\n".join(text.split("\n", header[0])[header[0] :])
-    rows, above = _split(path, body, delimiter, True), _split(path, top, delimiter, False)
-    return Sheet(header, rows, delimiter, not text.endswith("\n"), _titles(above, header))
+
+    def rows() -> Iterator[Row]:
+        whole = decode(path, data, form.encoding, notes) if is_plain else text
+        body = "\n" * header[0] + "\n".join(whole.split("\n", header[0])[header[0] :])
+        yield from _split(path, body, delimiter, True)
+
+    ends_abruptly = not (data.endswith(b"\n") if is_plain else text.endswith("\n"))
+    above = _titles(_split(path, top, delimiter, False), header)
+    return Sheet(header, rows(), delimiter, ends_abruptly, above, plain=data if is_plain else None)
 
 
 def _titles(rows: Iterable[Row], header: Row) -> list[list[str]]:

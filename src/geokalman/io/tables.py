@@ -20,12 +20,13 @@ from geokalman.arrays import Flags, Floats, Integers, Times
 from geokalman.collector import seldom_collecting
 from geokalman.errors import InputError, listing
 from geokalman.io.account import Account, account_of, note, shared_by_readers
-from geokalman.io.cells import Row, Sheet, open_sheet
+from geokalman.io.body import Columns, read_columns
+from geokalman.io.cells import Sheet, open_sheet
 from geokalman.io.clocks import ClockError, Stamps, on_study_clock
 from geokalman.io.dates import DateError, parse_stamps
 from geokalman.io.headings import positions
 from geokalman.io.numbers import MISSING_WORDS, decimal_marks, has_two_readings, parse_number
-from geokalman.io.rows import body_of, note_lines, unit_count
+from geokalman.io.rows import note_lines, unit_count
 from geokalman.io.settings import TableFormat
 from geokalman.io.text import ascii_digits, tidy
 from geokalman.io.unit_columns import UnitColumn, find_unit_columns, units_in
@@ -258,27 +259,27 @@ def read_table(
         places |= {f"#{place}": place for place in rest}
     unit_columns = find_unit_columns(header, places)
     places |= {own.key: int(own.key[1:]) for own in unit_columns if own.key not in places}
-    rows, below = body_of(path, sheet, form.comments, notes)
-    if not rows:
+    body = read_columns(path, sheet, set(places.values()), form.comments, notes)
+    if not len(body.lines):
         raise InputError(path, f"line {header_line or 1}", "no data follow the header", "Add rows.")
-    _enter_columns(account_of(notes, path), sheet, rows)
-    cells = {name: _tidied([row[place] for _, row in rows]) for name, place in places.items()}
+    _enter_columns(account_of(notes, path), sheet, body)
+    cells = {name: body.cells[place] for name, place in places.items()}
     table = Table(
         path,
         form,
-        np.array([line for line, _ in rows]),
+        body.lines,
         cells,
         notes,
         sheet.delimiter,
         {name: header[place] for name, place in places.items()},
         places,
         sheet.above,
-        below,
+        body.below_header,
         sheet.name,
         _unit_keys(header, places, form, notes),
         unit_columns,
     )
-    _watch_unit_columns(table, header, rows)
+    _watch_unit_columns(table, header, body.first_row)
     return table
 
 
@@ -290,13 +291,13 @@ def _namesakes(path: Path, line: int, name: str, headings: list[str]) -> InputEr
     return InputError(path, f"line {line}", problem, "Name one in the study by its whole heading.")
 
 
-def _enter_columns(account: Account, sheet: Sheet, rows: list[Row]) -> None:
+def _enter_columns(account: Account, sheet: Sheet, body: Columns) -> None:
     """All are unused until they are read."""
     header = sheet.header[1]
-    for place in range(max(len(header), len(rows[0][1]))):
+    for place in range(max(len(header), len(body.first_row))):
         if name := "".join(header[place : place + 1]):
             account.leave(name, key=(sheet.name, place))
-        elif any("".join(cells[place : place + 1]).strip() for _, cells in rows):
+        elif place in body.unnamed:
             account.leave(f"column {place + 1}", "it has no heading", (sheet.name, place))
     if sheet.others:
         account.use(sheet.name, "the sheet that is read")
@@ -316,21 +317,16 @@ def _unit_keys(
     return units
 
 
-def _watch_unit_columns(table: Table, header: list[str], rows: list[Row]) -> None:
+def _watch_unit_columns(table: Table, header: list[str], first_row: list[str]) -> None:
     """Whether a column of units was applied is known only when the whole study has been read."""
     for own in table.unit_columns:
         if not (units := units_in(table.cells[own.key])):
             continue
         place = table.places[own.key]
-        follows_numbers = place and parse_number(tidy(rows[0][1][place - 1]), ".") is not None
+        follows_numbers = place and parse_number(tidy(first_row[place - 1]), ".") is not None
         owners = positions((own.owner,), header) if own.owner else []
         owners = owners or [place - 1] * bool(follows_numbers)
         shared_by_readers(table.notes).unit_columns[table.path, (table.sheet, place)] = (
             [str(each) for each in units],
             [(table.sheet, at) for at in owners],
         )
-
-
-def _tidied(column: list[str]) -> Texts:
-    rows, cells = pd.factorize(np.array(column, dtype=object))
-    return np.array([tidy(cell) for cell in cells], dtype=object)[rows]

@@ -9,6 +9,7 @@ from geokalman.errors import InputError
 from geokalman.limits import beyond
 
 MOST_BYTES, MEMORY_PER_BYTE = 2e9, 20
+_BYTES_AT_ONCE = 10_000_000
 
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -63,6 +64,20 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
     return text
 
 
+def is_plain_utf8(data: bytes) -> bool:
+    """Whether ``decode`` would find no fault, and end lines exactly where "\\n" stands."""
+    has_lone_returns = b"\r" in data and data.count(b"\r") != data.count(b"\r\n")
+    return not (has_lone_returns or b"\0" in data or b"\x1a" in data) and _is_utf8(data)
+
+
+def after_lines(data: bytes, count: int) -> int:
+    """Where the text goes on after so many lines."""
+    place = 0
+    for _ in range(count):
+        place = data.find(b"\n", place) + 1 or len(data)
+    return place
+
+
 def tidy(cell: str) -> str:
     """The text that a person sees in a cell: no padding, no invisible marks."""
     if not cell.isascii():
@@ -76,8 +91,13 @@ def ascii_digits(cell: str) -> str:
 
 
 def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        data.decode("utf-8")
+        for start in range(0, len(data), _BYTES_AT_ONCE):
+            decoder.decode(data[start : start + _BYTES_AT_ONCE])
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False
     return True
