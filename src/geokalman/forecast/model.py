@@ -1,7 +1,7 @@
 """The model stage: the raw forecast, and what every method may know about its errors."""
 
-import json
 from datetime import date
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from geokalman.arrays import Floats, Times
 from geokalman.errors import SettingError, counted, listing
 from geokalman.forecast.bias import units
+from geokalman.forecast.bias.carry import Carry
 from geokalman.forecast.bias.history import origins_of
 from geokalman.forecast.bias.layout import (
     ACCEPTED,
@@ -20,95 +21,131 @@ from geokalman.forecast.bias.layout import (
     with_predictors,
 )
 from geokalman.forecast.bias.predictors import standardised_predictors
-from geokalman.forecast.bias.screening import screen
+from geokalman.forecast.bias.screening import FEWEST_TRAINING_PAIRS, screen
 from geokalman.forecast.bias.settings import ModelSettings
-from geokalman.io.account import Caution, stored_notes
+from geokalman.forecast.bias.timeline import Timeline
+from geokalman.io.account import Caution, note_attributes, stored_notes
 from geokalman.io.netcdf import described
 
-_FEWEST_TRAINING_PAIRS = 2
+_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
+_OPEN_DAYS = 10  # for so long, an observation may come late without a pass over all rows
+_AT_ONCE = 1 / 1440  # days: no row sees its own observation
 
 
-def build_model(inputs: xr.Dataset, settings: ModelSettings) -> xr.Dataset:
-    """The content of ``model.nc``: the split, the delays, flags and standardised predictors."""
-    times, unit = inputs["time"].values, inputs["observed"].attrs["units"]
-    notes = json.loads(inputs.attrs["notes"])
-    impossible = units.is_impossible(inputs["observed"].values, unit)
-    observed = np.where(impossible, np.nan, inputs["observed"].values)
-    errors = observed - inputs["forecast"].values
-    _require_pairs(inputs)
-    train_until = settings.train_until or _middle_date(times, errors)
-    first_scored = np.datetime64(train_until) + np.timedelta64(1, "D")
-    # A forecast two days ahead cannot know yesterday's error of that lead.
-    delays = np.fmax(settings.delay_days, inputs["lead_hours"].values / 24)
+def build_model(
+    inputs: xr.Dataset, settings: ModelSettings, carry: Carry | None = None
+) -> xr.Dataset:
+    """The content of ``model.nc``: the split, the delays, flags and standardised predictors.
+
+    With a ``carry`` that has a checkpoint, ``inputs`` hold only the times after it.
+    """
+    notes, impossible = stored_notes(inputs.attrs), units.is_impossible_in(inputs)
+    errors = np.where(impossible, np.nan, inputs["observed"].values - inputs["forecast"].values)
+    model = _with_split(inputs, errors, settings, carry)
     flags = np.where(impossible, IMPOSSIBLE, ACCEPTED).astype(np.int8)
-    departures = np.full(errors.shape, np.nan)
-    training_steps, predictors = [], []
+    departures, pairs, predictors = np.full(errors.shape, np.nan), [], []
     for index, name in enumerate(map(str, inputs["variable"].values)):
-        steps = _training_steps(name, times, errors[index], first_scored, delays[index])
-        screening = screen(errors[index], steps, settings.gross_error_sigmas or np.inf)
+        timeline, one = Timeline.of(model, name, carry).within("model"), inputs.sel(variable=name)
+        trained = int(np.isfinite(errors[index, : timeline.training_steps]).sum())
+        pairs.append(timeline.once("pairs", partial(int, trained)))
+        screening = screen(errors[index], timeline, settings.gross_error_sigmas or np.inf)
         flags[index][screening.rejected], departures[index] = GROSS_ERROR, screening.departures
         given = predictors_of(inputs, name)
-        own = standardised_predictors(
-            inputs["forecast"].values[index],
-            np.where(screening.rejected, np.nan, observed[index]),
-            inputs["latest"].values[index],
-            inputs["spread"].values[index],
-            given,
-            origins_of(times, delays[index]),
-            steps,
-        )
-        if unused := [label for label in given if label not in own]:
+        trusted = np.where(flags[index] == ACCEPTED, one["observed"].values, np.nan)
+        known = (one[key].values for key in ("latest", "spread"))
+        own = standardised_predictors(one["forecast"].values, trusted, *known, given, timeline)
+        if pairs[-1] < FEWEST_TRAINING_PAIRS:
+            notes.append(f"{name}: nothing to tune on, so it is corrected with default settings.")
+        elif unused := [label for label in given if label not in own]:
             notes.append(f"{name}: constant or empty during tuning, so unused: {listing(unused)}.")
-        training_steps.append(steps)
         predictors += [(name, label, values) for label, values in own.items()]
+    if max(pairs) < FEWEST_TRAINING_PAIRS:
+        raise _nothing_to_tune_on(model, max(pairs))
 
     flag_attributes = {
         "long_name": "verdict on the observation",
         "flag_values": np.arange(len(FLAG_MEANINGS), dtype=np.int8),
         "flag_meanings": " ".join(FLAG_MEANINGS),
     }
-    model = inputs[["forecast", "observed", "spread"]].assign(
+    model = model.assign(
         flag=(AXES, flags, flag_attributes),
         departure=(AXES, departures, described("observation's departure in sigmas", "1")),
+        training_pairs=("variable", np.array(pairs, np.int32), described("pairs tuned on", "1")),
+    )
+    return with_predictors(model, predictors, "standardised predictors").assign_attrs(
+        title="Raw forecasts, screened observations and predictors", **note_attributes(notes)
+    )
+
+
+def delays_of(inputs: xr.Dataset, delay_days: float | None) -> Floats:
+    """Each variable's least age, in days, of a row whose observation was complete at issue."""
+    if "issue_hours" not in inputs.coords:  # version 1 knew only the lead
+        return np.fmax(delay_days or 1, inputs["lead_hours"].values / 24)
+    waited = (inputs["closes_hours"].values - inputs["issue_hours"].values) / 24
+    return np.fmax(waited, delay_days or np.where(np.isnan(waited), 1.0, _AT_ONCE))
+
+
+def _with_split(
+    inputs: xr.Dataset, errors: Floats, settings: ModelSettings, carry: Carry | None
+) -> xr.Dataset:
+    times, resumed = inputs["time"].values, carry.checkpoint if carry else ""
+    if carry and resumed:
+        train_until = date.fromisoformat(str(carry.stored["train_until"]))
+    else:
+        _require_pairs(inputs, errors)
+        train_until = settings.train_until or _middle_date(times, errors)
+    if carry:
+        carry.kept["train_until"] = np.array(train_until.isoformat())
+    first_scored = np.datetime64(train_until, "ns") + _DAY
+    delays = delays_of(inputs, settings.delay_days)
+    # Tuning sees only what the first scored forecast could have known.
+    steps = [
+        origins_of(np.append(times[times < first_scored], first_scored), own)[-1] + 1
+        for own in delays
+    ]
+    model = inputs[["forecast", "observed", "spread"]].assign(
         delay_days=("variable", delays, described("least age of a usable observation", "day")),
-        training_steps=(
-            "variable",
-            np.array(training_steps, np.int32),
-            described("times tuned on", "1"),
-        ),
+        training_steps=("variable", np.array(steps, np.int32), described("times tuned on", "1")),
         scored=(
             "time",
             (times >= first_scored).astype(np.int8),
             described("1 after train_until", "1"),
         ),
     )
-    return with_predictors(model, predictors, "standardised predictors").assign_attrs(
-        title="Raw forecasts, screened observations and predictors",
-        train_until=train_until.isoformat(),
-        notes=json.dumps(notes, ensure_ascii=False),
-    )
+    checkpoint = max(_checkpoint(inputs, delays, first_scored), resumed)
+    return model.assign_attrs(train_until=train_until.isoformat(), checkpoint=checkpoint)
 
 
-def _require_pairs(inputs: xr.Dataset) -> None:
-    """Without any pair, no `train_until` would help."""
-    for name in inputs["variable"].values:
-        one = inputs.sel(variable=name)
-        if (one["forecast"] + one["observed"]).notnull().any():
+def _checkpoint(inputs: xr.Dataset, delays: Floats, first_scored: np.datetime64) -> str:
+    """Some days before the newest issue; none until training is over."""
+    steps, variables = np.nonzero(inputs["forecast"].notnull().any("station").values.T)
+    if not steps.size:
+        return ""
+    newest = (inputs["time"].values[steps] - np.round(delays[variables] * 86400) * _SECOND).max()
+    if newest < first_scored:
+        return ""
+    return str(np.datetime_as_string(max(newest - _OPEN_DAYS * _DAY, first_scored - _SECOND), "s"))
+
+
+def _require_pairs(inputs: xr.Dataset, errors: Floats) -> None:
+    """Without any pair, no `train_until` would help. A new lead may lack them."""
+    names = inputs["base_name" if "base_name" in inputs.coords else "variable"].values
+    for name in np.unique(names):
+        if np.isfinite(errors[names == name]).any():
             continue
+        own = inputs.isel(variable=names == name)
         forecast, observed = (
-            listing(one["station"].values[one[key].notnull().any("time")]) or "no station"
+            listing(own["station"].values[own[key].notnull().any(["variable", "time"])])
+            or "no station"
             for key in ("forecast", "observed")
         )
+        cautions = [text for text in stored_notes(inputs.attrs) if isinstance(text, Caution)]
         raise SettingError(
             "variables",
             f"no forecast of {name} has an observation of the same station and time; there are "
             f"forecasts for {forecast}, and observations to go with them for {observed}",
-            " ".join(["Check the stations' names and the times.", *_cautions(inputs)]),
+            " ".join(["Check the stations' names and the times.", *cautions]),
         )
-
-
-def _cautions(inputs: xr.Dataset) -> list[str]:
-    return [text for text in stored_notes(inputs.attrs) if isinstance(text, Caution)]
 
 
 def _middle_date(times: Times, errors: Floats) -> date:
@@ -117,20 +154,13 @@ def _middle_date(times: Times, errors: Floats) -> date:
     return days[(len(days) - 1) // 2].item()
 
 
-def _training_steps(
-    name: str, times: Times, errors: Floats, first_scored: np.datetime64, delay_days: float
-) -> int:
-    """The steps up to train_until whose observations the first scored forecast could have had."""
-    beyond_a_day = np.timedelta64(round(max(delay_days - 1, 0) * 86400), "s")
-    steps = int(np.searchsorted(times, first_scored - beyond_a_day))
-    pairs = np.count_nonzero(~np.isnan(errors[:steps]))
-    if pairs < _FEWEST_TRAINING_PAIRS:
-        span = " to ".join(np.datetime_as_string(times[[0, -1]], "D"))
-        raise SettingError(
-            "train_until",
-            f"{name} has {counted(pairs, 'pair')} of forecast and observation to tune on before "
-            f"{first_scored}; the data run from {span}",
-            "Set a later date or give more data, and check that the observations' stations and "
-            "dates are those of the forecasts.",
-        )
-    return steps
+def _nothing_to_tune_on(model: xr.Dataset, pairs: int) -> SettingError:
+    span = " to ".join(np.datetime_as_string(model["time"].values[[0, -1]], "D"))
+    return SettingError(
+        "train_until",
+        f"{model['variable'].values[0]} has {counted(pairs, 'pair')} of forecast and observation "
+        f"to tune on before {np.datetime64(model.attrs['train_until']) + _DAY}; the data run from "
+        f"{span}",
+        "Set a later date or give more data, and check that the observations' stations and "
+        "dates are those of the forecasts.",
+    )

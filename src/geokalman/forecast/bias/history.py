@@ -21,11 +21,6 @@ def last_known(values: Floats) -> Floats:
     return pd.DataFrame(values).ffill().to_numpy()
 
 
-def decaying_mean(values: Floats, weight: float) -> Floats:
-    """The mean of the values so far, each new one shrinking the older by 1 - ``weight``."""
-    return pd.DataFrame(values).ewm(alpha=weight, ignore_na=True).mean().to_numpy()
-
-
 def mean_of_last(values: Floats, count: int) -> Floats:
     """The mean of each station's last ``count`` values so far, passing over gaps."""
     present = ~np.isnan(values)

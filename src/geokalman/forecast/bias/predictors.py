@@ -1,9 +1,13 @@
 """The standardised predictors of a forecast's error."""
 
+from functools import partial
+
 import numpy as np
 
-from geokalman.arrays import Floats, Integers
-from geokalman.forecast.bias.history import at_origins, decaying_mean, last_known
+from geokalman.arrays import Floats
+from geokalman.forecast.bias.timeline import Timeline
+
+SPREAD = "ensemble spread"
 
 _USUAL_FORECAST_WEIGHT = 0.05
 _CLIP_SIGMAS = 4.0
@@ -16,39 +20,54 @@ def standardised_predictors(
     latest: Floats,
     spread: Floats,
     given: dict[str, Floats],
-    origins: Integers,
-    training_steps: int,
+    timeline: Timeline,
 ) -> dict[str, Floats]:
     """The built-in predictors and the ``given`` ones, all (time, station).
 
     ``trusted`` are the observations that passed the screening. Each predictor is scaled by its
     training steps and clipped; a missing value is 0, and one that never varies is left out.
     """
-    persisted = at_origins(last_known(trusted), origins)
-    stated = _scaled(latest - forecast, training_steps)
-    if stated is not None:
+    slots = timeline.slots(~np.isnan(forecast).all(axis=1))
+    persisted = persistence(trusted, slots, timeline)
+    running = partial(timeline.fading_mean, kept=1 - _USUAL_FORECAST_WEIGHT)
+    usual = timeline.by_slot("usual", forecast, slots, running, is_observed=False)
+    candidates = {"forecast minus its running mean": forecast - usual}
+    newest = {}
+    if (stated := _scaled("latest", latest - forecast, timeline)) is not None:
         # This column is an observation too, and a gross error in it would go straight through.
         persisted = np.where(np.abs(stated) < _GROSS_SIGMAS, latest, persisted)
-    candidates = {
-        "forecast minus its running mean": forecast
-        - decaying_mean(forecast, _USUAL_FORECAST_WEIGHT),
-        "latest observation minus forecast": persisted - forecast,
-        "ensemble spread": spread,
-    } | given
-    scaled = {name: _scaled(values, training_steps) for name, values in candidates.items()}
-    return {
-        name: np.clip(np.nan_to_num(values), -_CLIP_SIGMAS, _CLIP_SIGMAS)
-        for name, values in scaled.items()
-        if values is not None
+        before = timeline.fading_mean("forecast before", forecast, 0.0)[:-1]
+        newest = {"latest observation minus the forecast before": persisted - before}
+    candidates |= {"latest observation minus forecast": persisted - forecast, SPREAD: spread}
+    found = {
+        name: standardised(name, own, timeline)
+        for name, own in (candidates | given | newest).items()
     }
+    return {name: values for name, values in found.items() if values is not None}
 
 
-def _scaled(values: Floats, training_steps: int) -> Floats | None:
-    sample = values[:training_steps][~np.isnan(values[:training_steps])]
-    if sample.size < 2:
+def persistence(trusted: Floats, slots: np.ndarray, timeline: Timeline) -> Floats:
+    """The newest observation of the same time of day that each forecast may use."""
+    return timeline.by_slot(
+        "persistence", trusted, slots, lambda name, own: timeline.fading_mean(name, own, 0.0)
+    )
+
+
+def standardised(name: str, values: Floats, timeline: Timeline) -> Floats | None:
+    scaled = _scaled(name, values, timeline)
+    return None if scaled is None else np.clip(np.nan_to_num(scaled), -_CLIP_SIGMAS, _CLIP_SIGMAS)
+
+
+def _scaled(name: str, values: Floats, timeline: Timeline) -> Floats | None:
+    scale = timeline.once(f"scale of {name}", lambda: _scale(values[: timeline.training_steps]))
+    return (values - scale[0]) / scale[1] if scale else None
+
+
+def _scale(values: Floats) -> tuple[float, float] | None:
+    if (sample := values[~np.isnan(values)]).size < 2:
         return None
     # One wild value would otherwise set the scale, and flatten all the others.
     sample = np.clip(sample, *np.quantile(sample, [0.005, 0.995]))
     if sample.std() <= 1e-9 * (1 + abs(sample.mean())):
         return None
-    return (values - sample.mean()) / sample.std()
+    return float(sample.mean()), float(sample.std())

@@ -6,7 +6,11 @@ import numpy as np
 
 from geokalman.arrays import Flags, Floats
 from geokalman.filters.kernels.scalar import update_levels
+from geokalman.forecast.bias.timeline import Timeline
 from geokalman.quality.snooping import snoop_common_offset
+
+# With fewer pairs, as of a new lead, the errors are taken to be of this usual size.
+FEWEST_TRAINING_PAIRS, UNTUNED_SIGMA = 2, 2.0
 
 _MAD_TO_SIGMA = 1.4826
 _LEAST_SIGMA = 0.3  # degrees: thermometers and their rounding are no better
@@ -25,17 +29,19 @@ class Screening:
     departures: Floats  # from the expected value, in sigmas
 
 
-def screen(errors: Floats, training_steps: int, limit: float) -> Screening:
+def screen(errors: Floats, timeline: Timeline, limit: float) -> Screening:
     """Test each observation-minus-forecast against its station's running bias.
 
     It is rejected when it fails the w-test at ``limit`` both against that bias and against what
     the other stations saw that day, since a failed forecast hits many stations and a faulty
     reading one. Twice the limit rejects it in any case. The sigmas come from the training steps.
     """
-    noise, own_noise, overall_bias, bias_spread = _robust_scales(errors[:training_steps])
-    count = errors.shape[1]
-    biases, variances = np.full(count, overall_bias), np.full(count, bias_spread**2 + noise**2)
-    streak, last_rejected = np.zeros(count, dtype=int), np.zeros(count)
+    noise, own_noise, overall_bias, bias_spread = timeline.once(
+        "scales", lambda: _robust_scales(errors[: timeline.training_steps])
+    )
+    fresh = np.outer([overall_bias, bias_spread**2 + noise**2, 0, 0], np.ones(errors.shape[1]))
+    timeline.keep("state", state := timeline.recall("state", fresh))
+    biases, variances, streak, last_rejected = state
     rejected, departures = np.zeros(errors.shape, dtype=bool), np.full(errors.shape, np.nan)
     for step, today in enumerate(errors):
         present = ~np.isnan(today)
@@ -57,11 +63,15 @@ def screen(errors: Floats, training_steps: int, limit: float) -> Screening:
         rejected[step] = suspect & ~shifted
         accepted = np.where(rejected[step], np.nan, today)
         biases, variances = update_levels(biases, variances, accepted, noise**2)
+        if step == timeline.last_kept:
+            timeline.keep("state", np.array([biases, variances, streak, last_rejected]))
     return Screening(rejected, departures)
 
 
 def _robust_scales(errors: Floats) -> tuple[float, float, float, float]:
     """The noise, the noise less each day's common part, and the biases' centre and spread."""
+    if np.count_nonzero(~np.isnan(errors)) < FEWEST_TRAINING_PAIRS:
+        return UNTUNED_SIGMA, UNTUNED_SIGMA, 0.0, UNTUNED_SIGMA
     errors = errors[:, ~np.isnan(errors).all(axis=0)]
     biases = np.nanmedian(errors, axis=0)
     # A station with one or two values is its own median, and would shrink the scale.

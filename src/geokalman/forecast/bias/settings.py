@@ -8,8 +8,12 @@ from geokalman.io.settings import IsoDate, Settings
 class ModelSettings(Settings):
     """What the model stage needs."""
 
-    delay_days: float = Field(
-        1, gt=0, le=366, description="A row may use observations of rows at least this much older."
+    delay_days: float | None = Field(
+        None,
+        gt=0,
+        le=366,
+        description="A row may use observations of rows at least this much older, and never one "
+        "whose window was open at issue. By default 1, unless the time of issue is known.",
     )
     train_until: IsoDate | None = Field(
         None,

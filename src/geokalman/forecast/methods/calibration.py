@@ -1,44 +1,103 @@
-"""Keep intervals honest when errors grow or shrink with the season, or differ by station."""
+"""Keep intervals honest: errors grow with the ensemble's spread, the weather and the season, and
+differ by station.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from geokalman.arrays import Floats
-from geokalman.forecast.bias.history import at_origins
+from geokalman.forecast.bias.predictors import standardised
 from geokalman.forecast.methods.problem import Correction, Problem
+from geokalman.forecast.methods.terms import bends, hour_of_day, season
 
 # Memories and the weights of the starting guess, in observed steps.
-_NETWORK_MEMORY, _NETWORK_PRIOR = 30, 10
+_NETWORK_MEMORY, _NETWORK_PRIOR = 60, 15
 _STATION_MEMORY, _STATION_PRIOR = 100, 20
-_LARGEST_SQUARE = 16.0
+_LARGEST_SIZE, _MEAN_SIZE = 5.0, np.sqrt(2 / np.pi)  # of a standard normal error
+_MOST_PAIRS, _FEWEST_PAIRS = 40_000, 30
+_SIZE_VARIANCE = 0.65  # of an error's size over its mean
+_PRIOR_SIGMA, _LEAST_T = 0.2, 2.0  # of a coefficient; and what keeps it
+_MOST_FACTOR = 5.0
 
 
 def calibrated(problem: Problem, correction: Correction) -> Correction:
-    """Scale each variance by how large recent errors were beside their own variances.
+    """Scale each sigma by what the size of the training errors depended on, and then by recent
+    errors.
+    """
+    columns = _size_columns(problem)
+    sizes = _sizes(problem, correction)[: problem.timeline.training_steps]
+    weights = problem.timeline.once("size", lambda: _fit_sizes(sizes, columns))
+    logs = sum((weight * own for weight, own in zip(weights, columns, strict=True) if weight), 0.0)
+    factor = np.clip(np.exp(logs), 1 / _MOST_FACTOR, _MOST_FACTOR)
+    return rescaled(problem, replace(correction, variance=correction.variance * factor**2))
+
+
+def rescaled(problem: Problem, correction: Correction) -> Correction:
+    """Scale each sigma by how large the errors known at issue were beside their own sigmas.
 
     One factor follows the whole network, and a slower one each station's standing within it.
-    Both use only what was known at issue.
     """
-    squares = (problem.errors - correction.shift) ** 2 / correction.variance
-    squares = np.minimum(squares, _LARGEST_SQUARE)
-    present = ~np.isnan(squares)
+    timeline, sizes = problem.timeline, _sizes(problem, correction)
+    present = ~np.isnan(sizes)
     counts = present.sum(axis=1, keepdims=True)
-    daily = np.nansum(squares, axis=1, keepdims=True) / np.where(counts > 0, counts, np.nan)
-    network = _running_mean(daily, _NETWORK_MEMORY, _NETWORK_PRIOR)
-    own = _running_mean(squares, _STATION_MEMORY, _STATION_PRIOR)
-    others = _running_mean(np.where(present, daily, np.nan), _STATION_MEMORY, _STATION_PRIOR)
-    factor = at_origins(network * own / others, problem.origins, 1.0)
-    return replace(correction, variance=correction.variance * factor)
+    daily = np.nansum(sizes, axis=1, keepdims=True) / np.where(counts > 0, counts, np.nan)
+
+    def running(name: str, values: Floats, memory: int, prior: int) -> Floats:
+        totals, weights = timeline.fading(name, values, 1 - 1 / memory, prior, name == "network")
+        return np.maximum(totals / weights, 0.01)
+
+    network = running("network", daily, _NETWORK_MEMORY, _NETWORK_PRIOR)
+    own = running("own", sizes, _STATION_MEMORY, _STATION_PRIOR)
+    others = running("others", np.where(present, daily, np.nan), _STATION_MEMORY, _STATION_PRIOR)
+    factor = timeline.at_issue("factor", network * own / others)
+    return replace(correction, variance=correction.variance * factor**2)
 
 
-def _running_mean(values: Floats, memory: int, prior: int) -> Floats:
-    """A fading mean down each column, drawn toward 1 by ``prior`` values that fade with it."""
-    total, weight = np.full((2, values.shape[1]), float(prior))
-    means = np.empty_like(values)
-    for step, row in enumerate(values):
-        present = ~np.isnan(row)
-        kept = 1 - present / memory
-        total, weight = kept * total + np.nan_to_num(row), kept * weight + present
-        means[step] = np.maximum(total / weight, 1e-4)
-    return means
+def _sizes(problem: Problem, correction: Correction) -> Floats:
+    """Absolute errors over their expected size. Squares would let a few busts widen every day."""
+    sizes = np.abs(problem.errors - correction.shift) / np.sqrt(correction.variance)
+    return np.minimum(sizes, _LARGEST_SIZE) / _MEAN_SIZE
+
+
+def _size_columns(problem: Problem) -> list[Floats]:
+    """Each (time, station), of about unit size. The first is the constant."""
+    timeline = problem.timeline
+    trained = problem.spread[: timeline.training_steps]
+    usual = timeline.once(
+        "usual spread", lambda: float(np.nanmean(trained)) if (trained > 0).any() else 1.0
+    )
+    spread = standardised("log spread", np.log(np.abs(problem.spread) + usual / 10), timeline)
+    columns = [np.broadcast_to(1.0, problem.errors.shape), *([] if spread is None else [spread])]
+    for own in (season(problem), hour_of_day(problem), problem.predictors):
+        columns += list(np.moveaxis(own, 2, 0))
+    return [*columns, problem.level, bends(problem.level)]
+
+
+def _fit_sizes(sizes: Floats, columns: list[Floats]) -> list[float]:
+    """A ridge regression of the size's logarithm, less each column that lacks support."""
+    steps, stations = np.nonzero(~np.isnan(sizes))
+    # The first forecasts are the prior's.
+    sample = np.arange(len(steps) // 10, len(steps))[:: len(steps) // _MOST_PAIRS + 1]
+    weights, steps, stations = np.zeros(len(columns)), steps[sample], stations[sample]
+    if len(sample) < _FEWEST_PAIRS:
+        return list(weights)
+    X, y = np.column_stack([own[steps, stations] for own in columns]), sizes[steps, stations]
+    kept = np.arange(len(columns))
+    while True:
+        own, found = X[:, kept], np.zeros(len(kept))
+        ridge = _SIZE_VARIANCE / _PRIOR_SIGMA**2 * (kept > 0)
+        inverse = np.linalg.inv(own.T @ own + np.diag(ridge))
+        for _ in range(6):
+            misses = y / np.exp(np.clip(own @ found, -5, 5)) - 1
+            found += inverse @ (own.T @ misses - ridge * found)
+        # Stations of one step share their weather, so they count as one for the standard error.
+        pulls = np.column_stack([np.bincount(steps, misses * column) for column in own.T])
+        variances = np.maximum(
+            ((pulls @ inverse) ** 2).sum(axis=0), _SIZE_VARIANCE * inverse.diagonal()
+        )
+        support = np.where(kept > 0, np.abs(found) / np.sqrt(variances), np.inf)
+        if support.min() >= _LEAST_T:
+            weights[kept] = found
+            return list(map(float, weights))
+        kept = np.delete(kept, support.argmin())

@@ -1,18 +1,20 @@
 """What a method is given for one variable, and what it gives back."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.filters import TuningResult
-from geokalman.forecast.bias.history import origins_of
+from geokalman.forecast.bias.carry import Carry
 from geokalman.forecast.bias.layout import ACCEPTED, predictors_of
+from geokalman.forecast.bias.predictors import standardised
+from geokalman.forecast.bias.screening import FEWEST_TRAINING_PAIRS, UNTUNED_SIGMA
+from geokalman.forecast.bias.timeline import Timeline
 
-# A longer gap, such as the winter between summer seasons, counts as this many days: a model's
-# bias wanders, but does not walk away.
-_LONGEST_GAP_DAYS = 10.0
+_BY_STEP = ("forecast", "errors", "unscreened_errors", "level", "spread", "predictors")
 
 
 @dataclass(frozen=True)
@@ -20,64 +22,90 @@ class Problem:
     """One variable. Arrays are (time, station), and errors are observation minus forecast."""
 
     name: str
+    forecast: Floats
     errors: Floats  # NaN where missing or rejected
     unscreened_errors: Floats
-    has_forecast: Flags
+    level: Floats  # the forecast, standardised
+    spread: Floats
     predictors: Floats  # (time, station, predictor), standardised
     latitude: Floats  # (station,)
     longitude: Floats
-    gaps_days: Floats  # (time,) since the step before
-    origins: Integers  # (time,) the last step whose observation each step may use
-    training_steps: int
+    timeline: Timeline
+    hours: Floats  # the times of day that training saw
+    spans_a_year: bool  # whether training did
 
     @classmethod
-    def of(cls, model: xr.Dataset, name: str) -> "Problem":
-        one = model.sel(variable=name)
-        errors, times = (one["observed"] - one["forecast"]).values, model["time"].values
+    def of(cls, model: xr.Dataset, name: str, scope: str, carry: Carry | None) -> "Problem":
+        one, timeline = model.sel(variable=name), Timeline.of(model, name, carry).within(scope)
+        forecast = one["forecast"].values
+        errors = one["observed"].values - forecast
         predictors = np.reshape(list(predictors_of(model, name).values()), (-1, *errors.shape))
-        gaps = np.diff(times, prepend=times[0]) / np.timedelta64(1, "D")
+        level, present = standardised("level", forecast, timeline), ~np.isnan(forecast).all(axis=1)
+        trained = timeline.times[: timeline.training_steps][present[: timeline.training_steps]]
+        span = np.ptp(trained) / np.timedelta64(1, "D") if trained.size else 0.0
         return cls(
             name,
+            forecast,
             errors=np.where(one["flag"].values == ACCEPTED, errors, np.nan),
             unscreened_errors=errors,
-            has_forecast=one["forecast"].notnull().values,
+            level=np.zeros_like(errors) if level is None else level,
+            spread=one["spread"].values,
             predictors=np.moveaxis(predictors, 0, -1),
             latitude=model["latitude"].values,
             longitude=model["longitude"].values,
-            gaps_days=np.minimum(gaps, _LONGEST_GAP_DAYS),
-            origins=origins_of(times, float(one["delay_days"])),
-            training_steps=int(one["training_steps"]),
+            timeline=timeline,
+            hours=timeline.training_hours(present),
+            spans_a_year=timeline.once("a year", lambda: bool(span >= 350)),
         )
 
-    def part(self, stations: Integers, steps: slice = slice(None)) -> "Problem":
-        """Some of the stations, over some of the steps."""
-        first = steps.indices(len(self.origins))[0]
-        return replace(
-            self,
-            errors=self.errors[steps][:, stations],
-            unscreened_errors=self.unscreened_errors[steps][:, stations],
-            has_forecast=self.has_forecast[steps][:, stations],
-            predictors=self.predictors[steps][:, stations],
-            latitude=self.latitude[stations],
-            longitude=self.longitude[stations],
-            gaps_days=self.gaps_days[steps],
-            origins=np.maximum(self.origins[steps] - first, -1),
-            training_steps=max(self.training_steps - first, 0),
-        )
+    @property
+    def has_forecast(self) -> Flags:
+        return ~np.isnan(self.forecast)
+
+    @property
+    def slots(self) -> Integers:
+        return self.timeline.slots(np.asarray(self.has_forecast.any(axis=1)))
+
+    def at(self, stations: Integers | slice) -> "Problem":
+        """Some of the stations, on the whole problem's timeline."""
+        own = {name: getattr(self, name)[:, stations] for name in _BY_STEP}
+        own |= {name: getattr(self, name)[stations] for name in ("latitude", "longitude")}
+        return replace(self, **own)
+
+    def part(self, stations: Integers, steps: slice) -> "Problem":
+        """Some of the stations over some of the steps, for tuning."""
+        own = {name: getattr(self, name)[steps] for name in _BY_STEP}
+        return replace(self, timeline=self.timeline.part(stations, steps), **own).at(stations)
 
     def training(self, most_pairs: int) -> "Problem":
         """All that tuning may see, thinned to evenly spread stations if it is more than enough."""
-        steps = slice(self.training_steps)
-        seen = np.flatnonzero(~np.isnan(self.errors[steps]).all(axis=0))
-        stride = -(-len(seen) * self.training_steps // most_pairs)
-        return self.part(seen[::stride], steps)
+        steps = slice(self.timeline.training_steps)
+        counts = np.count_nonzero(~np.isnan(self.errors[steps]), axis=0)
+        return self.part(np.flatnonzero(counts)[:: -(-counts.sum() // most_pairs)], steps)
 
     @property
-    def error_variance(self) -> float:
-        """The mean square error of the training steps, which sets the scale of start values."""
-        seen = self.errors[: self.training_steps]
-        # Gaps would regroup the sum, and tuning would amplify a later station's last digit.
-        return max(float(np.mean(seen[~np.isnan(seen)] ** 2)), 0.01)
+    def can_be_tuned(self) -> bool:
+        trained = self.errors[: self.timeline.training_steps]
+        return bool(np.count_nonzero(~np.isnan(trained)) >= FEWEST_TRAINING_PAIRS)
+
+    @cached_property
+    def scales(self) -> tuple[float, float]:
+        """The training errors' mean square, and their variance about each station's mean. They set
+        the start values of biases, and of all that varies.
+        """
+        whole, varying = self.timeline.once("scales", self._scales)
+        return whole, varying
+
+    def _scales(self) -> tuple[float, float]:
+        if not self.can_be_tuned:
+            return UNTUNED_SIGMA**2, UNTUNED_SIGMA**2
+        errors = self.errors[: self.timeline.training_steps]
+        counts = np.count_nonzero(present := ~np.isnan(errors), axis=0)
+        # Gaps would regroup the sums, and tuning would amplify a later station's last digit.
+        whole = max(float(np.mean(errors[present] ** 2)), 0.01)
+        about = (errors - np.nansum(errors, axis=0) / np.maximum(counts, 1))[present]
+        spare = int(counts.sum() - np.count_nonzero(counts))
+        return whole, max((float(np.sum(about**2)) + whole) / (spare + 1), 0.01)
 
 
 @dataclass(frozen=True)
@@ -88,9 +116,14 @@ class Correction:
     variance: Floats
     tuning: TuningResult | None = None
     gain: Floats | None = None  # of each update, where it is one number
+    terms: tuple[str, ...] = ()  # the further terms that tuning switched on
 
-    def tuned_by(self, tuning: TuningResult) -> "Correction":
-        return replace(self, tuning=tuning)
+    def issued(self, problem: Problem, tuning: TuningResult | None) -> "Correction":
+        """With the steps put back that an earlier pass had issued."""
+        shift, variance = map(
+            problem.timeline.issued, ("shift", "variance"), (self.shift, self.variance)
+        )
+        return Correction(shift, variance, tuning)
 
     def log_score(self, problem: Problem) -> float:
         """The log-likelihood of the forecasts as issued, each on its own.

@@ -8,24 +8,23 @@ and the filter repeats the last error. The paper screens no observation, and nei
 import numpy as np
 
 from geokalman.filters.kernels.scalar import update_levels
-from geokalman.forecast.bias.history import at_origins
 from geokalman.forecast.methods.problem import Correction, Problem
 
 _START_VARIANCE, _START_Q, _START_R = 4.0, 1.0, 6.0
 
 
 def correct(problem: Problem, window: int = 7) -> Correction:
-    errors = problem.unscreened_errors
-    count = errors.shape[1]
-    bias, variance = np.zeros(count), np.full(count, _START_VARIANCE)
-    Q, R = np.full(count, _START_Q), np.full(count, _START_R)
-    changes, residuals = np.zeros((2, window, count))
-    updates = np.zeros(count, dtype=int)
-    biases, next_variances, gains = np.full((3, *errors.shape), np.nan)
+    errors, timeline = problem.unscreened_errors, problem.timeline
+    fresh = np.zeros((5 + 2 * window, errors.shape[1]))
+    fresh[1:4] = np.array([[_START_VARIANCE], [_START_Q], [_START_R]])
+    timeline.keep("state", state := timeline.recall("state", fresh).copy())
+    (bias, variance, Q, R, updates), (changes, residuals) = state[:5], np.split(state[5:], 2)
+    biases, next_variances = np.empty((2, len(errors) + 1, errors.shape[1]))
+    biases[0], next_variances[0], gains = bias, variance + Q + R, np.full(errors.shape, np.nan)
     for step, error in enumerate(errors):
         # The paper deletes a day without an observation, so its variance does not grow either.
         seen = np.flatnonzero(~np.isnan(error))
-        prior, slot = variance[seen] + Q[seen], updates[seen] % window
+        prior, slot = variance[seen] + Q[seen], updates[seen].astype(int) % window
         updated, variance[seen] = update_levels(bias[seen], prior, error[seen], R[seen])
         total = prior + R[seen]
         gains[step, seen] = np.divide(prior, total, out=np.ones_like(total), where=total > 0)
@@ -33,11 +32,11 @@ def correct(problem: Problem, window: int = 7) -> Correction:
         bias[seen] = updated
         updates[seen] += 1
         trained = updates >= window
-        Q = np.where(trained, changes.var(axis=0, ddof=1), Q)
-        R = np.where(trained, residuals.var(axis=0, ddof=1), R)
-        biases[step], next_variances[step] = bias, variance + Q + R
+        Q[:] = np.where(trained, changes.var(axis=0, ddof=1), Q)
+        R[:] = np.where(trained, residuals.var(axis=0, ddof=1), R)
+        biases[step + 1], next_variances[step + 1] = bias, variance + Q + R
+        if step == timeline.last_kept:
+            timeline.keep("state", state)
     return Correction(
-        at_origins(biases, problem.origins, 0.0),
-        at_origins(next_variances, problem.origins, _START_VARIANCE + _START_Q + _START_R),
-        gain=gains,
+        timeline.at_issue("bias", biases), timeline.at_issue("variance", next_variances), gain=gains
     )

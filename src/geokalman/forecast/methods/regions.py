@@ -1,5 +1,7 @@
 """Cut a network of stations into compact regions."""
 
+import json
+
 import numpy as np
 
 from geokalman.arrays import Floats, Integers
@@ -9,15 +11,16 @@ from geokalman.forecast.methods.problem import Problem
 _EARTH_RADIUS_KM = 6371.0
 
 
-def distances_km(latitude: Floats, longitude: Floats) -> Floats:
-    """Straight-line distances between stations; infinite where a position is unknown.
+def distances_km(latitude: Floats, longitude: Floats, among: list[int] | None = None) -> Floats:
+    """Straight-line distances from all, or these, stations to all; infinite without a position.
 
     Through the globe and not along it, so that exp(-distance / range) is a valid covariance.
     """
     points = _points_km(latitude, longitude)
-    distances = np.linalg.norm(points[:, None] - points, axis=-1)
+    rows = np.arange(len(points)) if among is None else np.array(among)
+    distances = np.linalg.norm(points[rows, None] - points, axis=-1)
     distances[np.isnan(distances)] = np.inf
-    np.fill_diagonal(distances, 0.0)
+    distances[np.arange(len(rows)), rows] = 0.0
     return distances
 
 
@@ -30,9 +33,17 @@ def regions(problem: Problem, size: int) -> list[Integers]:
     points = _points_km(problem.latitude, problem.longitude)
     issued = problem.has_forecast
     arrival = np.where(issued.any(axis=0), issued.argmax(axis=0), len(issued))
-    founders = np.flatnonzero(arrival < problem.training_steps)
-    groups = [list(group) for group in _split(points, founders, -(-len(founders) // size))]
-    for station in np.argsort(arrival, kind="stable")[len(founders) :]:
+    timeline = problem.timeline
+    if timeline.stored("regions") is None:
+        founders = np.flatnonzero(arrival < timeline.training_steps)
+        parts = -(-len(founders) // size)
+        groups = [list(group) for group in _split(points, founders, parts)[:parts]]
+    else:
+        groups = [
+            list(timeline.stations.get_indexer(own)) for own in timeline.once("regions", list)
+        ]
+    arrival[settled := [station for group in groups for station in group]] = -1
+    for station in np.argsort(arrival, kind="stable")[len(settled) :]:
         if arrival[station] == len(issued):
             break
         distances = np.nan_to_num(np.linalg.norm(points - points[station], axis=1), nan=np.inf)
@@ -41,7 +52,10 @@ def regions(problem: Problem, size: int) -> list[Integers]:
             min(with_room, key=lambda group: distances[group].min()).append(station)
         else:
             groups.append([station])
-    return [np.array(group) for group in groups]
+    members = [np.array(group) for group in groups]
+    known = [list(timeline.stations[own[arrival[own] <= timeline.last_kept]]) for own in members]
+    timeline.keep("regions", np.array(json.dumps([own for own in known if own])))
+    return members
 
 
 def _split(points: Floats, stations: Integers, parts: int) -> list[Integers]:

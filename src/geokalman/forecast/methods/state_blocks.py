@@ -1,17 +1,21 @@
 """What the tuned methods share: states that drift or fade in continuous time, and their tuning."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from geokalman.arrays import Floats
-from geokalman.filters import LinearModel, TuningResult, forecast_observations, maximize_likelihood
+from geokalman.arrays import Flags, Floats
+from geokalman.filters import TuningResult, maximize_likelihood
+from geokalman.filters.kernels.diagonal_loops import forecast_from_states
+from geokalman.forecast.bias.timeline import Timeline
 from geokalman.forecast.methods.problem import Correction, Problem
 
-# A slope's drift per day, as a share of the error variance. It is fixed, because on a few months
-# of data likelihood prefers fast slopes that fit single days and forecast worse.
+# The most that a slope drifts in a day, as a share of the errors' variance. On a few months of
+# data, likelihood prefers faster slopes, which fit single days and forecast worse.
 SLOPE_DRIFT = 1e-5
+
+_MOST_DESIGN_VALUES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -24,38 +28,58 @@ class Block:
     memory_days: float = np.inf
 
 
-@dataclass(frozen=True)
-class StateBlocks:
-    blocks: Sequence[Block]
+class States:
+    """A filter's states over a timeline."""
 
-    def model(self, gaps_days: Floats, design: Floats, noise: Floats | float) -> LinearModel:
+    def __init__(self, blocks: Sequence[Block], timeline: Timeline) -> None:
         variance, drift, memory = np.repeat(
-            [(block.variance, block.drift_per_day, block.memory_days) for block in self.blocks],
-            [block.size for block in self.blocks],
+            [(block.variance, block.drift_per_day, block.memory_days) for block in blocks],
+            [block.size for block in blocks],
             axis=0,
         ).T
-        gaps, index = np.unique(gaps_days, return_inverse=True)
-        kept = np.exp(-gaps[:, None] / memory)
-        added = drift * gaps[:, None] + variance * (1 - kept**2)
-        identity = np.eye(len(variance))
-        return LinearModel(
-            transition=kept[:, None] * identity,
-            process_noise=added[:, None] * identity,
-            dynamics_index=index,
-            observation=design,
-            observation_noise=noise,
-            initial_mean=np.zeros(len(variance)),
-            initial_covariance=np.diag(variance),
+        elapsed, gaps = timeline.clock
+        self.timeline, self.kept = timeline, np.exp(-gaps[:, None] / memory)
+        self.added = drift * gaps[:, None] + variance * (1 - self.kept**2)
+        self.unobserved = np.diag(
+            variance + drift * elapsed
+        )  # the covariance before the first step
+
+    def forecast(
+        self,
+        start: tuple[Floats, Floats],
+        design: Floats,
+        noise: Floats,
+        errors: Floats,
+        wanted: Flags,
+    ) -> tuple[Floats, float]:
+        """See ``forecast_from_states``; ``start`` becomes the state at the checkpoint."""
+        found = np.full((*errors.shape, 2), np.nan)
+        arrays = (self.kept, self.added, design, noise, errors, wanted, self.timeline.origins)
+        likelihood = forecast_from_states(
+            *start, *map(np.ascontiguousarray, arrays), self.timeline.last_kept, found
         )
+        return found, likelihood
 
 
 def predict_stations(
-    problem: Problem, states: StateBlocks, design: Floats, noise: float
+    problem: Problem, blocks: Sequence[Block], design: Callable[[Problem], Floats], noise: float
 ) -> Correction:
-    """Run a bank with one filter per station; ``design`` is (station, time, 1, state)."""
-    model = states.model(problem.gaps_days, design, noise)
-    found = forecast_observations(model, problem.errors.T[..., None], problem.origins)
-    return Correction(found.means[..., 0].T, found.variances[..., 0].T)
+    """Run one filter per station. ``design`` gives some stations' (station, time, state)."""
+    timeline, (length, count) = problem.timeline, problem.errors.shape
+    states = States(blocks, timeline)
+    n = len(states.unobserved)
+    fresh = np.zeros((n, count)), states.unobserved[..., None].repeat(count, axis=2)
+    names = "means", "covariances"
+    start = [np.moveaxis(each, -1, 0).copy() for each in map(timeline.recall, names, fresh)]
+    found, size = np.empty((count, length, 1, 2)), max(_MOST_DESIGN_VALUES // (length * n), 1)
+    for own in (slice(first, first + size) for first in range(0, count, size)):
+        part = problem if size >= count else problem.at(own)
+        observed = part.errors.T[..., None], part.has_forecast.T[..., None]
+        arrays = design(part)[:, :, None], np.array([[noise]]), *observed
+        found[own] = states.forecast((start[0][own], start[1][own]), *arrays)[0]
+    for name, each in zip(names, start, strict=True):
+        timeline.keep(name, np.moveaxis(each, 0, -1))
+    return Correction(found[:, :, 0, 0].T, found[:, :, 0, 1].T)
 
 
 @dataclass(frozen=True)
@@ -89,3 +113,14 @@ def fit(
         least_gain=least_gain,
         task=f"{problem.name}, tuning",
     )
+
+
+def tuned(
+    problem: Problem, parameters: dict[str, Parameter], tune: Callable[[], TuningResult]
+) -> TuningResult:
+    """An earlier pass's tuning, or a new one; or the start values, if nothing can be tuned on."""
+    untuned = TuningResult({name: own.start for name, own in parameters.items()}, 0.0, 0, False, ())
+    found = problem.timeline.once(
+        "tuning", lambda: asdict(tune() if problem.can_be_tuned else untuned)
+    )
+    return TuningResult(**found)
