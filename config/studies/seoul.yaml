@@ -11,12 +11,16 @@ table:
   url: https://archive.ics.uci.edu/ml/machine-learning-databases/00514/Bias_correction_ucl.csv
   sha256: c60150c3e0c80b7bbb9e96eed7458404e1745327899d4b351462987109cbf5ea
 station: station
-time: Date                # the day of issue; forecast and observation are for the next day
+time: Date
+time_is: issue            # issued at 21 h on Date, for the next day
+issue_hour: 21
+lead_days: 1
 
 variables:
   tmax:
     forecast: LDAPS_Tmax_lapse
     observed: Next_Tmax
+    window_hours: [0, 24] # so yesterday's row is not complete at issue
     latest: Present_Tmax  # observed until 21 h on the day of issue
     predictors: &weather
       - LDAPS_RHmin
@@ -27,10 +31,8 @@ variables:
   tmin:
     forecast: LDAPS_Tmin_lapse
     observed: Next_Tmin
+    window_hours: [0, 24]
     latest: Present_Tmin
     predictors: *weather
 
-delay_days: 1
 train_until: 2014-12-31
-methods: [published, decaying_average, local_level, regression, network, blend]
-issue: blend

@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import write_study
 from numpy.testing import assert_allclose
 
-from geokalman.errors import InputError, SettingError
+from geokalman.errors import InputError
 from geokalman.forecast.prepare import read_inputs
 from geokalman.study_file import load_study
 
@@ -115,10 +115,13 @@ def test_members_and_runs_in_one_file_in_celsius(tmp_path):
     assert_allclose(first_lead["spread"][:2], np.sqrt(2))
 
 
-def test_two_runs_a_day_need_a_choice(tmp_path):
-    runs = [run_of("2020-01-01 00:00"), run_of("2020-01-01 12:00")]
-    with pytest.raises(SettingError, match=r"grid.run_hour_utc: runs start at the hours 0, 12"):
-        inputs_of(tmp_path, runs)
+def test_two_runs_a_day_are_leads_of_their_own(tmp_path):
+    alone = inputs_of(tmp_path, [run_of("2020-01-01 00:00")])
+    both = inputs_of(tmp_path, [run_of("2020-01-01 00:00"), run_of("2020-01-01 12:00")])
+    assert list(both["variable"].values) == ["t_12h", "t_24h", "t_36h", "t_48h"]
+    assert list(both["issue_hours"].values) == [-12, -24, -36, -48]
+    assert_allclose(both["forecast"].sel(variable=alone["variable"]), alone["forecast"])
+    assert both["forecast"].sel(variable="t_12h", station="A")[0] == pytest.approx(283.8)
     assert inputs_of(tmp_path, run_hour_utc=0)["forecast"][0, 0, 0] == pytest.approx(285.0)
 
 

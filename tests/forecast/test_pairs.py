@@ -63,7 +63,7 @@ def test_each_lead_is_a_series_with_its_own_delay(tmp_path, table):
     )
     model = model_of(tmp_path, leads, lead_days="lead")
     assert list(model["variable"].values) == ["tmax_24h", "tmax_72h"]
-    assert list(model["delay_days"].values) == [1, 3]
+    assert list(model["delay_days"].values) == [2, 4]  # a day's maximum is known when it ends
     assert_allclose(model["forecast"].diff("variable"), 2)
     with pytest.raises(
         InputError, match=r"line 162: station SIM001 .* also on line 2.*`lead_hours`"

@@ -101,8 +101,10 @@ def test_the_letter_f_is_whatever_agrees_with_the_observations(tmp_path, written
     [
         ("rain", ["fc", "obs"], "variables.rain: by its name it is precipitation"),
         ("v", ["fc (mm)", "obs (mm)"], "'mm', in the heading, is no unit of air temperature"),
-        ("v", ["fc (m/s)", "obs (m/s)"], "'m/s', in the heading"),
-        ("v", ["wind_fc", "wind_obs"], "column 'wind_obs': by its name it is wind"),
+        ("v", ["fc (mm/h)", "obs (mm/h)"], "'mm/h', in the heading"),
+        ("v", ["fc", "wind_dir"], "column 'wind_dir': by its name it is wind direction"),
+        ("wind", ["u10 (m/s)", "obs"], "wind component"),
+        ("wind", ["t2m", "obs"], "both of wind and of a temperature"),
         ("v", ["RH2m", "obs"], "humidity"),
         ("v", ["fc", "stationPressure"], "pressure"),
     ],

@@ -5,6 +5,7 @@ import xarray as xr
 
 from geokalman.errors import counted, listing
 from geokalman.forecast.bias import units
+from geokalman.forecast.bias.history import origins_of
 from geokalman.forecast.bias.layout import ACCEPTED, predictors_of
 from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
@@ -33,19 +34,65 @@ def describe(study: ForecastStudy) -> tuple[list[str], list[str]]:
 
 def _describe_variable(model: xr.Dataset, name: str) -> list[str]:
     one = model.sel(variable=name)
-    unit = units.symbol(one["observed"].attrs["units"])
+    unit = units.symbol(units.unit_of(model, name))
     errors = one["forecast"] - one["observed"]
     flagged = one["flag"] != ACCEPTED
+    bias = float(errors.where(~flagged).mean())
 
     def span(values: xr.DataArray, noun: str) -> str:
+        if not values.count():
+            return f"no {noun}s"
         ends = f"{float(values.min()):.2f} to {float(values.max()):.2f} {unit}"
         return f"{counted(int(values.count()), noun)}, {ends}"
 
     return [
         f"{name}:",
+        f"  {units.MEANINGS[units.quantity_of(model, name)]}, in {unit}",
         f"  {span(one['forecast'], 'forecast')}; {span(one['observed'], 'observation')}",
-        f"  {counted(int(errors.count()), 'pair')}, {int(flagged.sum()):,} flagged; "
-        f"the raw forecast's mean error is {float(errors.where(~flagged).mean()):+.3f} {unit}",
-        f"  uses observations of rows at least {counted(float(one['delay_days']), 'day')} older",
+        f"  {counted(int(errors.count()), 'pair')}, {int(flagged.sum()):,} flagged"
+        + f"; the raw forecast's mean error is {bias:+.3f} {unit}" * (not np.isnan(bias)),
+        *_describe_clock(one),
         f"  predictors: {'; '.join(predictors_of(model, name)) or 'none'}",
     ]
+
+
+def _describe_clock(one: xr.Dataset) -> list[str]:
+    """When a variable is issued and what it may use, with its last forecast as the example."""
+    times, delay = one["time"].values, float(one["delay_days"])
+    issue, closes = float(one["issue_hours"]), float(one["closes_hours"])
+    age = counted(delay, "day") if delay >= 1 else f"{round(delay * 24, 2):g} h"
+    rows = f"rows at least {age} older" if delay * 24 >= 0.02 else "earlier rows"
+    if np.isnan(issue):
+        lines = [
+            f"  uses observations of {rows}: no lead or issue time is given, so `delay_days` is "
+            "your word that those are complete when a forecast is issued"
+        ]
+    else:
+        lines = [
+            f"  issued {_from_row(issue)}; its observation is complete {_from_row(closes)}",
+            f"  uses observations of {rows}",
+        ]
+    issued = np.flatnonzero(one["forecast"].notnull().any("station").values)
+    if not len(issued):
+        return lines
+    last, origin = times[issued[-1]], origins_of(times, delay)[issued[-1]]
+    seen = np.flatnonzero(one["observed"].notnull().any("station").values[: origin + 1])
+    example = f"  the last forecast, in the row of {_moment(last)}, "
+    example += "" if np.isnan(issue) else f"is issued at {_moment(last, issue)} and "
+    if not len(seen):
+        return [*lines, f"{example}has no observation to use"]
+    example += f"uses observations up to the row of {_moment(times[seen[-1]])}"
+    example += "" if np.isnan(issue) else f", complete at {_moment(times[seen[-1]], closes)}"
+    return [*lines, example]
+
+
+def _from_row(hours: float) -> str:
+    side = "after" if hours > 0 else "before"
+    return f"{abs(hours):g} h {side} the row's time" if hours else "at the row's time"
+
+
+def _moment(time: np.datetime64, hours: float | None = None) -> str:
+    """A row's time, or the time of day some ``hours`` from it."""
+    moment = time + np.timedelta64(round((hours or 0) * 60), "m")
+    text = str(np.datetime_as_string(moment, "m")).replace("T", " ")
+    return text.removesuffix(" 00:00") if hours is None else text

@@ -4,98 +4,128 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geokalman.arrays import Integers, Times
 from geokalman.errors import counted, listing
-from geokalman.forecast.bias.units import KELVIN
+from geokalman.forecast.bias.units import WIND_SPEED
 from geokalman.forecast.inputs.arrange import Lead, arrange
-from geokalman.forecast.inputs.grids.forecasts import grid_forecasts
+from geokalman.forecast.inputs.clock import clock_of
+from geokalman.forecast.inputs.grids.forecasts import GridForecast, grid_forecasts
+from geokalman.forecast.inputs.grids.samples import SampleCache
 from geokalman.forecast.inputs.observations import at_instants, over_windows
-from geokalman.forecast.inputs.pairs import Pairs, read_pairs
-from geokalman.forecast.inputs.scales import Series, require_one_scale
+from geokalman.forecast.inputs.pairs import Pairs, read_pairs, require_like_scales
+from geokalman.forecast.inputs.scales import Series
 from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.forecast.inputs.stations import positions_in_table, read_station_list
 from geokalman.forecast.inputs.temperatures import doubt_assumed_unit
 from geokalman.io.account import Notes
 from geokalman.io.names import note_lookalikes
 from geokalman.io.sources import locate, locate_all, provenance
-from geokalman.io.units import convert
 
 
-def read_inputs(settings: InputSettings) -> xr.Dataset:
+def read_inputs(settings: InputSettings, cache: SampleCache | None = None) -> xr.Dataset:
     """The content of ``inputs.nc``. With several leads, each lead of a variable is its own."""
+    return read_with_rows(settings, cache)[0]
+
+
+def read_with_rows(
+    settings: InputSettings, cache: SampleCache | None = None
+) -> tuple[xr.Dataset, Integers, Times]:
+    """The inputs, and the line and time of each row of the table."""
     notes = Notes()
-    files = [locate(settings.table)]
-    pairs = read_pairs(files[0], settings, notes)
+    pairs = read_pairs(settings, notes)
+    table, keys, files = pairs.rows.table, pairs.rows.keys, list(pairs.files)
+    listed = locate(settings.stations) if settings.stations else table.path
     if settings.stations:
-        files.append(locate(settings.stations))
-        positions = read_station_list(files[1], settings, notes)
+        files.append(listed)
+        positions = read_station_list(listed, settings, notes)
     else:
-        positions = positions_in_table(pairs.table, pairs.keys, settings)
-    note_lookalikes(
-        notes, files[0], [*pairs.keys["station"].unique(), *positions.index], "stations"
-    )
-    frames, readings = dict(pairs.variables), pairs.readings
+        positions = positions_in_table(table, keys, settings)
+    stations = list(keys["station"].unique())
+    note_lookalikes(notes, table.path, [*stations, *positions.index], "stations")
     if settings.grid:
         grids = [path for source in settings.grid.files for path in locate_all(source)]
         terrain = locate(settings.grid.terrain) if settings.grid.terrain else None
-        forecasts = grid_forecasts(grids, terrain, positions, files[-1], settings, notes)
-        for name, (own, reading) in forecasts.items():
-            frames[name] = _with_observed(own, pairs, name, settings, notes)
-            readings[name]["forecast"] = reading
-        files += [*grids, *filter(None, [terrain])]
-    if unlisted := sorted(set(pairs.keys["station"]) - set(positions.index)):
-        lacks = "forecast" if settings.grid else "position"
-        notes.append(f"{files[1].name}: not listed, so without a {lacks}: {listing(unlisted)}.")
-
-    for name, frame in frames.items():
-        forecast, observed = (
-            Series(frame[key].to_numpy(), readings[name][key]) for key in ("forecast", "observed")
+        understood = settings.model_copy(update={"variables": pairs.variables})
+        forecasts = grid_forecasts(
+            grids, terrain, positions, listed, understood, pairs.units, notes, cache
         )
-        stations = frame.index.get_level_values("station").to_numpy()
-        require_one_scale(forecast, observed, stations, pairs.unit, notes)
-        doubt_assumed_unit(observed.values, pairs.unit, observed.reading, notes)
-    dataset = arrange(_leads(frames, pairs, settings), positions, files[0])
+        files += [*grids, *filter(None, [terrain])]
+    if unlisted := sorted(set(stations) - set(positions.index)):
+        lacks = "forecast" if settings.grid else "position"
+        notes.append(f"{listed.name}: not listed, so without a {lacks}: {listing(unlisted)}.")
+
+    leads = []
+    for name, variable in pairs.variables.items():
+        if settings.grid:
+            frame, clock = _with_observed(forecasts[name], pairs, name, settings, notes)
+            pairs.readings[name]["forecast"] = forecasts[name].reading
+        else:
+            frame = pairs.frames[name]
+            clock = clock_of(name, variable, pairs.rows.timing, pairs.rows.has_times, notes)
+        _check_scales(name, frame, pairs, notes)
+        leads += _leads(name, frame, clock, pairs)
+    dataset = arrange(leads, positions, table.path)
     _note_unpaired(dataset, notes)
-    return dataset.assign_attrs(
+    dataset = dataset.assign_attrs(
         title="Forecasts and observations at stations",
         **provenance(files, notes, settings.simulated),
     )
+    return dataset, table.lines, keys["time"].to_numpy()
+
+
+def _check_scales(name: str, frame: pd.DataFrame, pairs: Pairs, notes: list[str]) -> None:
+    forecast, observed = (
+        Series(frame[key].to_numpy(), pairs.readings[name][key]) for key in ("forecast", "observed")
+    )
+    stations = frame.index.get_level_values("station").to_numpy()
+    require_like_scales(forecast, observed, stations, pairs.units[name], notes)
+    if pairs.variables[name].quantity != WIND_SPEED:
+        doubt_assumed_unit(observed.values, pairs.units[name], observed.reading, notes)
 
 
 def _with_observed(
-    forecasts: pd.DataFrame, pairs: Pairs, name: str, settings: InputSettings, notes: list[str]
-) -> pd.DataFrame:
-    """Pair each lead's forecast with the observation; days without a forecast keep theirs too."""
+    forecasts: GridForecast, pairs: Pairs, name: str, settings: InputSettings, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each lead's forecasts with their observations, and each lead's clock.
+
+    Days without a forecast keep their observations too.
+    """
     assert settings.grid is not None
-    variable, reading = settings.variables[name], pairs.readings[name]["observed"]
-    stamps = pairs.stamps.assign(station=pairs.keys["station"]).drop_duplicates(["station", "time"])
-    rows = pairs.variables[name].reset_index().merge(stamps, on=["station", "time"])
-    times = pd.DatetimeIndex(forecasts.index.unique("time"))
+    variable, reading = pairs.variables[name], pairs.readings[name]["observed"]
+    stamps = pairs.rows.stamps.assign(station=pairs.rows.keys["station"])
+    stamps = stamps.drop_duplicates(["station", "time"])
+    rows = pairs.frames[name].reset_index().merge(stamps, on=["station", "time"])
+    times = pd.DatetimeIndex(forecasts.values.index.unique("time"))
     if variable.forecast == ["instant"]:
-        observed = at_instants(rows, times, reading, settings.grid, notes)
+        observed, late = at_instants(rows, times, reading, settings.grid, notes)
+        variable = variable.model_copy(update={"window_hours": None})
+        has_times = bool(rows["has_clock"].any()) and not forecasts.is_of_periods
     else:
-        observed = over_windows(rows, variable, reading, pairs.unit, notes)
+        observed, late = over_windows(rows, variable, reading, pairs.units[name], notes), 0.0
         observed = observed[observed.index.get_level_values("time").isin(times)]
-    forecasts = forecasts.assign(
-        forecast=convert(forecasts["forecast"].to_numpy(), KELVIN, pairs.unit)
-    )
+        variable = variable.model_copy(update={"window_hours": variable.window_hours or (0, 24)})
+        has_times = False
+    clock = clock_of(name, variable, forecasts.timing, has_times, notes)
+    if late:
+        clock["closes_hours"] = clock["closes_hours"].clip(lower=late)
     by_lead = {
         lead: own.droplevel("lead_hours").join(observed, how="outer")
-        for lead, own in forecasts.groupby(level="lead_hours")
+        for lead, own in forecasts.values.groupby(level="lead_hours")
     }
-    return pd.concat(by_lead, names=["lead_hours"])
+    return pd.concat(by_lead, names=["lead_hours"]), clock
 
 
-def _leads(frames: dict[str, pd.DataFrame], pairs: Pairs, settings: InputSettings) -> list[Lead]:
-    has_leads = bool(settings.lead_hours or settings.lead_days or settings.grid)
-    found = []
-    for name, frame in frames.items():
-        leads = frame.groupby(level="lead_hours")
-        labels = [predictor.label for predictor in settings.variables[name].predictors]
-        for key, rows in leads:
-            lead = float(str(key)) if has_leads else np.nan
-            label = name if leads.ngroups == 1 else f"{name}_{lead:g}h"
-            found.append(Lead(label, name, "temperature", pairs.unit, lead, -lead, 0, labels, rows))
-    return found
+def _leads(name: str, frame: pd.DataFrame, clock: pd.DataFrame, pairs: Pairs) -> list[Lead]:
+    variable, leads = pairs.variables[name], []
+    kind = str(variable.quantity), pairs.units[name]
+    labels = [predictor.label for predictor in variable.predictors]
+    for key, rows in frame.groupby(level="lead_hours"):
+        lead = float(str(key))
+        issue, closes = clock.loc[lead].to_numpy(float)
+        label = name if len(clock) == 1 else f"{name}_{lead:g}h"
+        lead = np.nan if np.isnan(issue) else lead
+        leads.append(Lead(label, name, *kind, lead, issue, closes, labels, rows))
+    return leads
 
 
 def _note_unpaired(dataset: xr.Dataset, notes: list[str]) -> None:

@@ -1,6 +1,6 @@
 """The quantities that can be corrected, and the units that results may have."""
 
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,11 @@ QuantityName = Literal["temperature", "dew_point", "wind_speed"]
 TEMPERATURE: QuantityName = "temperature"
 DEW_POINT: QuantityName = "dew_point"
 WIND_SPEED: QuantityName = "wind_speed"
-MEANINGS = {TEMPERATURE: "air temperature", DEW_POINT: "dew point", WIND_SPEED: "wind speed"}
+MEANINGS: dict[QuantityName, str] = {
+    TEMPERATURE: "air temperature",
+    DEW_POINT: "dew point",
+    WIND_SPEED: "wind speed",
+}
 
 KELVIN, CELSIUS, METRES_A_SECOND = "K", "degC", "m s-1"
 # As CF spells them, with their size in m/s.
@@ -54,11 +58,11 @@ def unit_of(dataset: xr.Dataset, name: str) -> str:
     return units_of(dataset)[np.atleast_1d(dataset["variable"].values).tolist().index(name)]
 
 
-def quantity_of(dataset: xr.Dataset, name: str) -> str:
+def quantity_of(dataset: xr.Dataset, name: str) -> QuantityName:
     if "quantity" not in dataset.coords:
         return TEMPERATURE
     at = np.atleast_1d(dataset["variable"].values).tolist().index(name)
-    return str(np.atleast_1d(dataset["quantity"].values)[at])
+    return cast(QuantityName, str(np.atleast_1d(dataset["quantity"].values)[at]))
 
 
 def is_impossible_in(dataset: xr.Dataset) -> Flags:

@@ -18,15 +18,19 @@ _SLACK = pd.Timedelta(minutes=10)
 
 def at_instants(
     rows: pd.DataFrame, times: pd.DatetimeIndex, reading: Reading, grid: Grid, notes: list[str]
-) -> pd.Series:
-    """Each station's nearest reading, by time and station; airports report before the hour."""
+) -> tuple[pd.Series, float]:
+    """Each station's nearest reading, by time and station; airports report before the hour.
+
+    Also the most hours that such a reading comes after its forecast's time.
+    """
     wanted, tolerance = times.to_numpy(), np.timedelta64(round(grid.tolerance_minutes * 60), "s")
-    found, shifted, within_an_hour = [], 0, 0
+    found, shifted, within_an_hour, late = [], 0, 0, 0.0
     for _, own in rows.dropna(subset="observed").groupby("station", sort=False):
         nearest = nearest_within(wanted, own["time"].to_numpy(), tolerance)
         paired = own.iloc[nearest[nearest >= 0]]
         found.append(paired.assign(time=wanted[nearest >= 0]))
-        shifted += int((paired["time"].to_numpy() != wanted[nearest >= 0]).sum())
+        shifts = (paired["time"].to_numpy() - wanted[nearest >= 0]) / np.timedelta64(1, "h")
+        shifted, late = shifted + np.count_nonzero(shifts), shifts.max(initial=late)
         near = nearest_within(wanted, own["time"].to_numpy(), np.timedelta64(59, "m"))
         within_an_hour += int((near >= 0).sum())
     matched = pd.concat(found) if found else rows[:0]
@@ -40,7 +44,7 @@ def at_instants(
     if not rows["has_clock"].any() and (times != times.normalize()).any():
         remark = f"'{reading.heading}' has dates alone, so it is paired with forecasts for 00:00"
         caution(notes, reading.path, f"{remark}; for daily values use `forecast: max` or its like")
-    return matched.set_index(["time", "station"])["observed"]
+    return matched.set_index(["time", "station"])["observed"], late
 
 
 def over_windows(

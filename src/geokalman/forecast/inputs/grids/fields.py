@@ -1,4 +1,4 @@
-"""The fields of a gridded file, whatever its format, and the choice of one."""
+"""The fields of a gridded file, whatever its format."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ from typing import Protocol
 import pandas as pd
 
 from geokalman.arrays import Floats
-from geokalman.errors import InputError, listing, suggestion
+from geokalman.errors import InputError, listing
 from geokalman.io.account import Account
 
 INSTANT = "instant"
@@ -88,36 +88,6 @@ def statistic_in_name(name: str) -> tuple[str, int | None] | None:
     return None
 
 
-def choose_temperature(
-    file: GridFile, names: Sequence[str], level: str | None, statistic: str
-) -> Layer:
-    """The 2 m temperature or what the study names, best suited to a forecast of ``statistic``."""
-    if names:
-        found = [own for own in file.layers if {own.name, *own.aliases} & set(names)]
-    else:
-        found = [own for own in file.layers if own.is_air_temperature]
-    if level:
-        found = [own for own in found if own.is_at(level)]
-    else:
-        near_ground = [own for own in found if own.is_at_screen_level]
-        found = near_ground or [own for own in found if names or not own.level]
-    best = best_statistic(found, statistic, bool(names))
-    found = [own for own in found if best in (None, own.statistic)]
-    if len(found) > 1 and not names:
-        found = [own for own in found if own.has_usual_name][:1] or found
-    if len(found) == 1:
-        return found[0]
-    wanted = f"variable {listing(map(repr, names))}" if names else "air temperature"
-    wanted += f" at {level or SCREEN_LEVEL}" * bool(level or not names)
-    known = [own.name for own in file.layers]
-    cure = suggestion(names[0], known) if names and names[0] not in known else ""
-    cure += f"Choose with `grid.level` and `grid.variable`; the file has: {_contents(file)}."
-    if found:
-        problem = f"{listing(own.label for own in found)} could each be the temperature"
-        raise InputError(file.path, None, problem, cure)
-    raise NoSuchFieldError(file.path, None, f"there is no {wanted}", cure)
-
-
 def best_statistic(layers: Sequence[Layer], wanted: str, are_named: bool) -> str | None:
     """Instants serve every forecast, so they come first unless the study names the fields."""
     held = {layer.statistic for layer in layers}
@@ -130,7 +100,7 @@ def leave_unused(account: Account, file: GridFile, used: Sequence[Layer]) -> Non
         account.leave(name, details)
 
 
-def _contents(file: GridFile) -> str:
+def contents(file: GridFile) -> str:
     likeliest_first = sorted(file.layers, key=lambda own: not own.is_air_temperature)
     fields = _details(likeliest_first).items()
     return listing([name + f" ({text})" * bool(text) for name, text in fields], 30) or "none"

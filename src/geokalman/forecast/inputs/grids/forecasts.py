@@ -1,7 +1,6 @@
 """Station forecasts from gridded output: interpolation, height correction and daily extremes."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +8,31 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted, listing
+from geokalman.forecast.bias.units import KELVIN, METRES_A_SECOND, TEMPERATURE, WIND_SPEED
+from geokalman.forecast.inputs.clock import daily_leads, timing_of
 from geokalman.forecast.inputs.grids.fields import INSTANT, STATISTIC_NAMES
-from geokalman.forecast.inputs.grids.samples import LABELS, Sampler, Samples
-from geokalman.forecast.inputs.grids.windows import HOUR, daily_values, window_of
+from geokalman.forecast.inputs.grids.file_samples import LABELS, FileReader, Samples
+from geokalman.forecast.inputs.grids.predictors import fields_of, predictor_by_run
+from geokalman.forecast.inputs.grids.roles import GUST, Wanted
+from geokalman.forecast.inputs.grids.samples import SampleCache, Sampler
+from geokalman.forecast.inputs.grids.windows import HOUR, values_by_run, window_of
+from geokalman.forecast.inputs.quantities import is_gust
 from geokalman.forecast.inputs.settings import Grid, InputSettings, Variable
 from geokalman.forecast.inputs.temperatures import Reading
 from geokalman.io.account import Caution, caution, note
-from geokalman.io.periods import Periods
+from geokalman.io.units import convert
 
 # A mean over no longer than this may stand for the instant in its middle.
 _LONGEST_MEAN = 3 * HOUR
+
+
+@dataclass(frozen=True)
+class GridForecast:
+    # ``forecast``, ``spread`` and 0, 1, ... (predictors), by lead_hours, time and station
+    values: pd.DataFrame
+    timing: pd.DataFrame  # see ``timing_of``
+    reading: Reading
+    is_of_periods: bool  # whether the field holds extremes or means
 
 
 def grid_forecasts(
@@ -27,14 +41,23 @@ def grid_forecasts(
     positions: pd.DataFrame,
     station_file: Path,
     settings: InputSettings,
+    units: dict[str, str],
     notes: list[str],
-) -> dict[str, tuple[pd.DataFrame, Reading]]:
-    """Each variable's ``forecast`` and ``spread`` in K, by lead_hours, time and station."""
+    cache: SampleCache | None = None,
+) -> dict[str, GridForecast]:
+    """Each variable's, in its unit. The variables must state their quantities."""
     grid = settings.grid
     assert grid is not None
-    sampler = Sampler(positions, settings, grid, notes)
-    by_statistic = sampler.sample(paths)
-    _name_stations_left_out(next(iter(by_statistic.values())).values, sampler, station_file)
+    wanted = {name: _wanted(name, settings, grid) for name in settings.variables}
+    predictors = [
+        each
+        for variable in settings.variables.values()
+        for predictor in variable.predictors
+        for each in fields_of(predictor, variable).values()
+    ]
+    sampler = Sampler(FileReader(positions, settings, grid), notes, cache)
+    fields = sampler.sample(paths, list(dict.fromkeys([*wanted.values(), *predictors])))
+    _name_stations_left_out(next(iter(fields.values())).values, sampler, station_file)
     cooling: Floats | float = 0.0
     if grid.lapse_rate_k_per_km:
         above = _height_above_model(terrain or paths[0], sampler, station_file)
@@ -43,29 +66,70 @@ def grid_forecasts(
         caution(notes, terrain, "the terrain is not used without `grid.lapse_rate_k_per_km`")
     forecasts = {}
     for name, variable in settings.variables.items():
-        samples = _suited_to(name, variable, by_statistic[variable.forecast[0]], notes)
-        samples = replace(samples, values=_chosen_runs(samples.values - cooling, grid))
-        forecasts[name] = _station_forecasts(name, variable, samples, grid, notes), samples.reading
+        samples = _suited_to(name, variable, fields[wanted[name]], notes)
+        values = samples.values - (cooling if variable.quantity == TEMPERATURE else 0)
+        read_in = METRES_A_SECOND if variable.quantity == WIND_SPEED else KELVIN
+        samples = replace(samples, values=convert(_chosen_runs(values, grid), read_in, units[name]))  # type: ignore[arg-type]
+        columns = _station_forecasts(name, variable, samples, grid, notes)
+        for at, predictor in enumerate(variable.predictors):
+            runs = columns["forecast"].index
+            columns[at] = predictor_by_run(name, variable, predictor, fields, runs, grid, notes)
+        forecasts[name] = _by_lead(columns, variable, settings, grid, fields[wanted[name]])
     return forecasts
+
+
+def _wanted(name: str, settings: InputSettings, grid: Grid) -> Wanted:
+    """`grid.variable` and `grid.level` are the temperatures', unless all variables are alike."""
+    variable = settings.variables[name]
+    quantities = {own.quantity for own in settings.variables.values()}
+    names, level = variable.field, variable.level
+    if variable.quantity == TEMPERATURE or len(quantities) == 1:
+        names, level = names or grid.variable, level or (None if names else grid.level)
+    elif TEMPERATURE not in quantities and (grid.variable or grid.level):
+        problem = "it could be meant for several quantities"
+        key = "grid.variable" if grid.variable else "grid.level"
+        raise SettingError(key, problem, "Give each variable its own `field` and `level`.")
+    is_gusty = variable.quantity == WIND_SPEED and is_gust(name, variable)
+    role = GUST if is_gusty else str(variable.quantity)
+    return Wanted(role, tuple(names or ()), level, variable.forecast[0])
+
+
+def _by_lead(
+    columns: dict[str | int, pd.DataFrame],
+    variable: Variable,
+    settings: InputSettings,
+    grid: Grid,
+    samples: Samples,
+) -> GridForecast:
+    """From tables with a row per local time and run start, and a column per station."""
+    runs = columns["forecast"].index.to_frame(index=False)
+    times, starts = runs["time"], runs["start"] + grid.utc_offset_hours * HOUR
+    ahead = np.asarray((times - starts) / HOUR, float)
+    leads = ahead if variable.forecast[0] == INSTANT else daily_leads(times, starts)
+    index = pd.MultiIndex.from_arrays([leads, times], names=["lead_hours", "time"])
+    if index.has_duplicates:
+        problem = "runs start within the same hour, so a day has several forecasts of one lead"
+        raise SettingError("grid.files", problem, "Give one run for each hour.")
+    values = pd.DataFrame({key: own.set_axis(index).stack() for key, own in columns.items()})
+    timing = timing_of(times, leads, settings.issue_delay_hours - ahead, np.zeros(len(runs)))
+    return GridForecast(values, timing, samples.reading, samples.layer.statistic != INSTANT)
 
 
 def _name_stations_left_out(samples: pd.DataFrame, sampler: Sampler, station_file: Path) -> None:
     assert sampler.domain is not None
-    positions, (_, latitude, longitude, stencil) = sampler.positions, sampler.domain
-    if not stencil.inside.any():
+    positions, domain = sampler.reader.positions, sampler.domain[1]
+    if not domain.inside.any():
         raise InputError(
             station_file,
             None,
-            f"every station ({listing(positions.index)}) is outside the grid, with latitudes "
-            f"{np.nanmin(latitude):.2f} to {np.nanmax(latitude):.2f} and longitudes "
-            f"{np.nanmin(longitude):.2f} to {np.nanmax(longitude):.2f}",
+            f"every station ({listing(positions.index)}) is outside the grid, with {domain.extent}",
             "Check their `latitude` and `longitude`, and that the two are not swapped.",
         )
     placed = positions[["latitude", "longitude"]].notna().all(axis=1).to_numpy()
     reasons = {
         "without a position": ~placed,
-        "outside the grid": placed & ~stencil.inside,
-        "beside masked grid points": stencil.inside & samples.isna().all().to_numpy(),
+        "outside the grid": placed & ~domain.inside,
+        "beside masked grid points": domain.inside & samples.isna().all().to_numpy(),
     }
     for reason, stations in reasons.items():
         if stations.any():
@@ -75,13 +139,13 @@ def _name_stations_left_out(samples: pd.DataFrame, sampler: Sampler, station_fil
 
 def _height_above_model(path: Path, sampler: Sampler, station_file: Path) -> Floats:
     assert sampler.domain is not None
-    positions, stencil = sampler.positions, sampler.domain[-1]
-    if len(lacking := positions.index[positions["elevation"].isna() & stencil.inside]):
+    positions, domain = sampler.reader.positions, sampler.domain[1]
+    if len(lacking := positions.index[positions["elevation"].isna() & domain.inside]):
         problem = f"the lapse-rate correction needs the elevation of {listing(lacking)}"
         cure = "Add it in metres, or remove `lapse_rate_k_per_km`."
         raise InputError(station_file, None, problem, cure)
-    model_height = sampler.terrain_height(path)
-    if len(lacking := positions.index[np.isnan(model_height) & stencil.inside]):
+    model_height = sampler.reader.terrain_height(path, sampler.notes)
+    if len(lacking := positions.index[np.isnan(model_height) & domain.inside]):
         problem = f"its terrain does not reach {listing(lacking)}"
         raise InputError(path, None, problem, "Give `grid.terrain` the forecasts' own domain.")
     return positions["elevation"].to_numpy() - model_height
@@ -127,50 +191,22 @@ def _suited_to(name: str, variable: Variable, samples: Samples, notes: list[str]
 
 def _station_forecasts(
     name: str, variable: Variable, samples: Samples, grid: Grid, notes: list[str]
-) -> pd.DataFrame:
-    offset = grid.utc_offset_hours * HOUR
-    rows, barren = {}, set()
-    for (start, member), run in samples.values.groupby(level=["start", "member"]):
-        local = (run.index.get_level_values(key) + offset for key in ("begin", "valid"))
-        periods = Periods(*(times.to_numpy() for times in local))
-        forecasts = list(_of_one_run(variable, periods, run.to_numpy(), start + offset))  # type: ignore[operator]
-        rows.update({(lead, time, start, member): values for lead, time, values in forecasts})
-        barren.update([] if forecasts else [f"{start:%Y-%m-%d %H:%M}"])
-    if not rows:
+) -> dict[str | int, pd.DataFrame]:
+    """The members' mean and spread, by local time and run start."""
+    table = values_by_run(variable, samples.values, grid.utc_offset_hours)
+    if table.empty:
         raise _no_whole_window(name, samples, grid)
     if samples.layer.statistic != INSTANT:
         _note_periods(name, variable, samples, grid, notes)
-    if barren:
-        runs = f"{counted(len(barren), 'run')} ({listing(sorted(barren), 3)})"
+    if barren := set(samples.values.index.unique("start")) - set(table.index.unique("start")):
+        starts = [f"{start:%Y-%m-%d %H:%M}" for start in sorted(barren)]
+        runs = f"{counted(len(barren), 'run')} ({listing(starts, 3)})"
         notes.append(f"{name}: no whole window after spin-up, and so no forecast, in {runs}.")
-    index = pd.MultiIndex.from_tuples(rows, names=["lead_hours", "time", "start", "member"])
-    table = pd.DataFrame(list(rows.values()), index, samples.values.columns.rename("station"))
-    if index.droplevel("start").has_duplicates:
-        hours = listing(sorted({start.hour for start in index.get_level_values("start")}))
-        problem = f"runs start at the hours {hours}, so a day has several forecasts of one lead"
-        raise SettingError(
-            "grid.run_hour_utc", problem, "Set it to the hour of the run to correct."
-        )
-    members = table.groupby(level=["lead_hours", "time"])
+    members = table.groupby(level=["time", "start"])
     if (sizes := members.size()).nunique() > 1:
         counts = f"{sizes.min()} to {sizes.max()} members"
         notes.append(f"{name}: forecasts have from {counts}, and each is the mean of its own.")
-    return pd.DataFrame({"forecast": members.mean().stack(), "spread": members.std().stack()})
-
-
-def _of_one_run(
-    variable: Variable, periods: Periods, values: Floats, start: pd.Timestamp
-) -> Iterator[tuple[float, pd.Timestamp, Floats]]:
-    """(lead in hours, row time, station values) from a run in local time.
-
-    A daily value's lead is the whole days from the run's local date to the day that it is for.
-    """
-    if variable.forecast[0] == INSTANT:
-        times = pd.DatetimeIndex(periods.ends)
-        yield from zip((times - start) / HOUR, times, values, strict=True)
-        return
-    for day, daily in daily_values(variable, periods, values):
-        yield (day - start.normalize()) / HOUR, day, daily
+    return {"forecast": members.mean(), "spread": members.std()}
 
 
 def _period_edges(samples: Samples, grid: Grid) -> list[float]:

@@ -1,4 +1,4 @@
-"""The daily maximum, minimum or mean of one run, from instants or from periods."""
+"""The daily maximum, minimum or mean of each run, from instants or from periods."""
 
 from collections.abc import Iterator
 
@@ -20,6 +20,25 @@ EDGE = HOUR
 def window_of(variable: Variable) -> tuple[pd.Timedelta, pd.Timedelta]:
     opens, closes = variable.window_hours or (0, 24)
     return opens * HOUR, closes * HOUR
+
+
+def values_by_run(variable: Variable, samples: pd.DataFrame, offset_hours: float) -> pd.DataFrame:
+    """Instants or daily values by local ``time``, run ``start`` in UTC and ``member``."""
+    offset, names = offset_hours * HOUR, ["time", "start", "member"]
+    stations = samples.columns.rename("station")
+    if variable.forecast[0] == "instant":
+        # Of periods that end together, the shortest is nearest to an instant.
+        labels = samples.index.to_frame(index=False).sort_values("begin", kind="stable")
+        labels = labels.assign(time=labels["valid"] + offset).drop_duplicates(names, keep="last")
+        values = samples.to_numpy()[labels.index]
+        return pd.DataFrame(values, pd.MultiIndex.from_frame(labels[names]), stations)
+    rows = {}
+    for (start, member), run in samples.groupby(level=["start", "member"]):
+        local = (run.index.get_level_values(key) + offset for key in ("begin", "valid"))
+        periods = Periods(*(times.to_numpy() for times in local))
+        for day, daily in daily_values(variable, periods, run.to_numpy()):
+            rows[day, start, member] = daily
+    return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=names), stations)
 
 
 def daily_values(
