@@ -8,7 +8,7 @@ import pandas as pd
 
 from geokalman.io.csv_output import write_csv
 
-GROUPS = ["filters", "deformation", "aquifer", "soil", "gravity", "workflow"]
+GROUPS = ["filters", "forecast", "deformation", "aquifer", "soil", "gravity", "workflow"]
 ONLY_IF_NAMED = ["growth"]  # it takes half an hour
 
 

@@ -13,9 +13,10 @@ time: date
 # Optional: station, latitude, longitude. The table may have these columns instead.
 stations: ../../resources/forecast/simulated_stations.csv
 
-variables:                # in °C or K, unless a heading or `units` says otherwise
+variables:                # temperature, dew point or wind speed; a heading or `units` gives the unit
   tmax:
     forecast: tmax_forecast       # or a list of ensemble members' columns
+    # spread: tmax_sd             # with one column of forecasts: the ensemble's sd
     observed: tmax_observed
     predictors: [cloud, wind]     # optional: anything else that is known at issue
   tmin:
@@ -26,8 +27,10 @@ variables:                # in °C or K, unless a heading or `units` says otherw
 delay_days: 1             # a row may use observations of rows at least this much older
 train_until: 2005-12-31   # tuning sees nothing later; scores start after it
 
-methods: [published, decaying_average, local_level, regression, network, blend]
-issue: regression         # the method of corrected.csv
+methods: [published, decaying_average, local_level, regression, network, blend, adaptive]
+issue: adaptive           # the method of corrected.csv
+thresholds:               # optional: corrected.csv gives the probability of passing each
+  tmin: {below: 0}
 
 # For WRF, CF NetCDF or GRIB output, let `table` hold only the observations, write
 # `forecast: max` or `forecast: min`, remove the predictors, and add:

@@ -7,10 +7,11 @@ from geokalman.workflow.reporting import finish_report
 
 with running(globals()) as job:
     outcome = Outcome(
-        read_dataset(job.input.model),
-        read_estimates(job.input.estimates),
+        read_dataset(job.input.model, lazily=True),
+        read_estimates(job.input.estimates, lazily=True),
         read_result_csv(job.input.scores, ["variable", "site"]),
         job.settings["issued_method"],
         job.settings["interval"],
+        job.settings["thresholds"],
     )
     finish_report(job, build_report(outcome), outcome.model)

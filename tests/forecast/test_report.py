@@ -5,20 +5,22 @@ from helpers import forecast_model, forecast_study, small_network
 
 from geokalman.forecast.estimate import estimate
 from geokalman.forecast.evaluate import evaluate
+from geokalman.forecast.inputs.simulate import simulate_runs
 from geokalman.forecast.report.outcome import Outcome
 from geokalman.forecast.report.page import build_report
 from geokalman.report.page import write_report
 from geokalman.study import Labels
+from geokalman.study_file import load_study
 
 
 def page_of(folder, table, methods=("published", "regression"), tamper=None, **keys):
-    model = forecast_model(forecast_study(folder, table, **keys))
+    study = forecast_study(folder, table, **keys)
+    model, thresholds = forecast_model(study), load_study(study).threshold_list
     estimates = {method: estimate(model, method) for method in methods}
     if tamper:
         estimates[methods[-1]] = tamper(estimates[methods[-1]])
-    outcome = Outcome(
-        model, estimates, evaluate(model, estimates), methods[-1] if methods else None, 0.9
-    )
+    scores = evaluate(model, estimates, thresholds=thresholds)
+    outcome = Outcome(model, estimates, scores, methods[-1] if methods else None, 0.9, thresholds)
     write_report(
         folder / "report.html", build_report(outcome), Labels(kind="forecast", name="x"), model
     )
@@ -30,6 +32,7 @@ def test_a_good_correction_is_called_good_and_simulated_data_say_so(tmp_path):
     assert "regression method beats the raw model" in page
     assert "It beats the best simple baseline" in page
     assert "That is honest" in page
+    assert "A simple rule wins" not in page
     assert "Simulated data." in page
     figures = list((tmp_path / "figures").glob("*.svg"))
     assert len(figures) == page.count("data:image/svg+xml") == 6
@@ -42,6 +45,7 @@ def test_a_bad_correction_is_called_bad(tmp_path):
     )
     assert "regression method is worse than the raw model" in page
     assert "too narrow for tmax" in page
+    assert "A simple rule wins" in page
     assert "clearly does harm at" in page
     assert "Simulated" not in page
 
@@ -62,8 +66,42 @@ def test_many_leads_are_summarised(tmp_path):
     table = small_network(stations=2)
     leads = pd.concat(table.assign(lead=hours) for hours in range(6, 42, 6))
     page = page_of(tmp_path, leads, lead_hours="lead")
-    assert "Over 6 series" in page
+    assert "(tmax, 6 leads)" in page
+    assert page.count("Skill, tmax") == 1
     assert "RMSE by lead time" in page
+
+
+def test_a_desk_with_an_ensemble_wind_a_new_lead_and_a_new_station(tmp_path):
+    positions, table = simulate_runs(np.random.default_rng(0), 6, 80, 2)
+    table = pd.concat([table, table[-6:].assign(lead=36)]).merge(positions)
+    table.loc[table["station"] == "SIM002", "observed"] = np.nan
+    table[["wind", "measured"]] = table[["forecast", "observed"]].clip(lower=0)
+    variables = {
+        "t": {"forecast": "forecast", "spread": "spread", "observed": "observed"},
+        "wind": {"forecast": "wind", "observed": "measured", "quantity": "wind_speed"},
+    }
+    page = page_of(
+        tmp_path,
+        table,
+        ("regression", "adaptive"),
+        variables=variables,
+        lead_hours="lead",
+        train_until="2023-02-10",
+        units={"wind": "m/s", "measured": "m/s"},
+        thresholds={"t": {"below": 0}, "wind": {"above": 8}},
+    )
+    for expected in (
+        "°C (t, 2 leads)",
+        "m/s (wind, 2 leads)",
+        "rolling EMOS",
+        "In the fifths of the ensemble",
+        "t below 0 °C",
+        "wind above 8 m/s",
+        "default settings correct t_36h",
+        "correction is issued at 1 station: SIM002",
+        "The weights that adaptive gave",
+    ):
+        assert expected in page
 
 
 def test_names_stay_text(tmp_path):

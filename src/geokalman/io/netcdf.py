@@ -1,6 +1,8 @@
 """The NetCDF files that pass between stages."""
 
 import json
+import math
+import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ FORMAT_VERSION = 1
 # What a stage's file inherits from the file that it was made from.
 _INHERITED = ("input_checksums", "data_origin", "notes", "cautions", "account")
 _VALUES_IN_A_CHUNK = 250_000
+_MANY_VALUES = 2_000_000
 
 
 def write_dataset(
@@ -55,7 +58,7 @@ def write_dataset(
             encoding[name] = {"dtype": "S1"}
         elif name in stamped.dims:
             encoding[name] = {"_FillValue": None}
-        elif compress and variable.dtype.kind in "fi" and variable.size > 1000:
+        elif compress and variable.dtype.kind in "fi" and variable.size > 1000 and _packs(variable):
             encoding[name] = {"zlib": True, "complevel": 1}
     # CF recommends that only space follows time, unless time is a record dimension.
     records = [dim for dim in stamped.dims if str(dim).endswith("time")]
@@ -66,12 +69,26 @@ def write_dataset(
         stamped.to_netcdf(partial, engine="netcdf4", encoding=encoding, unlimited_dims=records)
 
 
+def _packs(variable: xr.Variable) -> bool:
+    """Large arrays of noise take seconds to compress, and shrink by a tenth."""
+    if variable.size < _MANY_VALUES:
+        return True
+    starts = np.linspace(0, variable.size - 1000, 20).astype(int)
+    sample = variable.values.flat[(starts[:, None] + np.arange(1000)).ravel()]
+    shuffled = sample.view(np.uint8).reshape(len(sample), -1).T.tobytes()  # as NetCDF does
+    return len(zlib.compress(shuffled, 1)) < len(shuffled) / 2
+
+
 def _chunk(variable: xr.Variable, record: Hashable) -> tuple[int, ...]:
-    """Many times together; netCDF would give each record a chunk of its own."""
-    times = _VALUES_IN_A_CHUNK * variable.sizes[record] // max(variable.size, 1)
-    return tuple(
-        max(min(size, times) if dim == record else size, 1) for dim, size in variable.sizes.items()
-    )
+    """Many times together; netCDF would give each record a chunk of its own.
+
+    A large array is cut along what precedes time, so that one variable can be read alone.
+    """
+    sizes = dict(variable.sizes)
+    if variable.size >= _MANY_VALUES and variable.dims[0] != record and variable.ndim > 2:
+        sizes[variable.dims[0]] = 1
+    times = _VALUES_IN_A_CHUNK * sizes[record] // max(math.prod(sizes.values()), 1)
+    return tuple(max(min(size, times) if dim == record else size, 1) for dim, size in sizes.items())
 
 
 def read_dataset(path: str | Path, *, lazily: bool = False) -> xr.Dataset:

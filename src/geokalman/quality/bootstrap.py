@@ -56,6 +56,17 @@ class BlockBootstrap:
         value = 1 - np.sqrt(own.sum(axis=0) / np.where(total > 0, total, np.nan))
         return {metric: value, f"{metric}_low": low, f"{metric}_high": high}
 
+    def pooled_reduction(self, metric: str, losses: Floats, reference: Floats) -> dict[str, Floats]:
+        """The fraction by which a loss such as the CRPS is below the reference's; only the pooled
+        value gets an interval.
+        """
+        own, other = _with_sums(losses), _with_sums(reference)
+        total = other.sum(axis=0)
+        high, low = np.full((2, len(total)), np.nan)
+        high[:1], low[:1] = 1 - self.ratio_interval(own[:, :1], other[:, :1])
+        value = 1 - own.sum(axis=0) / np.where(total > 0, total, np.nan)
+        return {metric: value, f"{metric}_low": low, f"{metric}_high": high}
+
     def share(self, metric: str, hits: Floats) -> dict[str, Floats]:
         """The 95% interval of the share of ones among zeros, ones and NaNs."""
         low, high = self.ratio_interval(_with_sums(hits), _with_sums(hits * 0 + 1))

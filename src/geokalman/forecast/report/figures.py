@@ -7,20 +7,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from geokalman.arrays import Flags, Floats, Integers, Times
+from geokalman.forecast.bias.baselines import EMOS, RAW, RIVALS
 from geokalman.forecast.bias.layout import ACCEPTED
-from geokalman.forecast.evaluate import BASELINES, RAW, SUCCESS_LIMIT
+from geokalman.forecast.evaluate import SUCCESS_LIMIT
 from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.quality import scores
-from geokalman.quality.scorecard import GAIN, PERSISTENCE
+from geokalman.quality.scorecard import GAIN, GAIN_OVER_BEST, PERSISTENCE
 from geokalman.report import style
 
 _MOST_STEPS_SHOWN = 120
 
 
-def _colour(outcome: Outcome, method: str) -> str:
+def colour_of(outcome: Outcome, method: str) -> str:
     if method == outcome.issued:
         return style.BLUE
-    return {RAW: style.GREY, "published": style.ORANGE}.get(method, style.SKY)
+    return {RAW: style.GREY, "published": style.ORANGE, EMOS: style.GREEN}.get(method, style.SKY)
 
 
 def gains(outcome: Outcome, names: list[str]) -> Figure:
@@ -30,8 +31,8 @@ def gains(outcome: Outcome, names: list[str]) -> Figure:
     for panel, name in zip(axes[0], names, strict=True):
         for row, method in enumerate(methods):
             value, *ends = 100 * np.array(outcome.with_interval(name, method, GAIN))
-            is_baseline = method in BASELINES
-            colour = style.GREY if is_baseline else _colour(outcome, method)
+            is_baseline = method in RIVALS
+            colour = style.GREY if is_baseline else colour_of(outcome, method)
             panel.plot(ends, [row, row], color=colour, linewidth=2)
             panel.plot(value, row, "s" if is_baseline else "o", color=colour)
         panel.axvline(0, color=style.BLACK, linewidth=0.8)
@@ -41,20 +42,30 @@ def gains(outcome: Outcome, names: list[str]) -> Figure:
     return figure
 
 
-def by_lead(outcome: Outcome) -> Figure:
-    """RMSE against lead time, a panel for each quantity."""
-    quantities: dict[str, list[str]] = {}
-    for name in outcome.scored_variables:
-        quantities.setdefault(name.rpartition("_")[0] or name, []).append(name)
-    figure, axes = style.new_figure(3.2, 1, len(quantities))
-    for panel, (quantity, names) in zip(axes[0], quantities.items(), strict=True):
-        leads = outcome.model["lead_hours"].sel(variable=names).values
+def by_lead(outcome: Outcome, groups: list[str]) -> Figure:
+    """Against lead time: each quantity's RMSE, and the gain over the best baseline at that lead."""
+    issued = outcome.issued
+    figure, axes = style.new_figure(0.8 + 2.3 * len(groups), len(groups), 2 if issued else 1)
+    for panels, group in zip(axes, groups, strict=True):
+        names = outcome.leads[group]
+        leads = [outcome.lead_hours(name) for name in names]
         for method in outcome.compared:
             values = [outcome.pooled(name, method, "rmse") for name in names]
-            panel.plot(leads, values, "o-", color=_colour(outcome, method), label=label(method))
-        panel.set(
-            title=quantity, xlabel="lead (h)", ylabel=f"RMSE ({outcome.unit})", ylim=(0, None)
-        )
+            panels[0].plot(
+                leads, values, "o-", color=colour_of(outcome, method), ms=4, label=label(method)
+            )
+        best = [outcome.pooled(name, outcome.toughest_baseline(name), "rmse") for name in names]
+        panels[0].plot(leads, best, "s--", color=style.GREEN, ms=3, lw=1, label="best baseline")
+        unit = outcome.unit_of(names[0])
+        panels[0].set(title=group, xlabel="lead (h)", ylabel=f"RMSE ({unit})", ylim=(0, None))
+        if issued:
+            gains = [outcome.with_interval(name, issued, GAIN_OVER_BEST) for name in names]
+            gain, low, high = 100 * np.transpose(gains)
+            panels[1].plot(leads, gain, "o-", color=style.BLUE, ms=4)
+            panels[1].vlines(leads, low, high, color=style.BLUE, alpha=0.5)
+            panels[1].axhline(0, color=style.BLACK, linewidth=0.8)
+            title = "against the best baseline"
+            panels[1].set(title=title, xlabel="lead (h)", ylabel="RMSE reduction (%)")
     style.legend_below(figure)
     return figure
 
@@ -69,22 +80,20 @@ def series(outcome: Outcome, name: str) -> Figure:
         for method in outcome.compared:
             values, colour = (
                 outcome.forecast(name, method)[shown, station],
-                _colour(outcome, method),
+                colour_of(outcome, method),
             )
             is_issued = method == outcome.issued
             look = {"color": colour, "linewidth": 1.4 if is_issued else 0.9, "markersize": 2}
             panel.plot(times, values, ".-", label=label(method), **look)
             if is_issued:
-                margin = scores.half_width(
-                    outcome.sigma(name, method)[shown, station], outcome.interval
-                )
+                stated = outcome.distribution(name, method).at((shown, station))
                 band = {
                     "color": colour,
                     "alpha": 0.18,
                     "lw": 0,
                     "label": f"{outcome.interval:.0%} interval",
                 }
-                panel.fill_between(times, values - margin, values + margin, **band)
+                panel.fill_between(times, *stated.interval(outcome.interval), **band)
         observed = one["observed"].values[shown, station]
         trusted = one["flag"].values[shown, station] == ACCEPTED
         panel.plot(
@@ -96,7 +105,7 @@ def series(outcome: Outcome, name: str) -> Figure:
         _shade_tuning(panel, times, one["scored"].values[shown])
         panel.set(
             title=f"Station {style.brief(one['station'].values[station], 40)}{role}",
-            ylabel=f"{name} ({outcome.unit})",
+            ylabel=f"{name} ({outcome.unit_of(name)})",
         )
     style.legend_below(figure)
     return figure
@@ -145,15 +154,17 @@ def histograms(outcome: Outcome, name: str) -> Figure:
     classes = ["0–1", "1–2", "2–3", "3–4", "4–5", "≥ 5"]
     width = 0.8 / len(errors)
     for place, (method, values) in enumerate(errors.items()):
-        colour = _colour(outcome, method)
+        colour = colour_of(outcome, method)
         counts, _ = np.histogram(np.clip(values, edges[0], edges[-1]), edges)
         signed.stairs(100 * counts / len(values), edges, color=colour, linewidth=1.5)
         sizes = np.minimum(np.abs(values) + 1e-9, len(classes) - 1).astype(int)
         shares = 100 * np.bincount(sizes, minlength=len(classes)) / len(values)
         at = np.arange(len(classes)) - 0.4 + width * (place + 0.5)
         absolute.bar(at, shares, width, color=colour, label=label(method))
-    signed.set(xlabel=f"{name} forecast minus observed ({outcome.unit})", ylabel="forecasts (%)")
-    absolute.set(xlabel=f"absolute error ({outcome.unit})", ylabel="forecasts (%)")
+    signed.set(
+        xlabel=f"{name} forecast minus observed ({outcome.unit_of(name)})", ylabel="forecasts (%)"
+    )
+    absolute.set(xlabel=f"absolute error ({outcome.unit_of(name)})", ylabel="forecasts (%)")
     absolute.set_xticks(range(len(classes)), classes)
     style.legend_below(figure)
     return figure
@@ -177,9 +188,10 @@ def maps(outcome: Outcome, name: str) -> Figure | None:
     methods = outcome.compared
     height = 1.1 + 2 * shape * min(7.2 / len(methods), 3.5)
     figure, axes = style.new_figure(height, 2, len(methods), sharex=True, sharey=True)
+    unit = outcome.unit_of(name)
     rows = [
-        ("rmse", 1, "viridis_r", f"RMSE ({outcome.unit})"),
-        ("within_2", 100, "viridis", f"within {SUCCESS_LIMIT:g} {outcome.unit} (%)"),
+        ("rmse", 1, "viridis_r", f"RMSE ({unit})"),
+        ("within_2", 100, "viridis", f"within {SUCCESS_LIMIT:g} {unit} (%)"),
     ]
     for panels, (metric, factor, colours, meaning) in zip(axes, rows, strict=True):
         values = np.array([factor * outcome.by_station(name, m, metric)[shown] for m in methods])
@@ -211,12 +223,10 @@ def reliability(outcome: Outcome, names: list[str]) -> Figure:
     for panel, name in zip(axes[0], names, strict=True):
         panel.plot([0, 1], [0, 1], "--", color=style.GREY, label="honest")
         for method in outcome.compared[1:]:
-            errors, sigmas = (
-                outcome.errors(name, method).ravel(),
-                outcome.sigma(name, method).ravel(),
-            )
-            actual = [scores.coverage(errors, sigmas, probability) for probability in stated]
-            panel.plot(stated, actual, "o-", color=_colour(outcome, method), ms=3.5, label=method)
+            errors = outcome.errors(name, method)
+            sizes = np.abs(errors / outcome.sigma(name, method))[~np.isnan(errors)]
+            actual = [np.mean(sizes < scores.half_width(np.ones(1), own)) for own in stated]
+            panel.plot(stated, actual, "o-", color=colour_of(outcome, method), ms=3.5, label=method)
         panel.set(title=name, xlabel="stated probability")
         panel.xaxis.set_major_formatter(PercentFormatter(1))
     axes[0, 0].set_ylabel("observations inside")
@@ -232,6 +242,8 @@ def published_gain(outcome: Outcome, names: list[str]) -> Figure:
         gain: Floats = outcome.estimates["published"]["gain"].sel(variable=name).values
         packed = np.take_along_axis(gain, np.argsort(np.isnan(gain), axis=0, kind="stable"), axis=0)
         packed = packed[~np.isnan(packed).all(axis=1)][:_MOST_STEPS_SHOWN]
+        if not len(packed):
+            continue
         low, median, high = np.nanquantile(packed, [0.1, 0.5, 0.9], axis=1)
         updates = np.arange(1, len(median) + 1)
         panel.plot(updates, median, color=style.ORANGE, linewidth=1.8, label="median station")

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from geokalman.errors import counted
-from geokalman.forecast.bias.layout import predictors_of
-from geokalman.forecast.evaluate import RAW
-from geokalman.forecast.report import figures, paper, verdict
+from geokalman.forecast.bias.baselines import RAW
+from geokalman.forecast.bias.units import symbol
+from geokalman.forecast.evaluate import CRPS_GAIN, DRESSED_CRPS
+from geokalman.forecast.report import chances, figures, paper, verdict
 from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.forecast.report.tables import corrected_table, flagged_table
-from geokalman.io.netcdf import json_attribute
+from geokalman.forecast.report.tuning import tuning_section
+from geokalman.quality.scorecard import GAIN_OVER_BEST
 from geokalman.report.assembly import assemble
 from geokalman.report.page import (
     Part,
@@ -26,9 +28,10 @@ from geokalman.report.page import (
 from geokalman.report.style import evenly, file_stem
 
 _MOST_VARIABLES_DRAWN = 4
+_MOST_EVENTS_DRAWN = 6
 
 _FILES = {
-    "corrected.csv": "the forecasts to issue, with their intervals",
+    "corrected.csv": "the forecasts to issue, with their intervals and probabilities",
     "flagged.csv": "the observations that look wrong",
 }
 
@@ -38,12 +41,17 @@ def build_report(outcome: Outcome) -> Report:
 
 
 def _sections(outcome: Outcome) -> Iterator[Section]:
-    names = outcome.scored_variables
+    # Of many leads, the first and the last tell most.
+    ends = (leads[at] for leads in outcome.leads.values() for at in (0, -1))
+    names = list(dict.fromkeys(ends))
+    if len(names) > _MOST_VARIABLES_DRAWN:
+        names = [leads[0] for leads in outcome.leads.values()]
     drawn = [names[index] for index in evenly(len(names), _MOST_VARIABLES_DRAWN)]
     yield _scores(outcome, drawn)
     yield from (_variable(outcome, name, number) for number, name in enumerate(drawn, 1))
     yield _uncertainty(outcome, drawn)
-    yield from (part(outcome) for part in (_latest_forecasts, _flagged, _tuning))
+    yield from (part(outcome) for part in (_thresholds, _latest_forecasts, _flagged))
+    yield tuning_section(outcome, drawn)
 
 
 def _scores(outcome: Outcome, drawn: list[str]) -> Section:
@@ -56,8 +64,7 @@ def _scores(outcome: Outcome, drawn: list[str]) -> Section:
     parts: list[Part] = [
         f"Tuning and scaling saw nothing after {model.attrs['train_until']}. Scores run from "
         f"{first} to {last}, on the same rows for every method. Each forecast used only "
-        f"observations at least {counted(float(model['delay_days'].min()), 'day')} older. "
-        "Errors are forecast minus observed.",
+        f"{_usable(outcome)}. Errors are forecast minus observed.",
         Picture(
             "gain",
             "Reduction of the raw model's RMSE by each filter (circles) and simple baseline "
@@ -65,10 +72,47 @@ def _scores(outcome: Outcome, drawn: list[str]) -> Section:
             figures.gains(outcome, drawn),
         ),
     ]
-    if model["lead_hours"].to_series().nunique() > 1:
-        parts.append(Picture("lead", "RMSE by lead time.", figures.by_lead(outcome)))
-    parts += [_pooled_table(outcome, name, name not in drawn) for name in outcome.scored_variables]
+    if groups := [group for group, names in outcome.leads.items() if len(names) > 1]:
+        figure = figures.by_lead(outcome, groups[:_MOST_VARIABLES_DRAWN])
+        parts.append(Picture("lead", "RMSE by lead time. Bars are 95% intervals.", figure))
+        parts += [_lead_table(outcome, group) for group in groups]
+    alone = [names[0] for names in outcome.leads.values() if len(names) == 1]
+    parts += [
+        _pooled_table(outcome, name, name not in drawn or name not in alone)
+        for name in outcome.scored_variables
+    ]
     return Section("Scores", parts)
+
+
+def _usable(outcome: Outcome) -> str:
+    model = outcome.model
+    if "issue_hours" in model.coords and model["issue_hours"].notnull().all():
+        return "observations that were complete when it was issued"
+    return f"observations at least {counted(float(model['delay_days'].min()), 'day')} older"
+
+
+def _lead_table(outcome: Outcome, group: str) -> Table:
+    names, method = outcome.leads[group], outcome.issued
+    best = [outcome.toughest_baseline(name) for name in names]
+    columns: dict[str, list] = {
+        "lead": [f"{outcome.lead_hours(name):g} h" for name in names],
+        "best baseline": list(map(label, best)),
+        "its RMSE": [outcome.pooled(*own, "rmse") for own in zip(names, best, strict=True)],
+        "raw RMSE": [outcome.pooled(name, RAW, "rmse") for name in names],
+    }
+    forms = {"lead": "", "best baseline": "", "its RMSE": ".3f", "raw RMSE": ".3f"}
+    metrics = {
+        "rmse": (f"RMSE, {method}", ".3f"),
+        GAIN_OVER_BEST: ("gain", ".1%"),
+        "crps": ("CRPS", ".3f"),
+        CRPS_GAIN: ("CRPS gain", ".1%"),
+        outcome.coverage_metric: (f"in {outcome.interval:.0%} interval", ".1%"),
+    }
+    for metric, (heading, form) in metrics.items() if method else []:
+        columns[heading] = [outcome.pooled(name, str(method), metric) for name in names]
+        forms[heading] = form
+    caption = f"{group} by lead, in {outcome.unit_of(names[0])}. Gains are over the best baseline."
+    return table_from(caption, pd.DataFrame(columns), forms)
 
 
 def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
@@ -80,9 +124,10 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
         "rmse": ("RMSE", ".3f"),
         "rmse_unflagged": ("RMSE unflagged", ".3f"),
         "rmse_gain": ("RMSE reduction", ".1%"),
-        "within_2": (f"within 2 {outcome.unit}", ".1%"),
+        "within_2": (f"within 2 {outcome.unit_of(name)}", ".1%"),
         "skill": ("skill", ".2f"),
-        "crps": ("CRPS", ".2f"),
+        "crps": ("CRPS", ".3f"),
+        DRESSED_CRPS: ("CRPS dressed", ".3f"),
         outcome.coverage_metric: (f"in {outcome.interval:.0%} interval", ".1%"),
     }
     values = pd.DataFrame(
@@ -94,7 +139,8 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
     ).dropna(axis=1, how="all")
     pairs = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)))
     table = table_from(
-        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit}. Skill is 1 − MAE / raw MAE.",
+        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit_of(name)}. Skill is 1 − MAE / raw MAE."
+        + " A bare number is dressed with its own RMSE as sigma." * ("CRPS dressed" in values),
         values.assign(method=[label(method) for method in outcome.methods]),
         {"method": ""} | {heading: form for heading, form in columns.values() if heading in values},
     )
@@ -139,7 +185,9 @@ def _station_table(outcome: Outcome, name: str) -> Table:
         if count
     ]
     header = ["station", "n", *(f"{metrics[metric][0]}, {method}" for method, metric in columns)]
-    return Table(f"Scores of {name} at each station, in {outcome.unit}", header, rows, folded=True)
+    return Table(
+        f"Scores of {name} at each station, in {outcome.unit_of(name)}", header, rows, folded=True
+    )
 
 
 def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
@@ -147,58 +195,72 @@ def _uncertainty(outcome: Outcome, drawn: list[str]) -> Section:
     if drawn and outcome.issued:
         caption = "Stated against actual coverage. Below the diagonal, intervals are too narrow."
         parts.append(Picture("reliability", caption, figures.reliability(outcome, drawn)))
+        if figure := chances.spread_figure(outcome, outcome.issued):
+            caption = (
+                f"Coverage of the {outcome.interval:.0%} intervals, from the fifth of forecasts "
+                "with the least ensemble spread to the fifth with the most."
+            )
+            parts.append(Picture("spread", caption, figure))
     if drawn and "published" in outcome.estimates:
         caption = "The published filter's gain. At 1 it keeps only the last error."
         parts.append(Picture("published_gain", caption, figures.published_gain(outcome, drawn)))
     return Section("Uncertainty", parts)
 
 
+def _thresholds(outcome: Outcome) -> Section:
+    if not (outcome.events and outcome.issued):
+        return Section("Thresholds", [])
+    tallies = {event: chances.tally(outcome, event, outcome.issued) for event in outcome.events}
+    briers = [chances.brier_scores(outcome, event) for event in tallies]
+    shares = [sums[2].sum() / sums[0].sum() for sums in tallies.values()]
+    rows = [
+        [label(method), *(figure_text(own.get(method, np.nan), ".4f") for own in briers)]
+        for method in outcome.methods
+    ]
+    rows.append(["always its frequency", *(f"{share * (1 - share):.4f}" for share in shares)])
+    header = [
+        f"{chances.event_name(outcome, event)} ({share:.1%} of cases)"
+        for event, share in zip(tallies, shares, strict=True)
+    ]
+    figure = chances.threshold_figure(outcome, dict(list(tallies.items())[:_MOST_EVENTS_DRAWN]))
+    caption = (
+        "How often a threshold was passed, against the probability that corrected.csv gave. "
+        "Larger dots hold more forecasts; classes of fewer than 10 are left out."
+    )
+    stressed = outcome.methods.index(outcome.issued)
+    table = Table("Brier scores; lower is better", ["method", *header], rows, 1, stressed)
+    return Section("Thresholds", [Picture("thresholds", caption, figure), table])
+
+
 def _listed(caption: str, table: pd.DataFrame, numbers: dict[str, str]) -> Table:
     """``numbers`` gives the heading of each column of them."""
     times = table["time"].dt.strftime("%Y-%m-%d %H:%M").str.removesuffix(" 00:00")
-    forms = {"time": "", "station": "", "variable": "", **dict.fromkeys(numbers.values(), ".1f")}
-    listed = table_from(caption, table.assign(time=times).rename(columns=numbers), forms)
-    return replace(listed, folded=len(table) > 12)
+    symbols = table["unit"].map({unit: symbol(unit) for unit in table["unit"].unique()})
+    forms = dict.fromkeys(["time", "station", "variable", "unit"], "") | {
+        heading: ".0%" if column.startswith("p_") else ".1f" for column, heading in numbers.items()
+    }
+    shown = table.assign(time=times, unit=symbols).rename(columns=numbers)
+    return replace(table_from(caption, shown, forms), folded=len(table) > 12)
 
 
 def _latest_forecasts(outcome: Outcome) -> Section:
-    table = corrected_table(outcome.model, outcome.estimate, outcome.interval)
+    issued = (np.flatnonzero(outcome.has_forecast(name).any(axis=1)) for name in outcome.variables)
+    newest = {"time": sorted({int(step) for steps in issued for step in steps[-1:]})}
+    estimate = None if outcome.estimate is None else outcome.estimate.isel(newest)
+    table = corrected_table(
+        outcome.model.isel(newest), estimate, outcome.interval, outcome.thresholds
+    )
     latest = table[table["time"] == table.groupby("variable")["time"].transform("max")]
+    latest = latest.assign(station=latest["station"] + np.where(latest["borrowed"], " *", ""))
     numbers = {"forecast": "raw", "corrected": "corrected", "lower": "from", "upper": "to"}
-    caption = f"The newest of corrected.csv, in {outcome.unit}, with {outcome.interval:.0%} limits"
+    numbers |= {str(name): str(name)[2:] for name in table.filter(regex="^p_")}
+    caption = f"The newest of corrected.csv, with {outcome.interval:.0%} limits"
+    caption += "; * with its neighbours' correction" * bool(latest["borrowed"].any())
     return Section("Latest forecasts", [_listed(caption, latest, numbers)])
 
 
 def _flagged(outcome: Outcome) -> Section:
     table = flagged_table(outcome.model)
     numbers = {"forecast": "raw forecast", "observed": "observed", "departure_sigmas": "sigmas off"}
-    caption = f"{counted(len(table), 'observation')} to check, in {outcome.unit}"
+    caption = f"{counted(len(table), 'observation')} to check"
     return Section("Flagged observations", [_listed(caption, table, numbers)] if len(table) else [])
-
-
-def _tuning(outcome: Outcome) -> Section:
-    parts: list[Part] = []
-    for method, estimate in outcome.estimates.items():
-        if fits := json_attribute(estimate, "tuning"):
-            rows = [
-                [
-                    key,
-                    *(
-                        f"{fit['parameters'][key]:.3g}{'*' * (key in fit['at_bound'])}"
-                        for fit in fits.values()
-                    ),
-                ]
-                for key in next(iter(fits.values()))["parameters"]
-            ]
-            rows.append(
-                ["converged", *("yes" if fit["converged"] else "no" for fit in fits.values())]
-            )
-            caption = f"Parameters of {method} (variances in {outcome.unit}²; * at a limit)"
-            parts.append(Table(caption, ["parameter", *fits], rows, folded=True))
-    if {"regression", "network"} & set(outcome.estimates):
-        names = map(str, outcome.model["variable"].values)
-        used = [[name, "; ".join(predictors_of(outcome.model, name))] for name in names]
-        parts.append(
-            Table("Predictors", ["variable", "predictors"], used, text_columns=2, folded=True)
-        )
-    return Section("Tuning", parts)

@@ -1,6 +1,7 @@
 """What Azadi et al. (2008) claim, beside what a study gives."""
 
-from geokalman.forecast.evaluate import RAW
+from geokalman.forecast.bias.baselines import RAW
+from geokalman.forecast.bias.units import TEMPERATURE, quantity_of
 from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.report.claims import Claim, Paper
 from geokalman.report.page import figure_text
@@ -23,14 +24,19 @@ _CLAIMED = {
 
 def claims(outcome: Outcome) -> list[Claim]:
     found = []
-    for name in outcome.scored_variables[:_MOST_VARIABLES] if outcome.issued else []:
+    names = [
+        leads[0]
+        for leads in outcome.leads.values()
+        if quantity_of(outcome.model, leads[0]) == TEMPERATURE
+    ]
+    for name in names[:_MOST_VARIABLES] if outcome.issued else []:
         baseline = outcome.toughest_baseline(name)
         for metric, (quantity, paper, form) in _CLAIMED.items():
             raw, published, default, simple = (
                 figure_text(outcome.pooled(name, method, metric), form)
                 for method in (RAW, "published", str(outcome.issued), baseline)
             )
-            default += f" ({outcome.issued})" * (outcome.issued != "regression")
+            default += f" ({outcome.issued})"
             quantity = f"{quantity}, {name} (raw model: {raw})"
             found.append(
                 Claim(quantity, paper, published, default, f"{simple} ({label(baseline)})", True)
