@@ -77,7 +77,8 @@ def _check_scales(name: str, frame: pd.DataFrame, pairs: Pairs, notes: list[str]
     forecast, observed = (
         Series(frame[key].to_numpy(), pairs.readings[name][key]) for key in ("forecast", "observed")
     )
-    stations = frame.index.get_level_values("station").to_numpy()
+    rows, names = pd.factorize(frame.index.get_level_values("station"))
+    stations = names.to_numpy()[rows]  # or each row would get a string of its own
     require_like_scales(forecast, observed, stations, pairs.units[name], notes)
     if pairs.variables[name].quantity != WIND_SPEED:
         doubt_assumed_unit(observed.values, pairs.units[name], observed.reading, notes)
@@ -121,7 +122,7 @@ def _leads(name: str, frame: pd.DataFrame, clock: pd.DataFrame, pairs: Pairs) ->
     labels = [predictor.label for predictor in variable.predictors]
     for key, rows in frame.groupby(level="lead_hours"):
         lead = float(str(key))
-        issue, closes = clock.loc[lead].to_numpy(float)
+        issue, closes = map(float, clock.loc[lead].to_numpy())
         label = name if len(clock) == 1 else f"{name}_{lead:g}h"
         lead = np.nan if np.isnan(issue) else lead
         leads.append(Lead(label, name, *kind, lead, issue, closes, labels, rows))

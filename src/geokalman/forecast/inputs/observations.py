@@ -30,7 +30,7 @@ def at_instants(
         paired = own.iloc[nearest[nearest >= 0]]
         found.append(paired.assign(time=wanted[nearest >= 0]))
         shifts = (paired["time"].to_numpy() - wanted[nearest >= 0]) / np.timedelta64(1, "h")
-        shifted, late = shifted + np.count_nonzero(shifts), shifts.max(initial=late)
+        shifted, late = shifted + int(np.count_nonzero(shifts)), shifts.max(initial=late)
         near = nearest_within(wanted, own["time"].to_numpy(), np.timedelta64(59, "m"))
         within_an_hour += int((near >= 0).sum())
     matched = pd.concat(found) if found else rows[:0]

@@ -44,7 +44,7 @@ def hourly_rates(sums: pd.DataFrame, layer: Layer, are_stated: bool) -> pd.DataF
         raise SettingError(
             "variables", problem, "Give its time `bounds`, or remove this predictor."
         )
-    hours = ((labels["valid"] - earlier) / pd.Timedelta(hours=1)).to_numpy()
+    hours = pd.to_timedelta(labels["valid"] - earlier).dt.total_seconds().to_numpy() / 3600
     index = pd.MultiIndex.from_frame(labels.assign(begin=earlier))[hours > 0]
     rates = pd.DataFrame(amounts[hours > 0] / hours[hours > 0, None], index, sums.columns)
     return rates.groupby(level=list(labels)).first()

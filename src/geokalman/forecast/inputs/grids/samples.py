@@ -118,7 +118,7 @@ class Sampler:
         if east.layer.statistic not in (INSTANT, "mean") and wanted.role != GUST:
             problem = f"{east.layer.label} and {north.layer.label} give no speed"
             raise InputError(east.reading.path, None, problem, "Give components at instants.")
-        speeds = np.sqrt(east.values**2 + north.values**2).dropna(how="all")
+        speeds = (east.values**2 + north.values**2).pow(0.5).dropna(how="all")
         name = f"{east.layer.name} and {north.layer.name}"
         if speeds.empty:
             problem = f"{name} are never given for the same run and time"
