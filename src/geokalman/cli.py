@@ -10,7 +10,7 @@ import click
 
 from geokalman import __version__
 from geokalman.collector import seldom_collecting
-from geokalman.errors import InputError, SettingError
+from geokalman.errors import InputError, RunError, SettingError
 from geokalman.kinds import KINDS, kind_module
 
 _SNAKEMAKE_OPTIONS = "snakemake_options"
@@ -75,6 +75,25 @@ def run(
         exit_code = launcher.run(studies, out, cores, options, slurm)
     gc.freeze()  # spares the last scan, at exit
     sys.exit(exit_code)
+
+
+@main.command()
+@click.argument("study_file", type=Path, metavar="STUDY.yaml")
+@click.option("--out", type=Path, default="results", show_default=True, help="Folder of results.")
+def update(study_file: Path, out: Path) -> None:
+    """Correct a forecast study's new forecasts, and write each issue once.
+
+    They go to issued/<issue time>.csv in the study's results. It is safe to call at any time, as
+    from cron.
+    """
+    with seldom_collecting():
+        from geokalman.workflow.daily import command
+
+    try:
+        click.echo(command.update(study_file, out))
+    except RunError as error:
+        raise click.ClickException(str(error)) from None
+    gc.freeze()
 
 
 @main.command(epilog="\b\nKinds:\n" + "\n".join(f"  {name}: {use}" for name, use in KINDS.items()))

@@ -5,7 +5,12 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-_BY_METHOD = ("estimates/{method}.nc", "held_out/{method}.{part}.nc", "fields/{method}.gfc")
+_BY_METHOD = (
+    "estimates/{method}.nc",
+    "held_out/{method}.{part}.nc",
+    "fields/{method}.gfc",
+    "state/{method}.npz",
+)
 
 
 def remove_other_methods(study: Path, wanted: Iterable[str]) -> None:

@@ -76,7 +76,7 @@ class Plan:
                 raise InputError(path, "key 'name'", problem, "Give each its own `name`.")
         variants = {self.prefix + each.name: each for each in load_variants(path, study)}
         for each in (study, *variants.values()) if out else ():
-            _require_inputs_outside(path, each, Path(out or "", study.name).resolve())
+            require_inputs_outside(path, each, Path(out or "", study.name).resolve())
         self.variants[folder] = list(variants)
         self.written[folder] = written_keys(path) | {"name": study.name, "base_folder": None}
         for name, each in {folder: study, **variants}.items():
@@ -123,7 +123,7 @@ def _local_files(study: Study, is_truth: bool) -> list[Path]:
     return [path for source in sources for path in local_files(source)]
 
 
-def _require_inputs_outside(study_file: Path, study: Study, results: Path) -> None:
+def require_inputs_outside(study_file: Path, study: Study, results: Path) -> None:
     for path in (
         study_file,
         *_local_files(study, False),
