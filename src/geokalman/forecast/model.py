@@ -4,6 +4,7 @@ from datetime import date
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geokalman.arrays import Floats, Times
@@ -121,10 +122,15 @@ def _checkpoint(inputs: xr.Dataset, delays: Floats, first_scored: np.datetime64)
     steps, variables = np.nonzero(inputs["forecast"].notnull().any("station").values.T)
     if not steps.size:
         return ""
-    newest = (inputs["time"].values[steps] - np.round(delays[variables] * 86400) * _SECOND).max()
-    if newest < first_scored:
+    times = inputs["time"].values[steps]
+    known = pd.Series(times - np.round(delays[variables] * 86400) * _SECOND)
+    # Where `time` is that of issue, the longest lead knows least; a lead that has ended is left out.
+    running = times >= times.max() - 2 * _OPEN_DAYS * _DAY
+    slowest = known[running].groupby(variables[running]).max().min() - 2 * _DAY
+    if slowest < first_scored - _SECOND:
         return ""
-    return str(np.datetime_as_string(max(newest - _OPEN_DAYS * _DAY, first_scored - _SECOND), "s"))
+    latest = max(min(known.max() - _OPEN_DAYS * _DAY, slowest), first_scored - _SECOND)
+    return str(pd.Timestamp(latest).isoformat(timespec="seconds"))
 
 
 def _require_pairs(inputs: xr.Dataset, errors: Floats) -> None:

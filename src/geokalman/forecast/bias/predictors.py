@@ -32,17 +32,11 @@ def standardised_predictors(
     running = partial(timeline.fading_mean, kept=1 - _USUAL_FORECAST_WEIGHT)
     usual = timeline.by_slot("usual", forecast, slots, running, is_observed=False)
     candidates = {"forecast minus its running mean": forecast - usual}
-    newest = {}
     if (stated := _scaled("latest", latest - forecast, timeline)) is not None:
         # This column is an observation too, and a gross error in it would go straight through.
         persisted = np.where(np.abs(stated) < _GROSS_SIGMAS, latest, persisted)
-        before = timeline.fading_mean("forecast before", forecast, 0.0)[:-1]
-        newest = {"latest observation minus the forecast before": persisted - before}
     candidates |= {"latest observation minus forecast": persisted - forecast, SPREAD: spread}
-    found = {
-        name: standardised(name, own, timeline)
-        for name, own in (candidates | given | newest).items()
-    }
+    found = {name: standardised(name, own, timeline) for name, own in (candidates | given).items()}
     return {name: values for name, values in found.items() if values is not None}
 
 

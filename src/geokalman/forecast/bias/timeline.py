@@ -144,7 +144,7 @@ class Timeline:
         to ``kept``. ``prior`` values of 1 come first.
         """
         running = np.empty((len(values) + 1, 2, values.shape[1]))
-        running[0] = self.recall(name, np.full(running.shape[1:], prior), shared)
+        running[0] = self.recall(name, np.full(running.shape[1:], prior, float), shared)
         present = ~np.isnan(values)
         running[1:, 0], running[1:, 1] = np.where(present, values, 0.0), present
         for step, factors in enumerate(np.where(present, kept, 1.0)):

@@ -1,7 +1,7 @@
 """The default: the two filters and three simple rules, weighted by their errors known at issue.
 
 The weights are not negative and sum to 1. They make the recent squared error of the weighted mean
-least, and shrink toward half for each filter. A station with no observation yet takes the
+least, and shrink toward the filters alone. A station with no observation yet takes the
 correction of its neighbours.
 """
 
@@ -13,18 +13,16 @@ import numpy as np
 
 from geokalman.arrays import Flags, Floats
 from geokalman.forecast.bias.predictors import persistence
-from geokalman.forecast.methods.calibration import rescaled
 from geokalman.forecast.methods.problem import Correction, Problem
 from geokalman.forecast.methods.regions import distances_km
 
 EXPERTS = ("regression", "network", "recent_mean", "raw", "persistence")
-_START = np.array([0.5, 0.5, 0.0, 0.0, 0.0])
 _NETWORK = EXPERTS.index("network")
 
 _RECENT_WEIGHT = 0.05
-_MEMORY_STEPS = 400
-_WEIGHT_SIGMA = 0.15  # of the prior
-_MOST_INDEPENDENT = 5  # stations, in one step's evidence
+_MEMORY_STEPS = 800
+_WEIGHT_SIGMAS = np.array([0.25, 0.25, 0.03, 0.03, 0.03])  # of the prior
+_NETWORK_SHARES = (0.05, 0.6)  # its mean, for a lone station and for several
 _SETTLED = 5  # observations; with fewer, a station leans on the network
 _NEIGHBOURS, _SWEEPS, _LARGEST_ERROR = 6, 25, 4.0
 
@@ -54,32 +52,35 @@ def combine(problem: Problem, filters: Sequence[Correction]) -> Combination:
     shift = (1 - young) * np.einsum("te,ets->ts", weights, shifts) + young * shifts[_NETWORK]
     variance = (1 - young) * variance + young * filters[_NETWORK].variance
     borrowed = _borrow(problem, shift, variance, known)
-    return Combination(rescaled(problem, Correction(shift, variance)), weights, borrowed)
+    return Combination(Correction(shift, variance), weights, borrowed)
 
 
 def _weights(problem: Problem, shifts: Floats, variance: Floats) -> Floats:
+    trained = np.isfinite(problem.errors[: problem.timeline.training_steps]).any(axis=0)
+    share = problem.timeline.once("share", lambda: _NETWORK_SHARES[int(trained.sum() != 1)])
+    start = np.array([1 - share, share, 0.0, 0.0, 0.0])
     errors = (problem.errors - shifts) / np.sqrt(variance)
     counts = np.count_nonzero(~np.isnan(errors[0]), axis=1)
     errors = np.nan_to_num(errors, copy=False)
-    errors /= np.maximum(np.abs(_START @ errors.swapaxes(0, 1)) / _LARGEST_ERROR, 1.0)
-    evidence = np.minimum(counts, _MOST_INDEPENDENT) / np.where(counts > 0, counts, np.nan)
-    # Forecasts that are issued before one another's outcome share their errors.
+    errors /= np.maximum(np.abs(start @ errors.swapaxes(0, 1)) / _LARGEST_ERROR, 1.0)
+    # A step's stations share their errors, and so do forecasts issued before one another's outcome.
+    evidence = 1 / np.where(counts > 0, counts, np.nan)
     evidence /= max(problem.timeline.delay_days, 1.0) ** 0.5
     sums = (errors.swapaxes(0, 1) @ errors.transpose(1, 2, 0)).reshape(len(counts), -1)
     totals = problem.timeline.fading(
         "products", sums * evidence[:, None], 1 - 1 / _MEMORY_STEPS, shared=True
     )[0]
     products = problem.timeline.at_issue("weights", totals, shared=True)
-    return _least_on_simplex(products.reshape(-1, len(EXPERTS), len(EXPERTS)))
+    return _least_on_simplex(products.reshape(-1, len(EXPERTS), len(EXPERTS)), start)
 
 
-def _least_on_simplex(products: Floats) -> Floats:
+def _least_on_simplex(products: Floats, start: Floats) -> Floats:
     """Minimise w' products w + |w - start|^2 / sigma^2, by moving weight between pairs."""
-    curvature = products + np.eye(len(_START)) / _WEIGHT_SIGMA**2
-    weights = np.tile(_START, (len(products), 1))
-    slopes = products @ _START
+    curvature = products + np.diag(_WEIGHT_SIGMAS**-2)
+    weights = np.tile(start, (len(products), 1))
+    slopes = products @ start
     for _ in range(_SWEEPS):
-        for to, away in combinations(range(len(_START)), 2):
+        for to, away in combinations(range(len(start)), 2):
             change = curvature[:, to] - curvature[:, away]
             moved = (slopes[:, away] - slopes[:, to]) / (change[:, to] - change[:, away])
             moved = np.clip(moved, -weights[:, to], weights[:, away])

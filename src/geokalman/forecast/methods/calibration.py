@@ -12,12 +12,12 @@ from geokalman.forecast.methods.problem import Correction, Problem
 from geokalman.forecast.methods.terms import bends, hour_of_day, season
 
 # Memories and the weights of the starting guess, in observed steps.
-_NETWORK_MEMORY, _NETWORK_PRIOR = 60, 15
+_NETWORK_MEMORY, _NETWORK_PRIOR = 80, 15
 _STATION_MEMORY, _STATION_PRIOR = 100, 20
 _LARGEST_SIZE, _MEAN_SIZE = 5.0, np.sqrt(2 / np.pi)  # of a standard normal error
 _MOST_PAIRS, _FEWEST_PAIRS = 40_000, 30
 _SIZE_VARIANCE = 0.65  # of an error's size over its mean
-_PRIOR_SIGMA, _LEAST_T = 0.2, 2.0  # of a coefficient; and what keeps it
+_PRIOR_SIGMA, _LEAST_T = 0.2, 3.0  # of a coefficient; and what keeps it
 _MOST_FACTOR = 5.0
 
 
@@ -30,10 +30,10 @@ def calibrated(problem: Problem, correction: Correction) -> Correction:
     weights = problem.timeline.once("size", lambda: _fit_sizes(sizes, columns))
     logs = sum((weight * own for weight, own in zip(weights, columns, strict=True) if weight), 0.0)
     factor = np.clip(np.exp(logs), 1 / _MOST_FACTOR, _MOST_FACTOR)
-    return rescaled(problem, replace(correction, variance=correction.variance * factor**2))
+    return _rescaled(problem, replace(correction, variance=correction.variance * factor**2))
 
 
-def rescaled(problem: Problem, correction: Correction) -> Correction:
+def _rescaled(problem: Problem, correction: Correction) -> Correction:
     """Scale each sigma by how large the errors known at issue were beside their own sigmas.
 
     One factor follows the whole network, and a slower one each station's standing within it.

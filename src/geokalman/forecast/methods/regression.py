@@ -4,12 +4,13 @@
 
 The bias and the slopes are random walks. The AR(1) term stands for weather that the model gets
 wrong several days running. All stations share the variances, which are tuned by likelihood. The
-coefficients of a further term shrink toward 0 by one such variance, and the term is left out
-unless it improves the training's forecasts as they would have been issued.
+coefficients of the further terms shrink toward 0 as far as their evidence says, and a term is left
+out unless it serves the training's forecasts as they would have been issued.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,15 +22,20 @@ from geokalman.forecast.methods.state_blocks import (
     SLOPE_DRIFT,
     Block,
     Parameter,
+    evidence,
     fit,
     predict_stations,
     tuned,
 )
-from geokalman.forecast.methods.terms import bends, hour_of_day, products, season
+from geokalman.forecast.methods.terms import bends, hour_of_day, pairs, products, season
 
-_MOST_TUNING_PAIRS, _MOST_COLUMNS = 12_000, 60
-_TRIAL_SHARES = (1 / 1000, 1 / 100, 1 / 10)  # of the errors' variance
-_SUPPORT, _SUPPORT_PER_PAIR = 1.0, 0.001  # in log-likelihood
+_MOST_TUNING_PAIRS, _MOST_COLUMNS = 12_000, 120
+_ROUNDS, _OWN_WEIGHT = 4, 2.0  # the weight of a column's own evidence beside its term's mean
+# The log-likelihood that a term must gain. It starts below 0, since the training forecasts also
+# pay for learning the term. Stations share their weather, so several must gain more for each pair.
+_SUPPORT, _SUPPORT_PER_PAIR = -1.0, (0.0005, 0.01)
+
+_Terms = dict[str, list[float]]  # those that are on, with their columns' prior variances
 
 
 def _with_level(problem: Problem) -> Floats:
@@ -37,13 +43,13 @@ def _with_level(problem: Problem) -> Floats:
 
 
 _TERMS: dict[str, Callable[[Problem], Floats]] = {
-    "hour": hour_of_day,
     "season": season,
-    "level": lambda own: own.level[..., None],
+    "linear": _with_level,
     "nonlinear": lambda own: bends(_with_level(own)),
     "season_slope": lambda own: products(season(own, 1), _with_level(own)),
     "hour_slope": lambda own: products(hour_of_day(own), _with_level(own)),
     "hour_season": lambda own: products(hour_of_day(own), season(own, 1)),
+    "interaction": lambda own: pairs(_with_level(own)),
 }
 
 
@@ -58,40 +64,44 @@ def correct(problem: Problem) -> Correction:
         "ar1_variance": Parameter.variance(scale / 10, scale),
         "ar1_days": Parameter.duration(),
     }
-    tuning = tuned(problem, parameters, lambda: _tune(problem, parameters))
-    found = _Bank(problem).predict(tuning.parameters).issued(problem, tuning)
-    return calibrated(problem, replace(found, terms=_kept(tuning.parameters)))
+    if hour_of_day(problem).shape[2]:
+        parameters["hour_variance"] = Parameter.variance(scale / 4, scale)
+    timeline = problem.timeline
+
+    @cache
+    def training() -> _Bank:
+        return _Bank(problem.training(_MOST_TUNING_PAIRS), is_small=True)
+
+    def choose() -> _Terms:
+        return _chosen_terms(training(), parameters) if problem.can_be_tuned else {}
+
+    terms = timeline.once("terms", choose)
+    tuning = tuned(problem, parameters, lambda: training().fit(parameters, terms, 0.1))
+    found = _Bank(problem).predict(tuning.parameters, terms).issued(problem, tuning)
+    hour = ["hour"] * ("hour_variance" in parameters)
+    return calibrated(problem, replace(found, terms=(*hour, *terms)))
 
 
-def _tune(problem: Problem, parameters: dict[str, Parameter]) -> TuningResult:
-    bank, scale = _Bank(problem.training(_MOST_TUNING_PAIRS), is_small=True), problem.scales[1]
-    support = max(_SUPPORT, _SUPPORT_PER_PAIR * np.isfinite(bank.problem.errors).sum())
-    if bank.widths["hour"]:
-        parameters = parameters | {"hour_variance": Parameter.variance(scale / 4, scale)}
-    plain = fit(bank.score, parameters, problem, 0.2)
-    values, best = plain.parameters, plain.log_likelihood
-    for term, width in list(bank.widths.items())[1:]:
-        if not width or width + sum(map(bank.widths.__getitem__, _kept(values))) > _MOST_COLUMNS:
-            continue
-        trials = [values | {f"{term}_variance": share * scale} for share in _TRIAL_SHARES]
-        # What a term explains was taken for noise and drift so far.
-        calmer = {name: values[name] / 3 for name in ("bias_drift_per_day", "ar1_variance")}
-        trials += [own | calmer for own in trials[1:]] * (term == "season")
-        scores = [bank.score(own) for own in trials]
-        if max(scores) > best + support:
-            values, best = trials[int(np.argmax(scores))], max(scores)
-    if values is plain.parameters:
-        return plain
-    further = Parameter.variance(scale / 1000, scale)
-    bounds = {name: parameters.get(name, further) for name in values}
-    starts = {
-        name: replace(own, start=max(values[name], own.lowest)) for name, own in bounds.items()
-    }
-    return fit(bank.score, starts, problem, 0.3)
-
-
-def _kept(values: dict[str, float]) -> tuple[str, ...]:
-    return tuple(term for term in _TERMS if f"{term}_variance" in values)
+def _chosen_terms(bank: "_Bank", parameters: dict[str, Parameter]) -> _Terms:
+    """Size all terms together by their evidence, then drop those that the forecasts do not need."""
+    scale, terms = bank.problem.scales[1], dict[str, list[float]]()
+    for term, width in bank.widths.items():
+        if 0 < width <= _MOST_COLUMNS - sum(map(len, terms.values())):
+            terms[term] = [scale / 10 / width] * width
+    values = {name: own.start for name, own in parameters.items()}
+    for is_by_column in (False, True):
+        for _ in range(_ROUNDS):
+            terms = bank.resized(values, terms, is_by_column)
+        if not is_by_column:
+            values = bank.fit(parameters, terms, 1.0).parameters
+    best = bank.score(values, terms)
+    errors = bank.problem.errors
+    support = _SUPPORT + _SUPPORT_PER_PAIR[errors.shape[1] > 1] * np.isfinite(errors).sum()
+    for term in reversed(list(terms)):
+        fewer = {name: own for name, own in terms.items() if name != term}
+        if (score := bank.score(values, fewer)) > best - support:
+            terms, best = fewer, score
+    return terms
 
 
 class _Bank:
@@ -100,30 +110,49 @@ class _Bank:
     def __init__(self, problem: Problem, is_small: bool = False) -> None:
         self.problem, self.is_small, one = problem, is_small, problem.at(slice(1))
         self.widths = {term: columns(one).shape[2] for term, columns in _TERMS.items()}
+        self._hours = hour_of_day(one).shape[2]
         self._designs: dict[tuple[str, ...], Floats] = {}
 
-    def score(self, values: dict[str, float]) -> float:
-        return self.predict(values).log_score(self.problem)
+    def score(self, values: dict[str, float], terms: _Terms) -> float:
+        return self.predict(values, terms).log_score(self.problem)
 
-    def predict(self, values: dict[str, float]) -> Correction:
-        terms, drift = _kept(values), values["slope_drift_per_day"]
-        blocks = [
-            Block(1, values["bias_variance"], values["bias_drift_per_day"]),
+    def fit(
+        self, parameters: dict[str, Parameter], terms: _Terms, least_gain: float
+    ) -> TuningResult:
+        return fit(lambda values: self.score(values, terms), parameters, self.problem, least_gain)
+
+    def predict(self, values: dict[str, float], terms: _Terms) -> Correction:
+        design, noise = partial(self._design, terms=tuple(terms)), values["noise_variance"]
+        return predict_stations(self.problem, self._blocks(values, terms), design, noise)
+
+    def resized(self, values: dict[str, float], terms: _Terms, is_by_column: bool) -> _Terms:
+        """Each column's variance is its term's, or between that and its own."""
+        design, found = self._design(self.problem, tuple(terms)), {}
+        sums = evidence(self.problem, self._blocks(values, terms), design, values["noise_variance"])
+        first = design.shape[2] - sum(map(len, terms.values()))
+        for term, old in terms.items():
+            squares, known = (each[first : first + len(old)] for each in sums)
+            own = float(is_by_column) * _OWN_WEIGHT
+            new = (own * squares + squares.mean()) / (own * known + known.mean())
+            found[term] = np.clip(
+                new, 1e-7 * self.problem.scales[1], 1e3 * self.problem.scales[1]
+            ).tolist()
+            first += len(old)
+        return found
+
+    def _blocks(self, values: dict[str, float], terms: _Terms) -> list[Block]:
+        drift, slopes = values["bias_drift_per_day"], self.problem.predictors.shape[2]
+        return [
+            Block(1, values["bias_variance"], drift),
             Block(1, values["ar1_variance"], memory_days=values["ar1_days"]),
-            Block(self.problem.predictors.shape[2], values["slope_variance"], drift),
+            Block(self._hours, values.get("hour_variance", 0.0), drift / 2),
+            Block(slopes, values["slope_variance"], values["slope_drift_per_day"]),
+            *(Block(len(own), np.array(own)) for own in terms.values()),
         ]
-        drifts = {"hour": values["bias_drift_per_day"] / 2, "level": drift}
-        blocks += [
-            Block(self.widths[term], values[f"{term}_variance"], drifts.get(term, 0.0))
-            for term in terms
-        ]
-        return predict_stations(
-            self.problem, blocks, lambda part: self._design(part, terms), values["noise_variance"]
-        )
 
     def _design(self, part: Problem, terms: tuple[str, ...]) -> Floats:
         if not (self.is_small and part is self.problem and terms in self._designs):
-            columns = [np.ones((*part.errors.shape, 2)), part.predictors]
+            columns = [np.ones((*part.errors.shape, 2)), hour_of_day(part), part.predictors]
             columns += [_TERMS[term](part) for term in terms]
             self._designs = {terms: np.concatenate(columns, axis=2).swapaxes(0, 1).copy()}
         return self._designs[terms]

@@ -23,7 +23,7 @@ class Block:
     """Independent states of one sort: random walks, or AR(1) if they have a memory."""
 
     size: int
-    variance: float  # at the start; for AR(1), always
+    variance: float | Floats  # at the start; for AR(1), always
     drift_per_day: float = 0.0
     memory_days: float = np.inf
 
@@ -32,11 +32,10 @@ class States:
     """A filter's states over a timeline."""
 
     def __init__(self, blocks: Sequence[Block], timeline: Timeline) -> None:
-        variance, drift, memory = np.repeat(
-            [(block.variance, block.drift_per_day, block.memory_days) for block in blocks],
-            [block.size for block in blocks],
-            axis=0,
-        ).T
+        variance, drift, memory = (
+            np.concatenate([np.broadcast_to(getattr(own, name), own.size) for own in blocks])
+            for name in ("variance", "drift_per_day", "memory_days")
+        )
         elapsed, gaps = timeline.clock
         self.timeline, self.kept = timeline, np.exp(-gaps[:, None] / memory)
         self.added = drift * gaps[:, None] + variance * (1 - self.kept**2)
@@ -51,13 +50,13 @@ class States:
         noise: Floats,
         errors: Floats,
         wanted: Flags,
+        to_the_end: bool = False,
     ) -> tuple[Floats, float]:
-        """See ``forecast_from_states``; ``start`` becomes the state at the checkpoint."""
+        """See ``forecast_from_states``; ``start`` becomes the state at the checkpoint or end."""
+        last = len(self.kept) - 1 if to_the_end else self.timeline.last_kept
         found = np.full((*errors.shape, 2), np.nan)
         arrays = (self.kept, self.added, design, noise, errors, wanted, self.timeline.origins)
-        likelihood = forecast_from_states(
-            *start, *map(np.ascontiguousarray, arrays), self.timeline.last_kept, found
-        )
+        likelihood = forecast_from_states(*start, *map(np.ascontiguousarray, arrays), last, found)
         return found, likelihood
 
 
@@ -80,6 +79,25 @@ def predict_stations(
     for name, each in zip(names, start, strict=True):
         timeline.keep(name, np.moveaxis(each, 0, -1))
     return Correction(found[:, :, 0, 0].T, found[:, :, 0, 1].T)
+
+
+def evidence(
+    problem: Problem, blocks: Sequence[Block], design: Floats, noise: float
+) -> tuple[Floats, Floats]:
+    """For each constant state, summed over the stations' filters at their end: its squared mean,
+    and the share of its prior variance that the data removed. Their ratio is MacKay's (1992) new
+    prior variance.
+    """
+    states, count = States(blocks, problem.timeline), problem.errors.shape[1]
+    means, covariances = (
+        np.zeros((count, len(prior := states.unobserved))),
+        np.tile(prior, (count, 1, 1)),
+    )
+    errors = problem.errors.T[..., None]
+    arrays = design[:, :, None], np.array([[noise]]), errors, np.zeros(errors.shape, bool)
+    states.forecast((means, covariances), *arrays, to_the_end=True)
+    removed = 1 - np.diagonal(covariances, axis1=1, axis2=2) / prior.diagonal()
+    return (means**2).sum(axis=0), np.maximum(removed.sum(axis=0), 1e-9)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,12 @@ def products(first: Floats, second: Floats) -> Floats:
     return (first[..., :, None] * second[..., None, :]).reshape(*first.shape[:2], -1)
 
 
+def pairs(columns: Floats) -> Floats:
+    """The product of every two columns, cut short so that a rare day is no wild extrapolation."""
+    first, second = np.triu_indices(columns.shape[2], 1)
+    return np.clip(columns[..., first] * columns[..., second], -4, 4)
+
+
 def _waves(phase: Floats, harmonics: int) -> Floats:
     waves = [wave(n * phase) for n in range(1, harmonics + 1) for wave in (np.cos, np.sin)]
     return np.reshape(waves, (-1, len(phase))).T
