@@ -37,6 +37,7 @@ def clock(folder, table, *arguments, **keys):
 
 
 NOONS, LEAD = DAYS + 12 * HOUR, {"lead_hours": "lead"}
+MIDNIGHTS = pd.date_range("2021-03-10", periods=40, tz="Europe/Berlin")
 
 
 @pytest.mark.parametrize(
@@ -49,6 +50,7 @@ NOONS, LEAD = DAYS + 12 * HOUR, {"lead_hours": "lead"}
         ({"date": DAYS, "lead": 24}, "t", {}, LEAD | {"issue_hour": 6}, (-18, 24)),
         ({"date": DAYS, "lead": 36}, "t", {"instant": True}, LEAD | {"issue_hour": 0}, (-24, 12)),
         ({"date": DAYS, "lead_days": 2}, "t", {}, {}, (-48, 24)),
+        ({"time": MIDNIGHTS, "lead": 24}, "t", {}, LEAD, (-24, 24)),
         ({"time": NOONS, "lead": 36}, "t", {}, LEAD, (-36, 0)),
         ({"time": NOONS, "lead": 36}, "t", {}, LEAD | {"issue_delay_hours": 5}, (-31, 0)),
         ({"time": NOONS, "lead": 36}, "tmax", {}, LEAD, (-36, 12)),

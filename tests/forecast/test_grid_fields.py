@@ -120,9 +120,14 @@ def test_a_sum_without_a_period_must_grow(tmp_path):
         read(tmp_path, {"t": {"predictors": "RAINNC"}})
 
 
+class Cache(dict):
+    def get(self, path, positions):
+        return super().get(path)
+
+
 def test_cached_files_are_not_read_again(tmp_path, monkeypatch):
     write_grib(tmp_path / "model.grib", FIELDS)
-    variables, cache = {"t": {"predictors": "tp"}, "wind": {}}, {}
+    variables, cache = {"t": {"predictors": "tp"}, "wind": {}}, Cache()
     first = read(tmp_path, variables, cache)
     monkeypatch.delattr(FileReader, "read")
     xr.testing.assert_identical(read(tmp_path, variables, pickle.loads(pickle.dumps(cache))), first)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geokalman.errors import InputError
+from geokalman.errors import InputError, SettingError
 from geokalman.forecast.bias.units import WIND_SPEED, WIND_UNITS
 from geokalman.forecast.inputs.clock import HOUR
 from geokalman.forecast.inputs.joined_tables import read_tables
@@ -45,6 +45,10 @@ def read_pairs(settings: InputSettings, notes: list[str]) -> Pairs:
     """All temperatures are put in K if the first observations are, else in °C."""
     rows, files = _read_rows(settings, notes)
     seen, seen_files = _read_observations(settings, notes) if settings.observations else (rows, [])
+    is_rounded = (rows.valid_hours > 0) & (rows.valid_hours != rows.keys["lead_hours"])
+    if settings.observations and settings.issue_hour is None and is_rounded.any():
+        problem = "without it, the date that a lead reaches is not known"
+        raise SettingError("issue_hour", problem, "Set it, to pair forecasts with `observations`.")
     table = rows.table
     variables, units = _understood(settings, table, seen.table)
     frames, readings = {}, {}
@@ -116,8 +120,9 @@ def _at_valid_times(
         raise InputError(seen.table.path, None, problem, cure)
     values = pd.DataFrame({"observed": observed.values})
     found = one_row_per_key(seen.table, seen.keys, values, variable).reset_index()
+    found = found.groupby(["station", "time"], as_index=False, observed=True).first()
     valid = rows.keys["time"] + rows.valid_hours * HOUR
-    if not (seen.has_times or variable.instant):
+    if not (seen.has_times or rows.has_times):
         valid = valid.dt.normalize()
     wanted = pd.DataFrame({"station": rows.keys["station"], "time": valid})
     paired = wanted.merge(found[["station", "time", "observed"]], "left", ["station", "time"])

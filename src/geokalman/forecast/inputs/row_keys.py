@@ -23,6 +23,7 @@ _TIME_COLUMNS = ("time", "date", "valid_time", "datetime", "valid_date")
 _TIME_PARTS = ("year", "month", "day", "hour", "minute")
 _ISSUE_COLUMNS = (
     *("issue_time", "issue_date", "issued", "issued_at", "init_time", "init_date", "init"),
+    *("date_run", "date_issued", "initialization_time", "initial_time", "model_run"),
     *("run_time", "run_date", "run", "reference_time", "forecast_reference_time", "base_time"),
 )
 _LEAD_COLUMNS = {
@@ -265,7 +266,13 @@ def _times(
     if settings.time:
         table.use(column, "time")
     if settings.grid is None:
-        return pd.DataFrame({"time": table.times(column, series)})
+        moments = pd.Series(table.times(column, series))
+        # Summer time makes two hours of dates that are written as local midnights.
+        hours = np.unique(hour_of_day(moments.dropna().drop_duplicates()))
+        if len(hours) == 2 and np.ptp(hours) in (1, 23):
+            written = pd.Series(table.stamps(column, series).local)
+            moments = moments if hour_of_day(written.dropna()).any() else written
+        return pd.DataFrame({"time": moments})
     stamps, offset = table.stamps(column, series), timedelta(hours=settings.grid.utc_offset_hours)
     times = stamps.at_offset(offset)
     if (times != stamps.local)[stamps.is_instant].any():

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
 import pandas as pd
 
 from geokalman.errors import InputError, SettingError, listing
@@ -26,7 +25,7 @@ from geokalman.progress import tracked
 class SampleCache(Protocol):
     """Its owner must forget a file that changes, and all files if the study or its stations do."""
 
-    def get(self, path: Path, /) -> FileSamples | None: ...
+    def get(self, path: Path, positions: pd.DataFrame, /) -> FileSamples | None: ...
 
     def __setitem__(self, path: Path, samples: FileSamples, /) -> None: ...
 
@@ -65,7 +64,7 @@ class Sampler:
         return {each: self._whole(each, pieces) for each in wanted}
 
     def _of_file(self, path: Path, wanted: Sequence[Wanted]) -> FileSamples:
-        found = None if self.cache is None else self.cache.get(path)
+        found = None if self.cache is None else self.cache.get(path, self.reader.positions)
         # The observations' headings, which no cache watches, may change what is wanted.
         if found is None or not {*found.samples, *found.lacking} >= set(wanted):
             found = self.reader.read(path, wanted)
