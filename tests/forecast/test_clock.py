@@ -60,6 +60,8 @@ MIDNIGHTS = pd.date_range("2021-03-10", periods=40, tz="Europe/Berlin")
         ({"date": DAYS, "lead": 36}, "t", {}, LEAD | {"time_is": "issue"}, (0, 72)),
         ({"date": DAYS}, "t", {}, {"time_is": "issue", "issue_hour": 21, "lead_days": 1}, (21, 48)),
         ({"time": NOONS, "init_time": DAYS - 24 * HOUR}, "t", {}, {}, (-36, 0)),
+        ({"time": NOONS, "run": DAYS.strftime("%d %b %Y %H:%M")}, "t", {}, {}, (-12, 0)),
+        ({"time": NOONS, "run": DAYS.strftime("%b %d, %Y")}, "t", {}, {}, (-12, 0)),
         ({"date": DAYS, "sent": DAYS + 6.5 * HOUR}, "t", {}, {"issue_time": "sent"}, (6, 24)),
     ],
 )

@@ -32,6 +32,7 @@ _LEAD_COLUMNS = {
     "lead_days": "lead_days",
 }
 _LEADS_OF_ANY_UNIT = ("lead", "lead_time", "step", "horizon")
+_DATE = re.compile(r"\d{5}|\d[-/. ]+\w+[-/., ]+\d|[^\W\d]{3}\W*\d+[-/., ]+\d|\d[^\W\d]+\d")
 _SINGLE_STATION = "station"
 _LEAD = Quantity("lead time", "hour", (0, np.inf), has_remarks=True, shares_unit=False)
 
@@ -114,9 +115,7 @@ def _with_usual_columns(table: Table, settings: InputSettings) -> InputSettings:
 
     # A `run` may as well be a number or an hour.
     issues = [
-        name
-        for name in free(_ISSUE_COLUMNS)
-        if re.search(r"\d{8}|\d[-/.]\w+[-/.]\d", " ".join(table.cells[name][:20]))
+        name for name in free(_ISSUE_COLUMNS) if any(map(_DATE.search, table.cells[name][:99]))
     ]
     found: dict[str, str] = {}
     if settings.lead is None and not settings.issue_time:
@@ -127,9 +126,9 @@ def _with_usual_columns(table: Table, settings: InputSettings) -> InputSettings:
             raise InputError(table.path, None, problem, "Name one with the key `issue_time`.")
         elif issues and settings.time_is != "issue" and (settings.time or _has_valid_times(table)):
             found["issue_time"] = issues[0]
-        elif unread := free(_LEADS_OF_ANY_UNIT):
+        elif unread := free((*_LEADS_OF_ANY_UNIT, *_ISSUE_COLUMNS)):
             remark = f"'{table.labels[unread[0]]}' is not read, so `delay_days` alone keeps the "
-            remark += "future out; if it is the lead, name it with `lead_hours` or `lead_days`"
+            remark += "future out; name it with `lead_hours`, `lead_days` or `issue_time`"
             caution(table.notes, table.path, remark)
     if found or settings.lead is not None:
         if not settings.time and not _has_valid_times(table) and len(issues) == 1:
