@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geokalman.forecast.estimate import estimate
 from geokalman.forecast.report.tables import corrected_table, flagged_table
 
-METHODS = ["published", "decaying_average", "local_level", "regression", "network"]
+METHODS = ["published", "decaying_average", "local_level", "regression", "network", "adaptive"]
 
 
 def run(folder, table, method, **keys):
     model = forecast_model(forecast_study(folder, table, **keys))
-    options = {"region_size": 6} if method == "network" else {}
+    options = {"region_size": 6} if method in ("network", "adaptive") else {}
     return estimate(model, method, **options).sel(variable="tmax")
 
 

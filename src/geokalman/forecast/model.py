@@ -53,8 +53,8 @@ def build_model(
         flags[index][screening.rejected], departures[index] = GROSS_ERROR, screening.departures
         given = predictors_of(inputs, name)
         trusted = np.where(flags[index] == ACCEPTED, one["observed"].values, np.nan)
-        known = (one[key].values for key in ("latest", "spread"))
-        own = standardised_predictors(one["forecast"].values, trusted, *known, given, timeline)
+        forecast, latest, spread = (one[key].values for key in ("forecast", "latest", "spread"))
+        own = standardised_predictors(forecast, trusted, latest, spread, given, timeline)
         if pairs[-1] < FEWEST_TRAINING_PAIRS:
             notes.append(f"{name}: nothing to tune on, so it is corrected with default settings.")
         elif unused := [label for label in given if label not in own]:
@@ -124,7 +124,7 @@ def _checkpoint(inputs: xr.Dataset, delays: Floats, first_scored: np.datetime64)
         return ""
     times = inputs["time"].values[steps]
     known = pd.Series(times - np.round(delays[variables] * 86400) * _SECOND)
-    # Where `time` is that of issue, the longest lead knows least; a lead that has ended is left out.
+    # Where `time` is that of issue, the longest lead knows least. Ended leads do not count.
     running = times >= times.max() - 2 * _OPEN_DAYS * _DAY
     slowest = known[running].groupby(variables[running]).max().min() - 2 * _DAY
     if slowest < first_scored - _SECOND:

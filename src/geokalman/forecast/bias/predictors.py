@@ -27,7 +27,7 @@ def standardised_predictors(
     ``trusted`` are the observations that passed the screening. Each predictor is scaled by its
     training steps and clipped; a missing value is 0, and one that never varies is left out.
     """
-    slots = timeline.slots(~np.isnan(forecast).all(axis=1))
+    slots = timeline.slots(np.asarray(np.isfinite(forecast).any(axis=1)))
     persisted = persistence(trusted, slots, timeline)
     running = partial(timeline.fading_mean, kept=1 - _USUAL_FORECAST_WEIGHT)
     usual = timeline.by_slot("usual", forecast, slots, running, is_observed=False)

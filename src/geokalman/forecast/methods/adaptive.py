@@ -96,7 +96,7 @@ def _borrow(problem: Problem, shift: Floats, variance: Floats, known: Floats) ->
     """
     lends, needs = problem.has_forecast & (known > 0), problem.has_forecast & (known == 0)
     needs &= lends.any(axis=1, keepdims=True)
-    for station in np.flatnonzero(needs.any(axis=0)):
+    for station in np.flatnonzero(needs.any(axis=0)).tolist():
         distances = distances_km(problem.latitude, problem.longitude, [station])[0]
         order, steps = np.argsort(distances, kind="stable"), np.flatnonzero(needs[:, station])
         able = lends[np.ix_(steps, order)]

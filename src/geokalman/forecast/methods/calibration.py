@@ -18,7 +18,7 @@ _LARGEST_SIZE, _MEAN_SIZE = 5.0, np.sqrt(2 / np.pi)  # of a standard normal erro
 _MOST_PAIRS, _FEWEST_PAIRS = 40_000, 30
 _SIZE_VARIANCE = 0.65  # of an error's size over its mean
 _PRIOR_SIGMA, _LEAST_T = 0.2, 3.0  # of a coefficient; and what keeps it
-_MOST_FACTOR = 5.0
+_MOST_FACTOR, _ALWAYS_KEPT = 5.0, 2
 
 
 def calibrated(problem: Problem, correction: Correction) -> Correction:
@@ -61,14 +61,17 @@ def _sizes(problem: Problem, correction: Correction) -> Floats:
 
 
 def _size_columns(problem: Problem) -> list[Floats]:
-    """Each (time, station), of about unit size. The first is the constant."""
+    """Each (time, station), of about unit size. First come the constant and the spread."""
     timeline = problem.timeline
     trained = problem.spread[: timeline.training_steps]
     usual = timeline.once(
         "usual spread", lambda: float(np.nanmean(trained)) if (trained > 0).any() else 1.0
     )
     spread = standardised("log spread", np.log(np.abs(problem.spread) + usual / 10), timeline)
-    columns = [np.broadcast_to(1.0, problem.errors.shape), *([] if spread is None else [spread])]
+    columns = [
+        np.broadcast_to(own, problem.errors.shape)
+        for own in (1.0, 0.0 if spread is None else spread)
+    ]
     for own in (season(problem), hour_of_day(problem), problem.predictors):
         columns += list(np.moveaxis(own, 2, 0))
     return [*columns, problem.level, bends(problem.level)]
@@ -86,7 +89,7 @@ def _fit_sizes(sizes: Floats, columns: list[Floats]) -> list[float]:
     kept = np.arange(len(columns))
     while True:
         own, found = X[:, kept], np.zeros(len(kept))
-        ridge = _SIZE_VARIANCE / _PRIOR_SIGMA**2 * (kept > 0)
+        ridge = _SIZE_VARIANCE / np.where(kept < _ALWAYS_KEPT, 1.0, _PRIOR_SIGMA) ** 2
         inverse = np.linalg.inv(own.T @ own + np.diag(ridge))
         for _ in range(6):
             misses = y / np.exp(np.clip(own @ found, -5, 5)) - 1
@@ -96,7 +99,7 @@ def _fit_sizes(sizes: Floats, columns: list[Floats]) -> list[float]:
         variances = np.maximum(
             ((pulls @ inverse) ** 2).sum(axis=0), _SIZE_VARIANCE * inverse.diagonal()
         )
-        support = np.where(kept > 0, np.abs(found) / np.sqrt(variances), np.inf)
+        support = np.where(kept >= _ALWAYS_KEPT, np.abs(found) / np.sqrt(variances), np.inf)
         if support.min() >= _LEAST_T:
             weights[kept] = found
             return list(map(float, weights))

@@ -34,14 +34,12 @@ def regions(problem: Problem, size: int) -> list[Integers]:
     issued = problem.has_forecast
     arrival = np.where(issued.any(axis=0), issued.argmax(axis=0), len(issued))
     timeline = problem.timeline
-    if timeline.stored("regions") is None:
+    if (stored := timeline.stored("regions")) is None:
         founders = np.flatnonzero(arrival < timeline.training_steps)
         parts = -(-len(founders) // size)
         groups = [list(group) for group in _split(points, founders, parts)[:parts]]
     else:
-        groups = [
-            list(timeline.stations.get_indexer(own)) for own in timeline.once("regions", list)
-        ]
+        groups = [list(timeline.stations.get_indexer(own)) for own in json.loads(str(stored))]
     arrival[settled := [station for group in groups for station in group]] = -1
     for station in np.argsort(arrival, kind="stable")[len(settled) :]:
         if arrival[station] == len(issued):

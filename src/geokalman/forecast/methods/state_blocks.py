@@ -55,8 +55,11 @@ class States:
         """See ``forecast_from_states``; ``start`` becomes the state at the checkpoint or end."""
         last = len(self.kept) - 1 if to_the_end else self.timeline.last_kept
         found = np.full((*errors.shape, 2), np.nan)
-        arrays = (self.kept, self.added, design, noise, errors, wanted, self.timeline.origins)
-        likelihood = forecast_from_states(*start, *map(np.ascontiguousarray, arrays), last, found)
+        design, errors, wanted = (np.ascontiguousarray(own) for own in (design, errors, wanted))
+        dynamics, origins = (self.kept, self.added), self.timeline.origins
+        likelihood = forecast_from_states(
+            *start, *dynamics, design, noise, errors, wanted, origins, last, found
+        )
         return found, likelihood
 
 
