@@ -38,4 +38,7 @@ def with_thresholds(*names):
 
 
 def forecast_threads(wildcards):
-    return len(study(wildcards).variables) if wildcards.method == "network" else 1
+    """A thread for each variable and lead. Only the inputs say how many leads there are."""
+    own = study(wildcards)
+    has_leads = isinstance(own.lead, str) or own.issue_time or own.grid
+    return max(len(own.variables), 4 if has_leads else 1) if wildcards.method == "network" else 1

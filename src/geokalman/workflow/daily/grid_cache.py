@@ -5,15 +5,14 @@ import json
 import pickle
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from geokalman.cache import cache_folder
 from geokalman.digest import code_digest
+from geokalman.forecast.inputs.grids.file_samples import FileSamples
 from geokalman.forecast.inputs.settings import InputSettings
 from geokalman.io.atomic import atomic_path
-from geokalman.io.sources import locate, sha256_of
 from geokalman.workflow.daily.storage import stamps
 
 
@@ -24,26 +23,21 @@ class GridCache:
         self._folder = cache_folder() / "grids" / _digest(str(results.resolve()))
         keys = settings.model_dump(mode="json", include=set(InputSettings.model_fields))
         self._reading = [keys, code_digest("geokalman.forecast.prepare"), pd.__version__]
-        self._positions = settings.stations or settings.table
         self._stations = ""
         self._entries: dict[Path, Path] = {}
 
-    def get(self, path: Path, positions: pd.DataFrame | None = None) -> Any:
-        if not self._stations:
-            self._stations = (
-                sha256_of(locate(self._positions))
-                if positions is None
-                else _digest(positions.to_csv())
-            )
+    def get(self, path: Path, positions: pd.DataFrame) -> FileSamples | None:
+        self._stations = self._stations or _digest(positions.to_csv())
         # Named before the file is read, so that one that is still growing is read again.
         key = json.dumps([str(path), stamps([path]), self._stations, self._reading])
         self._entries[path] = self._folder / _digest(key)
         try:
-            return pickle.loads(self._entries[path].read_bytes())
+            samples: FileSamples = pickle.loads(self._entries[path].read_bytes())
         except Exception:  # a damaged pickle can fail in any way, and the file is then read again
             return None
+        return samples
 
-    def __setitem__(self, path: Path, samples: Any) -> None:
+    def __setitem__(self, path: Path, samples: FileSamples) -> None:
         with suppress(OSError), atomic_path(self._entries[path]) as partial:
             partial.write_bytes(pickle.dumps(samples))
 

@@ -19,7 +19,7 @@ from geokalman.forecast.settings import ForecastStudy
 from geokalman.io.sources import local_files
 from geokalman.workflow.daily import passes, storage, summary
 from geokalman.workflow.daily.digests import series_of
-from geokalman.workflow.daily.issued import Ledger, forecasts_in, write_due
+from geokalman.workflow.daily.issued import Ledger, forecasts_in, issue_times, write_due
 from geokalman.workflow.daily.passes import Pass, StaleStateError
 from geokalman.workflow.daily.reading import Reader, Reading
 from geokalman.workflow.daily.rows import other_text_ends_abruptly, scan_table
@@ -86,7 +86,7 @@ class _Call:
         if not self.ledger:
             start = Ledger.starting(reading.inputs, reading.digests, self.ends_abruptly)
             self.ledger = start.following(self.results / "issued")
-        if self._looks_half_written(reading, self.ledger):
+        if self._looks_half_written(reading, first, self.ledger):
             return Update(self.study.name, notes=self.notes)
         if not self._due(reading).any(axis=None):
             self._close(self.ledger)
@@ -124,8 +124,8 @@ class _Call:
             if self.goes_on_changing():
                 raise _StillWrittenError
             self.notes.append(
-                f"{scan.path.name}, line {len(scan)}: it has no line end, so it may be half-written, "
-                "and waits until it has one."
+                f"{scan.path.name}, line {len(scan)}: it has no line end, so it may be "
+                "half-written, and waits until it has one."
             )
             scan = scan.without_last_line()
         self.reader = Reader(self.study, self.results, scan, is_cut)
@@ -158,13 +158,16 @@ class _Call:
         assert self.ledger is not None
         return self.ledger.due(reading.inputs, reading.digests)
 
-    def _looks_half_written(self, reading: Reading, ledger: Ledger) -> bool:
+    def _looks_half_written(self, reading: Reading, state: State | None, ledger: Ledger) -> bool:
         """A table that is cut off at the end of a line shows only by what it has lost.
 
         That may be meant, and so holds things up only for a while.
         """
         left = forecasts_in(reading.inputs, ledger.newest_issue)
-        if left < _LEAST_SHARE_LEFT * ledger.newest_count:
+        # After a later run the last issue may be among the settled rows, which are all there.
+        settled = issue_times(reading.inputs, np.array([state.checkpoint])) if state else None
+        is_settled = settled is not None and settled.max() >= np.datetime64(ledger.newest_issue)
+        if not is_settled and left < _LEAST_SHARE_LEFT * ledger.newest_count:
             sign = f"{left:,} of the {ledger.newest_count:,} forecasts of the last issue are left"
         elif self.others_end_abruptly and not ledger.others_end_abruptly:
             sign = "the last line of a table has no line end"
