@@ -46,7 +46,7 @@ def evaluate(
     seed: int = 0,
     thresholds: Thresholds = (),
 ) -> pd.DataFrame:
-    """The content of ``scores.csv``. Files that were opened lazily are read a variable at a time."""
+    """The content of ``scores.csv``. Files opened lazily are read a variable at a time."""
     tables: list[pd.DataFrame] = []
     for name in map(str, model["variable"].values):
         one = model.sel(variable=name)

@@ -94,9 +94,9 @@ def _plain_columns(
 
     # Only the two ends are left in doubt: rows of units, and closing remarks or totals.
     opening = data[start : after_lines(data, header_line + _OPENING_ROWS)].decode().split("\n")
-    texts = [*opening[:-1], data[data.rfind(b"\n", start, end) + 1 : end].decode()]
+    outer = [*opening[:-1], data[data.rfind(b"\n", start, end) + 1 : end].decode()]
     lines = header_line + 1 + np.arange(count)
-    split = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
+    split = csv.reader(outer, delimiter=delimiter, skipinitialspace=True)
     ends: list[Row] = list(zip(lines[[*range(_OPENING_ROWS), -1]].tolist(), split, strict=True))
     kept = body_of(path, Sheet(sheet.header, iter(ends), delimiter), comments, []).rows
     skipped = len(ends) - len(kept)

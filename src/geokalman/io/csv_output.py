@@ -118,5 +118,6 @@ def read_result_csv(path: str | Path, text_columns: list[str]) -> pd.DataFrame:
         path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
     )
     for name in text_columns:
-        table[name] = table[name].fillna("").str.replace(r"^'(?=[-=@+\t\r])", "", regex=True)
+        rows, texts = pd.factorize(table[name].fillna(""))
+        table[name] = texts.str.replace(r"^'(?=[-=@+\t\r])", "", regex=True)[rows]
     return table

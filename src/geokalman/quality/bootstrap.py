@@ -6,6 +6,8 @@ from geokalman.arrays import Floats
 
 # With fewer blocks than this, the resamples say little about the sampling error.
 _FEWEST_BLOCKS = 3
+_MANY_VALUES = 100_000
+_SUMS_KEPT = 6
 
 
 def block_length(steps: int) -> int:
@@ -26,6 +28,7 @@ class BlockBootstrap:
         starts = generator.integers(steps, size=(resamples, -(-steps // block), 1))
         drawn = ((starts + np.arange(block)) % steps).reshape(resamples, -1)[:, :steps]
         self._counts = np.array([np.bincount(row, minlength=steps) for row in drawn], dtype=float)
+        self._recent: list[tuple[Floats, Floats]] = []
 
     def ratio_interval(
         self, numerators: Floats, denominators: Floats, probability: float = 0.95
@@ -34,16 +37,29 @@ class BlockBootstrap:
 
         It is NaN for a site that many resamples leave without data, and for too short a series.
         """
-        above = self._counts @ np.nan_to_num(numerators)
-        below = self._counts @ np.nan_to_num(denominators)
-        defined = (below > 0).mean(axis=0) > 0.99
-        interval = np.full((2, above.shape[1]), np.nan)
+        above, below = self._sums(numerators), self._sums(denominators)
+        defined = (below > 0).mean(axis=1) > 0.99
+        interval = np.full((2, len(above)), np.nan)
         if self.is_usable and defined.any():
-            ratios = above[:, defined] / np.where(below > 0, below, np.nan)[:, defined]
+            ratios = np.sort(above[defined] / np.where(below > 0, below, np.nan)[defined])
             tail = (1 - probability) / 2
             quantile = np.nanquantile if np.isnan(ratios).any() else np.quantile  # far faster
-            interval[:, defined] = quantile(ratios, [tail, 1 - tail], axis=0)
+            interval[:, defined] = quantile(ratios, [tail, 1 - tail], axis=1)
         return interval
+
+    def _sums(self, values: Floats) -> Floats:
+        """(sites, resamples). Many methods share a reference, so the latest sums are kept."""
+        values = np.nan_to_num(values)
+        known = [np.array_equal(values, earlier) for earlier, _ in self._recent]
+        if any(known):
+            sums = self._recent.pop(known.index(True))[1]
+        elif values.size < _MANY_VALUES:
+            sums = values.T @ self._counts.T
+        else:  # twice as fast, and still far finer than the sampling error
+            scale = np.abs(values).max(axis=0) + np.finfo(float).tiny
+            sums = (values / scale).T.astype("f4") @ self._counts.T.astype("f4") * scale[:, None]
+        self._recent = [(values, sums), *self._recent[: _SUMS_KEPT - 1]]
+        return sums
 
     def gain(self, metric: str, errors: Floats, reference: Floats) -> dict[str, Floats]:
         """The fraction by which the RMSE is below the reference's, and its 95% interval.

@@ -57,11 +57,18 @@ def score_rows(
     """
     labels = [POOLED, *scores.site_labels([] if sites is None else sites)]
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
-    columns = {"n": np.append(counts.sum(), counts), **found}
-    wide = pd.DataFrame({name: values[: len(labels)] for name, values in columns.items()})
-    rows = wide.assign(site=labels).melt(["site", "n"], var_name="metric", ignore_index=False)
-    rows = rows.sort_index(kind="stable").dropna()
-    return rows.assign(variable=variable, method=method, stage=stage)[SCORE_COLUMNS]
+    values = np.array([own[: len(labels)] for own in found.values()], dtype=float).T
+    site, metric = np.nonzero(~np.isnan(values))
+    columns = {
+        "variable": variable,
+        "site": np.array(labels, dtype=object)[site],
+        "method": method,
+        "stage": stage,
+        "metric": np.array(list(found), dtype=object)[metric],
+        "value": values[site, metric],
+        "n": np.append(counts.sum(), counts)[site],
+    }
+    return pd.DataFrame(columns, columns=SCORE_COLUMNS)
 
 
 def score_table(parts: list[pd.DataFrame]) -> pd.DataFrame:

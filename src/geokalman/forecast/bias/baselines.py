@@ -23,7 +23,8 @@ BASELINES = (PERSISTENCE, "mean_of_last_7", "mean_of_last_30")
 RIVALS = (RAW, *BASELINES, EMOS)
 
 _FILTERS_OWN = ("forecast minus its running mean", "latest observation minus")
-_TRIAL_STEPS = 120  # the end of the tuning period, on which the forms of EMOS are tried
+# The forms of EMOS are tried on the end of the tuning period, at so many stations.
+_TRIAL_STEPS, _TRIAL_STATIONS = 120, 100
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,13 @@ class _History:
             yield own, _History(*arrays, self.delay_days, 0, self.lowest)
 
 
+_Rule = Callable[[_History], Floats]
+
+
 def baseline_forecasts(one: xr.Dataset) -> dict[str, Floats]:
     """The rules that could be worked by hand, for one variable."""
     history = _History.of(one)
-    rules = [_persisted, partial(_shifted, 7), partial(_shifted, 30)]
+    rules: list[_Rule] = [_persisted, partial(_shifted, 7), partial(_shifted, 30)]
     return {name: _by_rule(rule, history) for name, rule in zip(BASELINES, rules, strict=True)}
 
 
@@ -83,7 +87,7 @@ def _shifted(count: int, history: _History) -> Floats:
     return history.forecast + at_origins(mean_of_last(errors, count), history.origins)
 
 
-def _by_rule(rule: Callable[[_History], Floats], history: _History) -> Floats:
+def _by_rule(rule: _Rule, history: _History) -> Floats:
     """For all times together or for each hour of day; the raw forecast until it knows a value."""
     forms = [_or_else(rule(history), history.forecast)]
     if history.has_several_hours:
@@ -114,6 +118,8 @@ def emos_forecast(one: xr.Dataset, wanted: Flags) -> Distribution | None:
     trial = ~np.isnan(history.forecast + history.trusted)
     trial[history.training_steps :] = False
     trial[np.flatnonzero(trial.any(axis=1))[:-_TRIAL_STEPS]] = False
+    tried = np.flatnonzero(trial.any(axis=0))
+    trial[:, np.setdiff1d(tried, tried[:: len(tried) // _TRIAL_STATIONS + 1])] = False
 
     def trial_score(form: tuple[bool, bool]) -> float:
         return emos(trial, *form).at(trial).crps(history.trusted[trial]).sum()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geokalman.arrays import Floats
+from geokalman.arrays import Floats, Integers
 from geokalman.errors import InputError
 from geokalman.forecast.bias.layout import AXES, attributes_like, with_predictors
 from geokalman.io.netcdf import described
@@ -46,18 +46,24 @@ class Lead:
 
 
 def arrange(leads: list[Lead], positions: pd.DataFrame, path: Path) -> xr.Dataset:
-    keys = pd.concat([lead.rows.index.to_frame(index=False) for lead in leads])
-    stations = pd.Index(sorted(keys["station"].unique(), key=_natural_order))
-    times = pd.DatetimeIndex(keys["time"].unique()).sort_values().as_unit("ns")
+    names = set().union(*(lead.rows.index.unique("station") for lead in leads))
+    stations = pd.Index(sorted(names, key=_natural_order))
+    stamps = np.concatenate([lead.rows.index.unique("time") for lead in leads])
+    times = pd.DatetimeIndex(np.unique(stamps)).as_unit("ns")
     layers = sum(len(_LONG_NAMES) + len(lead.predictors) for lead in leads)
     _refuse_if_huge(path, layers, len(times), len(stations))
 
-    def spread_out(rows: pd.DataFrame, column: str | int) -> Floats:
-        array = np.full((len(times), len(stations)), np.nan)
-        if column in rows:
-            at_time = times.get_indexer(rows.index.get_level_values("time"))
-            at_station = stations.get_indexer(rows.index.get_level_values("station"))
-            array[at_time, at_station] = rows[column]
+    places = [
+        (_places(lead.rows, "time", times), _places(lead.rows, "station", stations))
+        for lead in leads
+    ]
+
+    def spread_out(columns: list[tuple[int, str | int]]) -> Floats:
+        """A layer for each (lead, column)."""
+        array = np.full((len(columns), len(times), len(stations)), np.nan)
+        for layer, (at, column) in zip(array, columns, strict=True):
+            if column in leads[at].rows:
+                layer[places[at]] = leads[at].rows[column]
         return array
 
     dataset = xr.Dataset(
@@ -74,13 +80,20 @@ def arrange(leads: list[Lead], positions: pd.DataFrame, path: Path) -> xr.Datase
         dataset.coords[key] = ("station", values, described(key, unit) | {"standard_name": key})
     for column, long_name in _LONG_NAMES.items():
         attributes = attributes_like(dataset, long_name, difference=column == "spread")
-        dataset[column] = (AXES, [spread_out(lead.rows, column) for lead in leads], attributes)
+        dataset[column] = (AXES, spread_out([(at, column) for at in range(len(leads))]), attributes)
     predictors = [
-        (lead.name, label, spread_out(lead.rows, index))
-        for lead in leads
+        (lead.name, label, spread_out([(at, index)])[0])
+        for at, lead in enumerate(leads)
         for index, label in enumerate(lead.predictors)
     ]
     return with_predictors(dataset, predictors, "predictors, each in its column's unit")
+
+
+def _places(rows: pd.DataFrame, level: str, axis: pd.Index) -> Integers:
+    """Each distinct name or time is looked up once."""
+    assert isinstance(rows.index, pd.MultiIndex)
+    at = rows.index.names.index(level)
+    return axis.get_indexer(rows.index.levels[at])[rows.index.codes[at]]
 
 
 def _natural_order(name: str) -> tuple[list[str], str]:

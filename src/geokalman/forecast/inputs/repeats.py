@@ -12,10 +12,14 @@ def one_row_per_key(
     table: Table, keys: pd.DataFrame, values: pd.DataFrame, variable: Variable
 ) -> pd.DataFrame:
     """Join rows that repeat or complete each other, average members, and refuse conflicts."""
+    index = pd.MultiIndex.from_frame(keys)
+    repeated = index.duplicated()
+    if not repeated.any() and "member" not in keys:
+        return values.set_axis(index).reorder_levels(KEYS)
     rows = pd.concat([keys, values], axis=1)
-    if (repeated := keys.duplicated()).any():
+    if repeated.any():
         _refuse_conflicts(table, rows, list(keys), list(values), variable)
-        table.note_rows(repeated.to_numpy(), "repeating an earlier row, and joined with it")
+        table.note_rows(repeated, "repeating an earlier row, and joined with it")
         rows = rows.groupby(list(keys), sort=False, as_index=False).first()
     if "member" not in keys:
         return rows.set_index(KEYS)
@@ -38,7 +42,7 @@ def _refuse_conflicts(
             row,
             None,
             f"station {rows['station'].iloc[row]} at {rows['time'].iloc[row]:%Y-%m-%d %H:%M} "
-            f"is also on line {table.lines[first]}, with other values for "
+            f"is also on {table.place(first, None)}, with other values for "
             f"'{variable.observed}' or its forecast",
             "Remove one row, or name the column that tells them apart with `station`, "
             "`lead_hours`, `lead_days` or `member`.",

@@ -114,6 +114,8 @@ def series(outcome: Outcome, name: str) -> Figure:
 def _latest_season(times: Times, issued: Flags) -> Integers:
     """The last steps with a forecast, back to a gap that would squeeze them into a corner."""
     steps = np.flatnonzero(issued)[-_MOST_STEPS_SHOWN:]
+    if len(np.unique(times[steps].astype("datetime64[D]"))) < len(steps):
+        steps = steps[-_MOST_STEPS_SHOWN // 2 :]  # the daily cycle needs room
     gaps = np.diff(times[steps]) / np.timedelta64(1, "D")
     breaks = np.flatnonzero(gaps[:-10] > 30 * np.median(gaps if len(gaps) else 1))
     return steps[breaks[-1] + 1 :] if len(breaks) else steps

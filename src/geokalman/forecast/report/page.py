@@ -58,9 +58,8 @@ def _scores(outcome: Outcome, drawn: list[str]) -> Section:
     if not drawn:
         return Section("Scores", [])
     model = outcome.model
-    first, last = np.datetime_as_string(
-        model["time"].values[model["scored"].values == 1][[0, -1]], "D"
-    )
+    steps = [~np.isnan(outcome.observed(name)).all(axis=1) for name in outcome.scored_variables]
+    first, last = np.datetime_as_string(model["time"].values[np.any(steps, axis=0)][[0, -1]], "D")
     parts: list[Part] = [
         f"Tuning and scaling saw nothing after {model.attrs['train_until']}. Scores run from "
         f"{first} to {last}, on the same rows for every method. Each forecast used only "
@@ -76,6 +75,10 @@ def _scores(outcome: Outcome, drawn: list[str]) -> Section:
         figure = figures.by_lead(outcome, groups[:_MOST_VARIABLES_DRAWN])
         parts.append(Picture("lead", "RMSE by lead time. Bars are 95% intervals.", figure))
         parts += [_lead_table(outcome, group) for group in groups]
+    parts.append(
+        "Skill is 1 − MAE / raw MAE. The CRPS of a bare number is its MAE; for a fair contest of "
+        "probabilities, it is also dressed with its own RMSE as sigma."
+    )
     alone = [names[0] for names in outcome.leads.values() if len(names) == 1]
     parts += [
         _pooled_table(outcome, name, name not in drawn or name not in alone)
@@ -139,8 +142,7 @@ def _pooled_table(outcome: Outcome, name: str, folded: bool) -> Table:
     ).dropna(axis=1, how="all")
     pairs = np.count_nonzero(~np.isnan(outcome.errors(name, RAW)))
     table = table_from(
-        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit_of(name)}. Skill is 1 − MAE / raw MAE."
-        + " A bare number is dressed with its own RMSE as sigma." * ("CRPS dressed" in values),
+        f"{name}: {counted(pairs, 'forecast')}, in {outcome.unit_of(name)}",
         values.assign(method=[label(method) for method in outcome.methods]),
         {"method": ""} | {heading: form for heading, form in columns.values() if heading in values},
     )

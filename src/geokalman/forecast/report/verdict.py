@@ -91,8 +91,9 @@ def _skill_of_many(outcome: Outcome, topic: str, names: list[str], method: str) 
     text = (
         f"With 95% confidence, {method} beats the raw model in {over_raw} of {len(names)} series, "
         f"and the best simple baseline in {over_baseline}. Its gain in RMSE over that baseline "
-        f"runs from {_percent(min(gains))} to {_percent(max(gains))}.{_crps(outcome, names, method)}"
-    ) + f" It is worse than the raw model in {listing(worse)}." * bool(worse)
+        f"runs from {_percent(min(gains))} to {_percent(max(gains))}."
+    ) + _crps(outcome, names, method)
+    text += f" It is worse than the raw model in {listing(worse)}." * bool(worse)
     is_good = min(over_raw, over_baseline) == len(names) and not winners
     tone: Tone = "good" if is_good else "bad" if len(worse) > len(names) / 2 else "mixed"
     return Finding(topic, text + winners, tone)
@@ -151,7 +152,7 @@ def _by_spread(outcome: Outcome, method: str) -> Finding | None:
     is_even = not (misses > _COVERAGE_TOLERANCE).any()
     text = f"In the fifths of the ensemble's spread, the intervals cover {listing(spans)}."
     text += " Some are more than 5 percentage points off." * (not is_even)
-    return Finding("Calm and uncertain days", text, "good" if is_even else "mixed")
+    return Finding("Uncertainty by spread", text, "good" if is_even else "mixed")
 
 
 def _thresholds(outcome: Outcome, method: str) -> Finding | None:
@@ -209,7 +210,7 @@ def _newcomers(outcome: Outcome) -> Finding | None:
             f"Until an observation arrives, the neighbours' correction is issued at {which}. "
             "corrected.csv marks those rows as `borrowed`."
             if "borrowed" in estimate
-            else f"No observation corrects the forecast at {which}. `adaptive` would use neighbours."
+            else f"No observation corrects the forecast at {which}. `adaptive` would borrow."
         )
     return Finding("New stations and leads", " ".join(parts)) if parts else None
 
