@@ -88,14 +88,15 @@ def test_a_desk_with_an_ensemble_wind_a_new_lead_and_a_new_station(tmp_path):
         lead_hours="lead",
         train_until="2023-02-10",
         units={"wind": "m/s", "measured": "m/s"},
-        thresholds={"t": {"below": 0}, "wind": {"above": 8}},
+        thresholds={"t": {"below": 0, "above": 60}, "wind": {"above": 8}},
     )
     for expected in (
         "°C (t, 2 leads)",
         "m/s (wind, 2 leads)",
         "rolling EMOS",
         "In the fifths of the ensemble",
-        "t below 0 °C",
+        "for t below 0 °C",
+        "Nothing tests t above 60 °C",
         "wind above 8 m/s",
         "default settings correct t_36h",
         "correction is issued at 1 station: SIM002",

@@ -156,9 +156,13 @@ def _by_spread(outcome: Outcome, method: str) -> Finding | None:
 
 
 def _thresholds(outcome: Outcome, method: str) -> Finding | None:
-    parts, is_best = [], True
-    for event in outcome.events:
+    parts, untested, is_best = [], [], True
+    for event, names in outcome.events.items():
         if method not in (briers := chances.brier_scores(outcome, event)):
+            continue
+        observed = (own[~np.isnan(own)] for own in map(outcome.observed, names))
+        if not any(np.ptp(event.is_passed(own).astype(int)) for own in observed):
+            untested.append(chances.event_name(outcome, event))
             continue
         rival = min((name for name in RIVALS if name in briers), key=briers.__getitem__)
         is_best &= briers[method] <= briers[rival]
@@ -166,8 +170,13 @@ def _thresholds(outcome: Outcome, method: str) -> Finding | None:
             f"{briers[method]:.4f} for {chances.event_name(outcome, event)} (the best baseline, "
             f"{label(rival)}: {briers[rival]:.4f})"
         )
-    text = f"The probabilities have a Brier score of {listing(parts, _MOST_DETAILED)}."
-    return Finding("Thresholds", text, "good" if is_best else "mixed") if parts else None
+    text = f"The probabilities have a Brier score of {listing(parts, _MOST_DETAILED)}. " * bool(
+        parts
+    )
+    if untested:
+        text += f"Nothing tests {listing(untested)}: when scored, it happened never or always."
+    tone: Tone = "mixed" if not is_best else "plain" if untested else "good"
+    return Finding("Thresholds", text.strip(), tone) if text else None
 
 
 def _published(outcome: Outcome) -> Finding:
