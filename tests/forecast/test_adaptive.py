@@ -78,14 +78,17 @@ def test_the_weights_are_scipy_s_on_the_simplex():
     errors = np.random.default_rng(0).normal(size=(3000, 6)) @ np.vstack([np.eye(5), np.ones(5)])
     errors *= [1.3, 1.0, 0.8, 1.0, 3.0]
     products, start = errors.T @ errors, np.array([0.4, 0.6, 0, 0, 0])
+    sigmas = np.array([0.25, 0.25, 0.03, 0.03, 0.03])
     expected = minimize(
-        lambda w: (w @ products @ w + (((w - start) / adaptive._WEIGHT_SIGMAS) ** 2).sum()) / 1e4,
+        lambda w: (w @ products @ w + (((w - start) / sigmas) ** 2).sum()) / 1e4,
         start,
         bounds=[(0, 1)] * 5,
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         tol=1e-12,
     )
-    assert_allclose(adaptive._least_on_simplex(products[None], start)[0], expected.x, atol=1e-4)
+    assert_allclose(
+        adaptive._least_on_simplex(products[None], start, sigmas)[0], expected.x, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -108,6 +111,16 @@ def test_a_perfect_model_is_left_nearly_alone(tmp_path):
     model = forecast_model(study_of(tmp_path, table, {"predictors": ["cloud"]}))
     raw = scores.rmse(errors_of(model, {"corrected": model["forecast"]}))
     assert scores.rmse(errors_of(model, estimate(model, "adaptive"))) < 1.005 * raw
+
+
+def test_a_new_model_version_hands_over_to_the_simple_rules(tmp_path):
+    jump = 4.0 * (np.arange(1460) >= 1300)
+    table = lone_station(lambda phase, cloud, generator: jump + generator.normal(size=1460))
+    model = forecast_model(study_of(tmp_path, table, gross_error_sigmas=None))
+    slow, ours = (errors_of(model, estimate(model, name)) for name in ("regression", "adaptive"))
+    recent = (table["obs"] - table["fc"]).rolling(7).mean().shift() + table["fc"] - table["obs"]
+    assert scores.rmse(ours[730:]) < scores.rmse(recent.to_numpy()[730:])
+    assert scores.rmse(ours[1310:1360]) < min(1.3, scores.rmse(slow[1310:1360]))
 
 
 def test_less_than_a_year_gets_no_season(tmp_path):

@@ -1,12 +1,16 @@
 """Scores on real forecasts. The expected ones are those of an independent implementation."""
 
+import numpy as np
 import pytest
+import yaml
 from helpers import ROOT, forecast_model, write_study
 
-from geokalman.forecast.estimate import blend, estimate
+from geokalman.forecast.bias.baselines import BASELINES, EMOS, RAW
+from geokalman.forecast.estimate import adaptive, blend, estimate
 from geokalman.forecast.evaluate import evaluate
 
 METHODS = ["published", "decaying_average", "local_level", "regression", "network"]
+SEOUL = ROOT / "config" / "studies" / "seoul.yaml"
 
 # ME, MAE, RMSE and percent within 2 degrees
 REFERENCE = {
@@ -38,7 +42,8 @@ def pooled_scores(study, methods=METHODS):
     model = forecast_model(study)
     estimates = {method: estimate(model, method) for method in methods}
     if "network" in methods:
-        estimates["blend"] = blend([estimates["regression"], estimates["network"]])
+        parts = [estimates["regression"], estimates["network"]]
+        estimates |= {"blend": blend(parts), "adaptive": adaptive(model, parts)}
     pooled = evaluate(model, estimates).query("site == 'all'")
     scores = pooled.set_index(["variable", "method", "metric"])["value"].to_dict()
     return scores | {
@@ -58,9 +63,12 @@ def scores(shared, tmp_path_factory):
         train_until="2004-01-31",
         gross_error_sigmas=None,
     )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GEOKALMAN_DATA", str(shared))
-        return pooled_scores(ROOT / "config" / "studies" / "seoul.yaml") | pooled_scores(srft)
+    # The references use yesterday's observation, which is complete only three hours after issue.
+    seoul = yaml.safe_load(SEOUL.read_text()) | {"issue_delay_hours": 3}
+    seoul["table"] = str(shared / "forecast" / "Bias_correction_ucl.csv")
+    return pooled_scores(write_study(tmp_path_factory.mktemp("seoul"), **seoul)) | pooled_scores(
+        srft
+    )
 
 
 @pytest.mark.parametrize("variable", REFERENCE)
@@ -79,7 +87,7 @@ def test_local_level_has_the_reference_score(scores, variable, rmse):
 
 
 @pytest.mark.parametrize(("variable", "most"), [("tmax", 1.45), ("tmin", 0.88), ("srft", 2.55)])
-@pytest.mark.parametrize("method", ["network", "blend"])
+@pytest.mark.parametrize("method", ["network", "blend", "adaptive"])
 def test_the_best_methods_reach_their_targets_with_honest_intervals(scores, method, variable, most):
     assert scores[variable, method, "rmse"] <= most
     assert 0.87 <= scores[variable, method, "coverage_90"] <= 0.93
@@ -87,8 +95,8 @@ def test_the_best_methods_reach_their_targets_with_honest_intervals(scores, meth
 
 @pytest.mark.parametrize("variable", REFERENCE)
 def test_the_default_beats_the_best_baseline(scores, variable):
-    assert scores[variable, "regression", "rmse_gain_over_baseline_low"] > 0
-    assert 0.87 <= scores[variable, "regression", "coverage_90"] <= 0.93
+    assert scores[variable, "adaptive", "rmse_gain_over_baseline_low"] > 0
+    assert 0.87 <= scores[variable, "adaptive", "coverage_90"] <= 0.93
 
 
 def test_one_station_with_members_on_irregular_dates(shared, tmp_path):
@@ -97,8 +105,8 @@ def test_one_station_with_members_on_irregular_dates(shared, tmp_path):
     variables = {"tmin": {"forecast": members, "observed": "temp"}}
     found = pooled_scores(write_study(tmp_path, kind="forecast", table=table, variables=variables))
     assert found["tmin", "raw", "me"] == pytest.approx(-8.9, abs=0.3)
-    assert found["tmin", "regression", "rmse_gain_over_baseline_low"] > 0
-    assert 0.87 <= found["tmin", "regression", "coverage_90"] <= 0.93
+    assert found["tmin", "adaptive", "rmse_gain_over_baseline_low"] > 0
+    assert 0.87 <= found["tmin", "adaptive", "coverage_90"] <= 0.93
 
 
 def test_a_verif_file_with_25_leads(shared, tmp_path):
@@ -109,3 +117,42 @@ def test_a_verif_file_with_25_leads(shared, tmp_path):
     )
     assert list(model["lead_hours"].values) == list(range(25))
     assert abs(model["forecast"] - model["observed"]).mean() == pytest.approx(2.20, abs=0.005)
+
+
+WEATHER = ["sd", "pres_mean", "u_mean", "v_mean", "wspd_mean", "wgust_mean", "tcc_mean", "sh_mean"]
+MEMBERS = {
+    "forecast": [f"m{number}" for number in range(1, 51)],
+    "predictors": [{"columns": "hres", "minus": "ens_mean"}],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "train_until", "keys", "most"),
+    [
+        ("dillingen", "2018-12-31", {"predictors": WEATHER}, 0.775),
+        ("innsbruck_day8", "2017-12-31", {"predictors": ["sd"]}, 1.93),
+        ("hannover", "2019-12-31", {"predictors": ["sd"]}, 0.785),
+        ("magdeburg", "2009-12-31", MEMBERS, 0.790),
+        ("nws_tmax", "2021-07-31", {}, np.inf),
+    ],
+)
+def test_the_default_on_other_real_sets(shared, tmp_path, name, train_until, keys, most):
+    study = write_study(
+        tmp_path,
+        kind="forecast",
+        table=str(shared / "forecast" / name / "pairs.csv.gz"),
+        lead_hours="lead",
+        train_until=train_until,
+        variables={"t": {"forecast": "fc", "observed": "obs"} | keys},
+    )
+    found = pooled_scores(study, ["regression", "network"])
+    leads = [key[0] for key in found if key[1] == "n"]
+
+    def pooled(method, metric, power=1):
+        values = [found.get((lead, method, metric), np.inf) ** power for lead in leads]
+        return np.average(values, weights=[found[lead, "n"] for lead in leads]) ** (1 / power)
+
+    assert pooled("adaptive", "crps") <= min(most, pooled("emos", "crps"))
+    assert 0.87 <= pooled("adaptive", "coverage_90") <= 0.93
+    best = min(pooled(rival, "rmse", 2) for rival in (RAW, EMOS, *BASELINES))
+    assert pooled("adaptive", "rmse", 2) <= 1.005 * best

@@ -1,4 +1,4 @@
-"""The default: the two filters and three simple rules, weighted by their errors known at issue.
+"""The default: the two filters and four simple rules, weighted by their errors known at issue.
 
 The weights are not negative and sum to 1. They make the recent squared error of the weighted mean
 least, and shrink toward the filters alone. A station with no observation yet takes the
@@ -7,22 +7,29 @@ correction of its neighbours.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
+from scipy.special import expit
 
 from geokalman.arrays import Flags, Floats
 from geokalman.forecast.bias.predictors import persistence
 from geokalman.forecast.methods.problem import Correction, Problem
 from geokalman.forecast.methods.regions import distances_km
 
-EXPERTS = ("regression", "network", "recent_mean", "raw", "persistence")
+_MEANS = {"recent_mean": 0.05, "latest_mean": 0.25}  # the weight of the newest error
+EXPERTS = ("regression", "network", *_MEANS, "raw", "persistence")
 _NETWORK = EXPERTS.index("network")
+_NETWORK_SHARES = (0.05, 0.6)  # the prior's mean, for a lone station and for several
 
-_RECENT_WEIGHT = 0.05
-_MEMORY_STEPS = 800
-_WEIGHT_SIGMAS = np.array([0.25, 0.25, 0.03, 0.03, 0.03])  # of the prior
-_NETWORK_SHARES = (0.05, 0.6)  # its mean, for a lone station and for several
+# Two weightings, each with its memory in steps and its prior's sigmas. The steady one holds while
+# the filters do well. The nimble one takes over when they fail, as after a change of the model.
+_WEIGHTINGS = {
+    "steady": (800, np.array([0.25, 0.25, 0.03, 0.03, 0.03, 0.03])),
+    "nimble": (12, np.full(len(EXPERTS), 2.0)),
+}
+_CHOICE_MEMORY, _ODDS_ON_STEADY = 30, 12.0
 _SETTLED = 5  # observations; with fewer, a station leans on the network
 _NEIGHBOURS, _SWEEPS, _LARGEST_ERROR = 6, 25, 4.0
 
@@ -36,14 +43,14 @@ class Combination:
 
 def combine(problem: Problem, filters: Sequence[Correction]) -> Combination:
     timeline, slots = problem.timeline, problem.slots
-    recent = timeline.by_slot(
-        "recent",
-        problem.errors,
-        slots,
-        lambda name, errors: timeline.fading_mean(name, errors, 1 - _RECENT_WEIGHT),
-    )
+    means = [
+        timeline.by_slot(
+            name, problem.errors, slots, partial(timeline.fading_mean, kept=1 - weight)
+        )
+        for name, weight in _MEANS.items()
+    ]
     persisted = persistence(problem.forecast + problem.errors, slots, timeline) - problem.forecast
-    rules = np.nan_to_num([recent, np.zeros_like(recent), persisted])
+    rules = np.nan_to_num([*means, np.zeros_like(persisted), persisted])
     shifts = np.array([*(each.shift for each in filters), *rules])
     variance = np.mean([each.variance for each in filters], axis=0)
     known = timeline.at_issue("known", timeline.fading("count", problem.errors, 1.0)[1])
@@ -58,7 +65,7 @@ def combine(problem: Problem, filters: Sequence[Correction]) -> Combination:
 def _weights(problem: Problem, shifts: Floats, variance: Floats) -> Floats:
     trained = np.isfinite(problem.errors[: problem.timeline.training_steps]).any(axis=0)
     share = problem.timeline.once("share", lambda: _NETWORK_SHARES[int(trained.sum() != 1)])
-    start = np.array([1 - share, share, 0.0, 0.0, 0.0])
+    start = np.array([1 - share, share, *[0.0] * (len(EXPERTS) - 2)])
     errors = (problem.errors - shifts) / np.sqrt(variance)
     counts = np.count_nonzero(~np.isnan(errors[0]), axis=1)
     errors = np.nan_to_num(errors, copy=False)
@@ -66,17 +73,25 @@ def _weights(problem: Problem, shifts: Floats, variance: Floats) -> Floats:
     # A step's stations share their errors, and so do forecasts issued before one another's outcome.
     evidence = 1 / np.where(counts > 0, counts, np.nan)
     evidence /= max(problem.timeline.delay_days, 1.0) ** 0.5
-    sums = (errors.swapaxes(0, 1) @ errors.transpose(1, 2, 0)).reshape(len(counts), -1)
-    totals = problem.timeline.fading(
-        "products", sums * evidence[:, None], 1 - 1 / _MEMORY_STEPS, shared=True
-    )[0]
-    products = problem.timeline.at_issue("weights", totals, shared=True)
-    return _least_on_simplex(products.reshape(-1, len(EXPERTS), len(EXPERTS)), start)
+    products = errors.swapaxes(0, 1) @ errors.transpose(1, 2, 0) * evidence[:, None, None]
+
+    def known(name: str, values: Floats, memory: int) -> Floats:
+        flat = values.reshape(len(values), -1)
+        totals = problem.timeline.fading(name, flat, 1 - 1 / memory, shared=True)[0]
+        return problem.timeline.at_issue(name, totals, shared=True).reshape(values.shape)
+
+    steady, nimble = (
+        _least_on_simplex(known(name, products, memory), start, sigmas)
+        for name, (memory, sigmas) in _WEIGHTINGS.items()
+    )
+    losses = [np.einsum("ti,tij,tj->t", own, products, own) for own in (steady, nimble)]
+    lead = known("choice", losses[0] - losses[1], _CHOICE_MEMORY) / 2
+    return np.asarray(steady + expit(lead - np.log(_ODDS_ON_STEADY))[:, None] * (nimble - steady))
 
 
-def _least_on_simplex(products: Floats, start: Floats) -> Floats:
-    """Minimise w' products w + |w - start|^2 / sigma^2, by moving weight between pairs."""
-    curvature = products + np.diag(_WEIGHT_SIGMAS**-2)
+def _least_on_simplex(products: Floats, start: Floats, sigmas: Floats) -> Floats:
+    """Minimise w' products w + |(w - start) / sigmas|^2, by moving weight between pairs."""
+    curvature = products + np.diag(sigmas**-2)
     weights = np.tile(start, (len(products), 1))
     slopes = products @ start
     for _ in range(_SWEEPS):

@@ -46,7 +46,7 @@ def correct(problem: Problem, region_size: int = 25) -> Correction:
         "spatial_variance": Parameter.variance(scale / 10, scale),
         "spatial_range_km": Parameter(_USUAL_RANGE_KM, 0.1, 5000.0),
         "daily_variance": Parameter.variance(scale / 10, scale),
-        "shared_bias_drift_per_day": Parameter.variance(scale / 1000, scale),
+        "shared_bias_drift_per_day": Parameter.drift(problem),
         "shared_ar1_variance": Parameter.variance(scale / 10, scale),
         "shared_ar1_days": Parameter.duration(),
         "mean_slope_variance": Parameter.variance(scale / 50, scale),

@@ -35,6 +35,8 @@ _ROUNDS, _OWN_WEIGHT = 4, 2.0  # the weight of a column's own evidence beside it
 # pay for learning the term. Stations share their weather, so several must gain more for each pair.
 _SUPPORT, _SUPPORT_PER_PAIR = -1.0, (0.0005, 0.01)
 
+_LUCK = 200.0  # and few pairs, more again
+
 _Terms = dict[str, list[float]]  # those that are on, with their columns' prior variances
 
 
@@ -58,7 +60,7 @@ def correct(problem: Problem) -> Correction:
     parameters = {
         "noise_variance": Parameter.variance(scale / 2, scale),
         "bias_variance": Parameter.variance(whole / 2, whole),
-        "bias_drift_per_day": Parameter.variance(scale / 1000, scale),
+        "bias_drift_per_day": Parameter.drift(problem),
         "slope_variance": Parameter.variance(scale / 50, scale),
         "slope_drift_per_day": Parameter(*(SLOPE_DRIFT * scale * np.array([0.3, 0.001, 1]))),
         "ar1_variance": Parameter.variance(scale / 10, scale),
@@ -96,7 +98,8 @@ def _chosen_terms(bank: "_Bank", parameters: dict[str, Parameter]) -> _Terms:
             values = bank.fit(parameters, terms, 1.0).parameters
     best = bank.score(values, terms)
     errors = bank.problem.errors
-    support = _SUPPORT + _SUPPORT_PER_PAIR[errors.shape[1] > 1] * np.isfinite(errors).sum()
+    count = np.isfinite(errors).sum()
+    support = _SUPPORT + _SUPPORT_PER_PAIR[errors.shape[1] > 1] * count + _LUCK / count
     for term in reversed(list(terms)):
         fewer = {name: own for name, own in terms.items() if name != term}
         if (score := bank.score(values, fewer)) > best - support:

@@ -16,6 +16,7 @@ from geokalman.forecast.methods.problem import Correction, Problem
 SLOPE_DRIFT = 1e-5
 
 _MOST_DESIGN_VALUES = 4_000_000
+_UNSEEN_DRIFT = 20.0
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,20 @@ class Parameter:
     def variance(cls, start: float, error_variance: float) -> "Parameter":
         # The floor keeps a bias able to drift, even if it never did during training.
         return cls(start, start / 100, 4 * error_variance)
+
+    @classmethod
+    def drift(cls, problem: Problem) -> "Parameter":
+        """Of a bias, per day. A short record at few stations cannot rule out a slow one."""
+        timeline, scale = problem.timeline, problem.scales[1]
+
+        def least_share() -> float:
+            seen = np.isfinite(problem.errors[: timeline.training_steps])
+            days = timeline.clock[1][: len(seen)][seen.any(axis=1).cumsum() > 0].sum()
+            stations = max(np.count_nonzero(seen.any(axis=0)), 1)
+            return float(np.clip(_UNSEEN_DRIFT / max(days, 1) ** 2 / stations, 1e-5, 0.05))
+
+        least = scale * timeline.once("least drift", least_share)
+        return cls(max(scale / 1000, least), least, 4 * scale)
 
     @classmethod
     def duration(cls) -> "Parameter":
