@@ -87,9 +87,7 @@ def unit_of(
     if quantity.by_size and not fits(default.unit):
         possible = [own for own in map(unit, quantity.by_size) if fits(own)]
         if len(possible) == 1:
-            note(
-                table.notes, table.path, f"'{field.heading}' is read in {possible[0]}, by its size"
-            )
+            _note_by_size(table, field.heading, str(possible[0]))
             return Statement(possible[0], SIZE)
     _require_same_period(field, quantity, default)
     for said in units_in_titles(table, column, quantity.shares_unit):
@@ -273,3 +271,12 @@ def keywords(table: Table, column: str, meanings: Mapping[str, str]) -> Texts:
             cure = f"Write one of: {', '.join(dict.fromkeys(meanings.values()))}."
             raise table.error(row, column, f"'{cell}' is no {column}", cure)
     return np.array([meanings[word] for word in words], dtype=object)[rows]
+
+
+def _note_by_size(table: Table, heading: str, symbol: str) -> None:
+    """An ensemble's fifty members need no note each."""
+    remark = f"is read in {symbol}, by its size"
+    own = [text for text in table.notes if text.startswith(table.path.name) and remark in text]
+    is_named = len(own) < 3 or any(f"'{heading}'" in text for text in own)
+    further = f"further columns are read in {symbol}, by their size"
+    note(table.notes, table.path, f"'{heading}' {remark}" if is_named else further)
