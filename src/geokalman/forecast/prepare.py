@@ -6,7 +6,7 @@ import xarray as xr
 
 from geokalman.arrays import Integers, Times
 from geokalman.errors import counted, listing
-from geokalman.forecast.bias.units import WIND_SPEED
+from geokalman.forecast.bias.quantity_names import WIND_SPEED
 from geokalman.forecast.inputs.arrange import Lead, arrange
 from geokalman.forecast.inputs.clock import clock_of
 from geokalman.forecast.inputs.grids.forecasts import GridForecast, grid_forecasts

@@ -1,24 +1,19 @@
-"""The quantities that can be corrected, and the units that results may have."""
+"""The units that results may have, and the values that are possible in them."""
 
-from typing import Literal, cast
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from geokalman.arrays import Flags, Floats
+from geokalman.forecast.bias.quantity_names import (
+    MEANINGS,
+    TEMPERATURE,
+    WIND_SPEED,
+    QuantityName,
+)
 from geokalman.io.quantities import Quantity
 from geokalman.io.units import unit as parsed
-
-QuantityName = Literal["temperature", "dew_point", "wind_speed"]
-
-TEMPERATURE: QuantityName = "temperature"
-DEW_POINT: QuantityName = "dew_point"
-WIND_SPEED: QuantityName = "wind_speed"
-MEANINGS: dict[QuantityName, str] = {
-    TEMPERATURE: "air temperature",
-    DEW_POINT: "dew point",
-    WIND_SPEED: "wind speed",
-}
 
 KELVIN, CELSIUS, METRES_A_SECOND = "K", "degC", "m s-1"
 # As CF spells them, with their size in m/s.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geokalman.errors import InputError, SettingError
-from geokalman.forecast.bias.units import WIND_SPEED, WIND_UNITS
+from geokalman.forecast.bias.quantity_names import WIND_SPEED
+from geokalman.forecast.bias.units import WIND_UNITS
 from geokalman.forecast.inputs.clock import HOUR
 from geokalman.forecast.inputs.joined_tables import read_tables
 from geokalman.forecast.inputs.leaks import without_leaks

@@ -3,15 +3,14 @@
 import re
 
 from geokalman.errors import InputError, SettingError
-from geokalman.forecast.bias.units import (
-    CELSIUS,
+from geokalman.forecast.bias.quantity_names import (
     DEW_POINT,
     MEANINGS,
     TEMPERATURE,
     WIND_SPEED,
     QuantityName,
-    air_temperature,
 )
+from geokalman.forecast.bias.units import CELSIUS, air_temperature
 from geokalman.forecast.inputs.settings import Variable
 from geokalman.forecast.inputs.wind import stated_wind_unit
 from geokalman.io.columns import statements

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from geokalman.forecast.bias.units import MEANINGS, QuantityName
+from geokalman.forecast.bias.quantity_names import MEANINGS, QuantityName
 from geokalman.io.settings import ONE_OR_MORE, Settings, Source, TableFormat, TableSource
 
 GRID_STATISTICS = ("max", "min", "mean", "instant")

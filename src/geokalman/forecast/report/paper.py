@@ -1,7 +1,8 @@
 """What Azadi et al. (2008) claim, beside what a study gives."""
 
 from geokalman.forecast.bias.baselines import RAW
-from geokalman.forecast.bias.units import TEMPERATURE, quantity_of
+from geokalman.forecast.bias.quantity_names import TEMPERATURE
+from geokalman.forecast.bias.units import quantity_of
 from geokalman.forecast.report.outcome import Outcome, label
 from geokalman.report.claims import Claim, Paper
 from geokalman.report.page import figure_text

@@ -8,7 +8,8 @@ import pandas as pd
 
 from geokalman.arrays import Floats
 from geokalman.errors import InputError, SettingError, counted, listing
-from geokalman.forecast.bias.units import KELVIN, METRES_A_SECOND, TEMPERATURE, WIND_SPEED
+from geokalman.forecast.bias.quantity_names import TEMPERATURE, WIND_SPEED
+from geokalman.forecast.bias.units import KELVIN, METRES_A_SECOND
 from geokalman.forecast.inputs.clock import daily_leads, timing_of
 from geokalman.forecast.inputs.grids.fields import INSTANT, STATISTIC_NAMES
 from geokalman.forecast.inputs.grids.file_samples import LABELS, FileReader, Samples

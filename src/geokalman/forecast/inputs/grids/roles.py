@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from geokalman.errors import InputError, listing, suggestion
-from geokalman.forecast.bias.units import DEW_POINT, TEMPERATURE, WIND_SPEED
+from geokalman.forecast.bias.quantity_names import DEW_POINT, TEMPERATURE, WIND_SPEED
 from geokalman.forecast.inputs.grids.fields import (
     SCREEN_LEVEL,
     SURFACE,
