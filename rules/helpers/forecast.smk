@@ -41,4 +41,6 @@ def forecast_threads(wildcards):
     """A thread for each variable and lead. Only the inputs say how many leads there are."""
     own = study(wildcards)
     has_leads = isinstance(own.lead, str) or own.issue_time or own.grid
-    return max(len(own.variables), 4 if has_leads else 1) if wildcards.method == "network" else 1
+    if has_leads and wildcards.method in BLENDED:
+        return max(len(own.variables), 4)
+    return len(own.variables) if wildcards.method == "network" else 1

@@ -19,7 +19,7 @@ from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
 from geokalman.forecast.report.tables import corrected_table
 from geokalman.io.csv_output import read_result_csv
-from geokalman.workflow.daily import reading
+from geokalman.workflow.daily import lines, reading
 from geokalman.workflow.daily import update as updating
 
 START, DAY, HOUR = pd.Timestamp("2024-01-01"), pd.Timedelta(days=1), pd.Timedelta(hours=1)
@@ -170,8 +170,10 @@ def test_a_first_call_issues_the_newest_issue_and_what_is_unobserved(tmp_path):
 
 def test_a_repeated_call_does_nothing_even_if_the_files_were_taken_away(desk):
     shutil.rmtree(desk.issued)
+    before = {path: path.stat().st_mtime_ns for path in desk.results.rglob("*")}
+    desk.update()
+    assert {path: path.stat().st_mtime_ns for path in desk.results.rglob("*")} == before
     for rows in (None, 50, None):
-        time.sleep(0.02)
         assert str(desk.update(rows)) == "study: nothing new to issue"
     assert not desk.issued.exists()
 
@@ -405,6 +407,27 @@ def test_gridded_files_are_read_once(tmp_path, monkeypatch):
     assert_among(read(done.files), desk.full_run())
 
 
+def test_lines_are_found_again_across_blocks_and_line_ends(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "_BLOCK_BYTES", 50)
+    table, rows = tmp_path / "table", [b"%d,x" % number for number in range(900)]
+    table.write_bytes(b"\n".join(rows))
+    scan = lines.scan_lines(table)
+    assert (np.sort(scan.hashes) == scan.hashes).all()
+    known = lines.KnownLines.of(scan, np.arange(1, 901), np.arange(900).astype("M8[s]"))
+    table.write_bytes(b"\r\n".join([b"new", *rows[899:0:-1]]))
+    steps, gone = known.compared(scan := lines.scan_lines(table))
+    assert list(steps) == [lines.UNKNOWN, *range(899, 0, -1)]
+    assert list(gone) == [np.datetime64(0, "s")]
+    scan.copy_lines(np.isin(np.arange(900), [0, 450, 451, 899]), tmp_path / "copy")
+    assert (tmp_path / "copy").read_bytes() == b"new\r\n450,x\r\n449,x\r\n1,x"
+
+
+@pytest.mark.parametrize("text", [b'a,"two\nlines"\n', b"a\rb\r", b"a\0\n\0", b""])
+def test_a_table_whose_lines_are_not_its_rows_is_not_scanned(tmp_path, text):
+    (tmp_path / "table").write_bytes(text)
+    assert lines.scan_lines(tmp_path / "table") is None
+
+
 class Killed(BaseException):
     pass
 
@@ -471,10 +494,10 @@ def test_an_update_goes_on_from_a_run_which_leaves_its_files_alone(tmp_path, who
     desk.write(desk.on(80))
     assert geokalman(*run).returncode == 0
     assert desk.files() == before
-    lines = set((desk.results / "corrected.csv").read_text().splitlines())
+    rerun = set((desk.results / "corrected.csv").read_text().splitlines())
     missed = desk.checked().files
     assert len(missed) == 50
-    assert set(missed[0].read_text().splitlines()) < lines
+    assert set(missed[0].read_text().splitlines()) < rerun
 
 
 def test_other_kinds_are_refused(tmp_path):

@@ -38,6 +38,8 @@ def update(
     require_inputs_outside(source, loaded, results.resolve())
     try:
         with output_folder.exclusive_use(folder), seldom_collecting():
+            if not isinstance(study, Mapping):
+                output_folder.claim(folder.resolve(), {loaded.name: source})
             for part in ("issued", "state"):
                 for partial in (results / part).rglob(PARTIAL_FILES):
                     partial.unlink()

@@ -103,7 +103,7 @@ class Ledger:
             self,
             newest_issue=newest,
             newest_count=forecasts_in(inputs, newest),
-            last_issued=max(newest, self.last_issued),
+            last_issued=newest,
             digests=self.digests.replaced_by(digests),
         )
 
@@ -148,8 +148,8 @@ def write_due(
 
     The files themselves say what is in them, so a kill before the ledger is saved repeats nothing.
     """
-    variables = model.indexes["variable"].get_indexer(table["variable"].astype(str))
-    steps = model.indexes["time"].get_indexer(table["time"])
+    variables = model.indexes["variable"].get_indexer(pd.Index(table["variable"]))
+    steps = model.indexes["time"].get_indexer(pd.Index(table["time"]))
     is_due = due.loc[model["time"].values, series_of(model)].to_numpy()[steps, variables]
     issues = issue_times(model)[steps, variables][is_due]
     existing, counts = files_by_issue(folder), dict(ledger.file_counts)

@@ -113,7 +113,7 @@ class KnownLines:
 
 def scan_lines(path: Path) -> Scan | None:
     """None unless a line is a row: not in a workbook, UTF-16, or with cells of several lines."""
-    parts, block = [], b""
+    parts, block = list[Hashes](), b""
     try:
         for block in _blocks(path):
             if not parts and block.startswith(b"PK\x03\x04"):
@@ -127,8 +127,19 @@ def scan_lines(path: Path) -> Scan | None:
         return None
     hashes = np.concatenate(parts)
     parts.clear()
-    places = np.argsort(hashes).astype(np.int32)
+    places = _order_of(hashes)
     return Scan(path, hashes[places], places, not block.endswith(b"\n"))
+
+
+def _order_of(hashes: Hashes) -> Steps:
+    """As argsort, which is several times slower than a sort with each place in the low bits."""
+    low_bits = np.uint64(2 ** len(hashes).bit_length() - 1)
+    keys = hashes & ~low_bits
+    keys |= np.arange(len(hashes), dtype=np.uint32)
+    keys.sort()
+    places = np.bitwise_and(keys, low_bits, out=keys).astype(np.int32)
+    # The few whose high bits are alike are still out of order, and a merge sort sees that at once.
+    return places[np.argsort(np.take(hashes, places, out=keys, mode="clip"), kind="stable")]
 
 
 def _blocks(path: Path) -> Iterator[bytes]:

@@ -38,7 +38,7 @@ from geokalman.workflow.daily.summary import Update
 LEDGER, START = "ledger.npz", "start.npz"  # the second is the ledger that a run would begin
 
 QUIET_S = 2.0  # a file that has not changed for so long is not being written
-_ATTEMPTS = 30
+_TICK_S, _ATTEMPTS = 0.02, 30
 _LEAST_SHARE_LEFT, _DOUBT_S = 0.75, 600
 
 
@@ -69,7 +69,6 @@ class _Call:
     def __post_init__(self) -> None:
         self.folder, self.signature = self.results / "state", signature(self.study)
         self.stamps = self._stamps()
-        self.age_s = time.time() - max((own[-1] for own in self.stamps), default=0) / 1e9
         self.ledger = Ledger.load(self.folder / LEDGER)
         self.has_ledger = self.ledger is not None
         self.whole: Reading | None = None
@@ -79,6 +78,9 @@ class _Call:
             return Update(self.study.name)
         if not self.ledger and (start := Ledger.load(self.folder / START)):
             self.ledger = start.following(self.results / "issued")
+        # A write within the same tick of the file system's clock would leave the stamps alike.
+        is_coarse = all(own[-1] % 10**9 == 0 for own in self.stamps)
+        self._wait_until_aged(QUIET_S if is_coarse else _TICK_S)
         self._scan()
         found = kept_states(self.folder)
         states = [own for own in found if self._may_resume(own)]
@@ -94,8 +96,12 @@ class _Call:
         return self._issue(self._filtered(reading, first, states, found), self.ledger)
 
     def goes_on_changing(self) -> bool:
-        time.sleep(min(max(QUIET_S - self.age_s, 0), QUIET_S))
+        self._wait_until_aged(QUIET_S)
         return self._stamps() != self.stamps
+
+    def _wait_until_aged(self, seconds: float) -> None:
+        age = time.time() - max((own[-1] for own in self.stamps), default=0) / 1e9
+        time.sleep(min(max(seconds - age, 0), seconds))
 
     def _stamps(self) -> list[list[int]]:
         with suppress(OSError):  # the reader names a file that is gone
@@ -259,11 +265,9 @@ class _Call:
         return Update(study.name, list(written.files), sum(written.files.values()), self.notes)
 
     def _close(self, ledger: Ledger) -> None:
-        # A write within the same tick of the file system's clock would leave the stamps alike.
-        stamp = self._stamp() if self.age_s > QUIET_S and not self.reader.is_cut else ""
         replace(
             ledger,
-            stamp=stamp,
+            stamp="" if self.reader.is_cut else self._stamp(),
             ends_abruptly=self.ends_abruptly,
             others_end_abruptly=self.others_end_abruptly,
             doubted_at=0.0,
