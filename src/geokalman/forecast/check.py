@@ -7,6 +7,7 @@ from geokalman.errors import counted, listing
 from geokalman.forecast.bias import units
 from geokalman.forecast.bias.history import origins_of
 from geokalman.forecast.bias.layout import ACCEPTED, predictors_of
+from geokalman.forecast.bias.quantity_names import MEANINGS
 from geokalman.forecast.model import build_model
 from geokalman.forecast.prepare import read_inputs
 from geokalman.forecast.settings import ForecastStudy
@@ -47,7 +48,7 @@ def _describe_variable(model: xr.Dataset, name: str) -> list[str]:
 
     return [
         f"{name}:",
-        f"  {units.MEANINGS[units.quantity_of(model, name)]}, in {unit}",
+        f"  {MEANINGS[units.quantity_of(model, name)]}, in {unit}",
         f"  {span(one['forecast'], 'forecast')}; {span(one['observed'], 'observation')}",
         f"  {counted(int(errors.count()), 'pair')}, {int(flagged.sum()):,} flagged"
         + f"; the raw forecast's mean error is {bias:+.3f} {unit}" * (not np.isnan(bias)),
