@@ -3,7 +3,8 @@
 import json
 import math
 import zlib
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ FORMAT_VERSION = 1
 _INHERITED = ("input_checksums", "data_origin", "notes", "cautions", "account")
 _VALUES_IN_A_CHUNK = 250_000
 _MANY_VALUES = 2_000_000
+_BYTES_CACHED = 8_000_000  # a few chunks
 
 
 def write_dataset(
@@ -94,7 +96,8 @@ def _chunk(variable: xr.Variable, record: Hashable) -> tuple[int, ...]:
 def read_dataset(path: str | Path, *, lazily: bool = False) -> xr.Dataset:
     """Load a file written by this or an earlier release; ``lazily``, only the parts in use."""
     read = xr.open_dataset if lazily else xr.load_dataset
-    dataset = read(path, engine="netcdf4", decode_timedelta=False)
+    with _small_chunk_cache():
+        dataset = read(path, engine="netcdf4", decode_timedelta=False)
     version = dataset.attrs.get("format_version")
     if version is None:
         raise InputError(path, None, "geokalman did not write this file", "Open it with xarray.")
@@ -103,6 +106,19 @@ def read_dataset(path: str | Path, *, lazily: bool = False) -> xr.Dataset:
         raise InputError(path, None, problem, "Upgrade geokalman.")
     labels = [name for name in dataset.indexes if dataset[name].dtype == object]
     return dataset.assign_coords({name: dataset[name].astype(str) for name in labels})
+
+
+@contextmanager
+def _small_chunk_cache() -> Iterator[None]:
+    """Otherwise NetCDF keeps up to 64 MB of every array that was read from an open file."""
+    import netCDF4  # as late as xarray does
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(_BYTES_CACHED)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def read_estimates(paths: Iterable[str | Path], *, lazily: bool = False) -> dict[str, xr.Dataset]:
