@@ -49,7 +49,8 @@ def build_model(
         timeline, one = Timeline.of(model, name, carry).within("model"), inputs.sel(variable=name)
         trained = int(np.isfinite(errors[index, : timeline.training_steps]).sum())
         pairs.append(timeline.once("pairs", partial(int, trained)))
-        screening = screen(errors[index], timeline, settings.gross_error_sigmas or np.inf)
+        limit = settings.gross_error_sigmas or np.inf
+        screening = screen(errors[index], timeline, limit, units.usual_error(inputs, name))
         flags[index][screening.rejected], departures[index] = GROSS_ERROR, screening.departures
         given = predictors_of(inputs, name)
         trusted = np.where(flags[index] == ACCEPTED, one["observed"].values, np.nan)
@@ -59,6 +60,7 @@ def build_model(
             notes.append(f"{name}: nothing to tune on, so it is corrected with default settings.")
         elif unused := [label for label in given if label not in own]:
             notes.append(f"{name}: constant or empty during tuning, so unused: {listing(unused)}.")
+        notes += _unforeseen(name, forecast, {k: given[k] for k in given if k in own}, timeline)
         predictors += [(name, label, values) for label, values in own.items()]
     if max(pairs) < FEWEST_TRAINING_PAIRS:
         raise _nothing_to_tune_on(model, max(pairs))
@@ -76,6 +78,28 @@ def build_model(
     return with_predictors(model, predictors, "standardised predictors").assign_attrs(
         title="Raw forecasts, screened observations and predictors", **note_attributes(notes)
     )
+
+
+def _unforeseen(
+    name: str, forecast: Floats, predictors: dict[str, Floats], timeline: Timeline
+) -> list[str]:
+    """Notes on forecasts that are corrected less well than the training's."""
+    issued, notes = ~np.isnan(forecast), []
+    present = np.asarray(issued.any(axis=1))
+    if (hours := np.unique(timeline.hours[timeline.is_new_hour(present)].round())).size:
+        notes.append(
+            f"{name}: tuning saw no forecast for {listing([f'{own:g} h' for own in hours])} of the "
+            "day. Move `train_until` past some weeks of them, so that the filters tell them apart."
+        )
+    newest = np.flatnonzero(present)[-1:]
+    if lacking := [
+        label for label, own in predictors.items() if np.isnan(own[newest][issued[newest]]).any()
+    ]:
+        notes.append(
+            f"{name}: the newest forecasts lack {listing(lacking)}. The training's mean stands "
+            "in, and their intervals may be too narrow."
+        )
+    return notes
 
 
 def delays_of(inputs: xr.Dataset, delay_days: float | None) -> Floats:

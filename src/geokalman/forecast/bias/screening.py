@@ -9,8 +9,7 @@ from geokalman.filters.kernels.scalar import update_levels
 from geokalman.forecast.bias.timeline import Timeline
 from geokalman.quality.snooping import snoop_common_offset
 
-# With fewer pairs, as of a new lead, the errors are taken to be of this usual size.
-FEWEST_TRAINING_PAIRS, UNTUNED_SIGMA = 2, 2.0
+FEWEST_TRAINING_PAIRS = 2  # with fewer, as of a new lead, errors are taken to be of the usual size
 
 _MAD_TO_SIGMA = 1.4826
 _LEAST_SIGMA = 0.3  # degrees: thermometers and their rounding are no better
@@ -29,7 +28,7 @@ class Screening:
     departures: Floats  # from the expected value, in sigmas
 
 
-def screen(errors: Floats, timeline: Timeline, limit: float) -> Screening:
+def screen(errors: Floats, timeline: Timeline, limit: float, usual_error: float) -> Screening:
     """Test each observation-minus-forecast against its station's running bias.
 
     It is rejected when it fails the w-test at ``limit`` both against that bias and against what
@@ -37,7 +36,7 @@ def screen(errors: Floats, timeline: Timeline, limit: float) -> Screening:
     reading one. Twice the limit rejects it in any case. The sigmas come from the training steps.
     """
     noise, own_noise, overall_bias, bias_spread = timeline.once(
-        "scales", lambda: _robust_scales(errors[: timeline.training_steps])
+        "scales", lambda: _robust_scales(errors[: timeline.training_steps], usual_error)
     )
     fresh = np.outer([overall_bias, bias_spread**2 + noise**2, 0, 0], np.ones(errors.shape[1]))
     timeline.keep("state", state := timeline.recall("state", fresh))
@@ -68,10 +67,12 @@ def screen(errors: Floats, timeline: Timeline, limit: float) -> Screening:
     return Screening(rejected, departures)
 
 
-def _robust_scales(errors: Floats) -> tuple[float, float, float, float]:
+def _robust_scales(errors: Floats, usual: float) -> tuple[float, float, float, float]:
     """The noise, the noise less each day's common part, and the biases' centre and spread."""
-    if np.count_nonzero(~np.isnan(errors)) < FEWEST_TRAINING_PAIRS:
-        return UNTUNED_SIGMA, UNTUNED_SIGMA, 0.0, UNTUNED_SIGMA
+    if (pairs := int(np.count_nonzero(~np.isnan(errors)))) < FEWEST_TRAINING_PAIRS:
+        return usual, usual, 0.0, usual
+    # A few errors may agree by chance, and sound observations would then be rejected for good.
+    least = max(usual * (FEWEST_TRAINING_PAIRS / pairs) ** 0.5, _LEAST_SIGMA)
     errors = errors[:, ~np.isnan(errors).all(axis=0)]
     biases = np.nanmedian(errors, axis=0)
     # A station with one or two values is its own median, and would shrink the scale.
@@ -80,11 +81,11 @@ def _robust_scales(errors: Floats) -> tuple[float, float, float, float]:
         (errors - biases)[:, counts >= 5] if (counts >= 5).any() else errors - np.median(biases)
     )
     busy = anomalies[np.count_nonzero(~np.isnan(anomalies), axis=1) >= _FEWEST_BUDDIES]
-    noise = _sigma(anomalies)
-    own_noise = _sigma(busy - np.nanmedian(busy, axis=1, keepdims=True)) if len(busy) else noise
+    own = busy - np.nanmedian(busy, axis=1, keepdims=True) if len(busy) else anomalies
+    noise, own_noise = (max(_sigma(values), least) for values in (anomalies, own))
     centre = float(np.median(biases))
     return noise, own_noise, centre, max(float(np.std(np.clip(biases - centre, -10, 10))), noise)
 
 
 def _sigma(values: Floats) -> float:
-    return max(_MAD_TO_SIGMA * float(np.nanmedian(np.abs(values))), _LEAST_SIGMA)
+    return _MAD_TO_SIGMA * float(np.nanmedian(np.abs(values)))

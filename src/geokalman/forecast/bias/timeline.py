@@ -26,6 +26,7 @@ Plain = TypeVar("Plain")
 # bias wanders, but does not walk away.
 _LONGEST_GAP_DAYS = 10.0
 _MOST_HOURS_APART = 4
+_MAIN_HOURS = np.array([0.0, 6.0, 12.0, 18.0])
 _DAY = np.timedelta64(1, "D")
 
 
@@ -97,15 +98,29 @@ class Timeline:
         return np.asarray(24 * ((self.times - self.times.astype("datetime64[D]")) / _DAY))
 
     def training_hours(self, present: Flags) -> Floats:
-        """The times of day of the training steps that are ``present``."""
+        """The times of day of the training steps that are ``present``; without any, as of a new
+        lead, the main synoptic hours.
+        """
         trained = self.hours[: self.training_steps][present[: self.training_steps]]
-        return np.array(self.once("hours", lambda: np.unique(trained.round()).tolist()))
+        found = self.once("hours", lambda: np.unique(trained.round()).tolist())
+        return np.array(found or _MAIN_HOURS)
+
+    def is_new_hour(self, present: Flags) -> Flags:
+        """The ``present`` steps that are far from every time of day of the training."""
+        apart = _hours_apart(self.hours, self.training_hours(present)).min(axis=1)
+        return np.asarray(present & (apart > 3))
 
     def slots(self, present: Flags) -> Integers:
-        """Each step's time of day, if ``present`` steps have only a few; else 0."""
-        if not 1 < len(known := self.training_hours(present)) <= _MOST_HOURS_APART:
+        """Each step's time of day, if ``present`` steps have only a few; else 0. A run that is
+        added after training takes a slot that is still free.
+        """
+        if len(known := self.training_hours(present)) > _MOST_HOURS_APART:
             return np.zeros(len(self.times), np.int64)
-        return np.asarray(np.abs((self.hours[:, None] - known + 12) % 24 - 12).argmin(axis=1))
+        others = known[0] + _MAIN_HOURS
+        others = others[_hours_apart(others, known).min(axis=1) > 3]
+        apart = _hours_apart(self.hours, np.append(known, others)[:_MOST_HOURS_APART])
+        trained = apart[:, : len(known)].argmin(axis=1)
+        return np.where(self.is_new_hour(present), apart.argmin(axis=1), trained)
 
     def stored(self, name: str) -> NDArray[Any] | None:
         return self.carry.stored.get(self._key(name)) if self.carry else None
@@ -193,3 +208,7 @@ class Timeline:
                 whole = running(f"{name} {slot}", np.where(own[:, None], values, np.nan))
                 found[own] = whole[rows[own]]
         return self.issued(name, found) if is_observed else found
+
+
+def _hours_apart(hours: Floats, others: Floats) -> Floats:
+    return np.abs((hours[:, None] - others + 12) % 24 - 12)

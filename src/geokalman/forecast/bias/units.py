@@ -74,5 +74,10 @@ def lowest_values(dataset: xr.Dataset) -> Floats:
     return np.array([0.0 if unit in WIND_UNITS else -np.inf for unit in units_of(dataset)])
 
 
+def usual_error(dataset: xr.Dataset, name: str) -> float:
+    """2 degrees or 2 m/s in the variable's unit, for where training cannot give the size."""
+    return 2.0 / WIND_UNITS.get(unit_of(dataset, name), 1.0)
+
+
 def symbol(unit: str) -> str:
     return str(parsed(unit))

@@ -25,12 +25,21 @@ def calibrated(problem: Problem, correction: Correction) -> Correction:
     """Scale each sigma by what the size of the training errors depended on, and then by recent
     errors.
     """
+    if problem.timeline.once("no noise", lambda: _had_no_noise(problem)):
+        usual = np.full_like(correction.variance, problem.usual_error**2)
+        return _rescaled(problem, replace(correction, variance=usual))
     columns = _size_columns(problem)
     sizes = _sizes(problem, correction)[: problem.timeline.training_steps]
     weights = problem.timeline.once("size", lambda: _fit_sizes(sizes, columns))
     logs = sum((weight * own for weight, own in zip(weights, columns, strict=True) if weight), 0.0)
     factor = np.clip(np.exp(logs), 1 / _MOST_FACTOR, _MOST_FACTOR)
     return _rescaled(problem, replace(correction, variance=correction.variance * factor**2))
+
+
+def _had_no_noise(problem: Problem) -> bool:
+    """Training errors that were all the same, as in a calm spell, tune sigma to nothing."""
+    trained = problem.errors[: problem.timeline.training_steps]
+    return problem.can_be_tuned and bool(np.nanstd(trained) < 1e-4)
 
 
 def _rescaled(problem: Problem, correction: Correction) -> Correction:

@@ -11,8 +11,9 @@ from geokalman.filters import TuningResult
 from geokalman.forecast.bias.carry import Carry
 from geokalman.forecast.bias.layout import ACCEPTED, predictors_of
 from geokalman.forecast.bias.predictors import standardised
-from geokalman.forecast.bias.screening import FEWEST_TRAINING_PAIRS, UNTUNED_SIGMA
+from geokalman.forecast.bias.screening import FEWEST_TRAINING_PAIRS
 from geokalman.forecast.bias.timeline import Timeline
+from geokalman.forecast.bias.units import usual_error
 
 _BY_STEP = ("forecast", "errors", "unscreened_errors", "level", "spread", "predictors")
 
@@ -33,6 +34,7 @@ class Problem:
     timeline: Timeline
     hours: Floats  # the times of day that training saw
     spans_a_year: bool  # whether training did
+    usual_error: float
 
     @classmethod
     def of(cls, model: xr.Dataset, name: str, scope: str, carry: Carry | None) -> "Problem":
@@ -56,6 +58,7 @@ class Problem:
             timeline=timeline,
             hours=timeline.training_hours(present),
             spans_a_year=timeline.once("a year", lambda: bool(span >= 350)),
+            usual_error=usual_error(model, name),
         )
 
     @property
@@ -98,7 +101,7 @@ class Problem:
 
     def _scales(self) -> tuple[float, float]:
         if not self.can_be_tuned:
-            return UNTUNED_SIGMA**2, UNTUNED_SIGMA**2
+            return self.usual_error**2, self.usual_error**2
         errors = self.errors[: self.timeline.training_steps]
         counts = np.count_nonzero(present := ~np.isnan(errors), axis=0)
         # Gaps would regroup the sums, and tuning would amplify a later station's last digit.

@@ -11,6 +11,7 @@ from geokalman.filters.kernels.scalar import update_levels
 from geokalman.forecast.methods.problem import Correction, Problem
 
 _START_VARIANCE, _START_Q, _START_R = 4.0, 1.0, 6.0
+_LEAST_VARIANCE = 1e-12  # a run of equal errors takes Q and R to 0, and scores divide by sigma
 
 
 def correct(problem: Problem, window: int = 7) -> Correction:
@@ -37,6 +38,7 @@ def correct(problem: Problem, window: int = 7) -> Correction:
         biases[step + 1], next_variances[step + 1] = bias, variance + Q + R
         if step == timeline.last_kept:
             timeline.keep("state", state)
+    np.maximum(next_variances, _LEAST_VARIANCE, out=next_variances)
     return Correction(
         timeline.at_issue("bias", biases), timeline.at_issue("variance", next_variances), gain=gains
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
+import pandas as pd
 
 from geokalman.arrays import Flags, Floats
 from geokalman.filters import TuningResult, maximize_likelihood
@@ -40,9 +41,7 @@ class States:
         elapsed, gaps = timeline.clock
         self.timeline, self.kept = timeline, np.exp(-gaps[:, None] / memory)
         self.added = drift * gaps[:, None] + variance * (1 - self.kept**2)
-        self.unobserved = np.diag(
-            variance + drift * elapsed
-        )  # the covariance before the first step
+        self.unobserved = np.diag(variance + drift * elapsed)  # the covariance before any step
 
     def forecast(
         self,
@@ -56,7 +55,8 @@ class States:
         """See ``forecast_from_states``; ``start`` becomes the state at the checkpoint or end."""
         last = len(self.kept) - 1 if to_the_end else self.timeline.last_kept
         found = np.full((*errors.shape, 2), np.nan)
-        design, errors, wanted = (np.ascontiguousarray(own) for own in (design, errors, wanted))
+        design, errors = np.ascontiguousarray(design), np.ascontiguousarray(errors)
+        wanted = np.ascontiguousarray(wanted)
         dynamics, origins = (self.kept, self.added), self.timeline.origins
         likelihood = forecast_from_states(
             *start, *dynamics, design, noise, errors, wanted, origins, last, found
@@ -126,7 +126,8 @@ class Parameter:
             seen = np.isfinite(problem.errors[: timeline.training_steps])
             days = timeline.clock[1][: len(seen)][seen.any(axis=1).cumsum() > 0].sum()
             stations = max(np.count_nonzero(seen.any(axis=0)), 1)
-            return float(np.clip(_UNSEEN_DRIFT / max(days, 1) ** 2 / stations, 1e-5, 0.05))
+            share = min(_UNSEEN_DRIFT / max(days, 1) ** 2 / stations, 0.05)
+            return float(max(share * _share_within_hours(problem), 1e-5))
 
         least = scale * timeline.once("least drift", least_share)
         return cls(max(scale / 1000, least), least, 4 * scale)
@@ -134,6 +135,17 @@ class Parameter:
     @classmethod
     def duration(cls) -> "Parameter":
         return cls(2.0, 1.0, 30.0)
+
+
+def _share_within_hours(problem: Problem) -> float:
+    """Of the training errors' variance. What the time of day explains is no sign of drift."""
+    if len(problem.hours) < 2 or not problem.can_be_tuned:
+        return 1.0
+    steps = problem.timeline.training_steps
+    errors = pd.DataFrame(problem.errors[:steps])
+    by_hour = errors.groupby(problem.timeline.hours[:steps].round())
+    within, whole = by_hour.var().mean().mean(), errors.var().mean()
+    return float(within / whole) if within < whole else 1.0
 
 
 def fit(
