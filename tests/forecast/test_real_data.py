@@ -46,9 +46,8 @@ def pooled_scores(study, methods=METHODS):
         estimates |= {"blend": blend(parts), "adaptive": adaptive(model, parts)}
     pooled = evaluate(model, estimates).query("site == 'all'")
     scores = pooled.set_index(["variable", "method", "metric"])["value"].to_dict()
-    return scores | {
-        (name, "n"): n for name, n in zip(pooled["variable"], pooled["n"], strict=True)
-    }
+    counts = pooled.query("metric == 'rmse'").groupby("variable")["n"].min()
+    return scores | {(name, "n"): n for name, n in counts.items()}
 
 
 @pytest.fixture(scope="module")
