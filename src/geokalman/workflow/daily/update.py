@@ -256,7 +256,10 @@ class _Call:
         self.notes += summary.on_forecasts(written)
         self.notes += [
             *summary.on_observations(model, is_new, ledger.last_issued),
-            *cautions.values(),
+            *(
+                text if reading.is_whole else f"By the newest rows, {text}"
+                for text in cautions.values()
+            ),
         ]
         ledger = ledger.after(reading.inputs, reading.digests)
         shown = [*ledger.cautions, *cautions]
