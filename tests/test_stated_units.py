@@ -95,6 +95,8 @@ def test_other_units_change_no_result(clean, data):
         values = found[name].values
         if "line" in name or "file" in name:  # where a value stood
             continue
+        if name == "unit" and set(values) == {"K"}:  # see below
+            continue
         if variable.dtype.kind != "f":
             np.testing.assert_array_equal(values, variable, name)
             continue

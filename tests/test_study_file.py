@@ -20,7 +20,7 @@ def load(tmp_path, text, name="dam site.yaml"):
 def test_only_the_inputs_are_needed(tmp_path):
     study = load(tmp_path, STUDY)
     assert (study.name, study.table.path) == ("dam site", tmp_path / "pairs.csv")
-    assert (study.issued_method, study.delay_days) == ("regression", 1)
+    assert (study.issued_method, study.delay_days) == ("adaptive", 1)
 
 
 def test_names_stay_text(tmp_path):

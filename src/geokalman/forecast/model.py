@@ -122,7 +122,7 @@ def _with_split(
     if carry:
         carry.kept["train_until"] = np.array(train_until.isoformat())
     first_scored = np.datetime64(train_until, "ns") + _DAY
-    delays = delays_of(inputs, settings.delay_days)
+    delays = delays_of(inputs, settings.stated_delay_days)
     # Tuning sees only what the first scored forecast could have known.
     steps = [
         origins_of(np.append(times[times < first_scored], first_scored), own)[-1] + 1
