@@ -69,8 +69,7 @@ def evaluate(
     target[:unscored] = np.nan
     periods = [each for each in stretches(model, train_until) if each.stop > unscored]
     alone, corrected = regressions(model, adjusted, periods)
-    still = pd.DataFrame(adjusted.reshape(len(adjusted), -1)).bfill().to_numpy()[0]
-    unmoved = {NO_MOVEMENT: still.reshape(adjusted.shape[1:]) + 0 * last}
+    unmoved = {NO_MOVEMENT: layout.first_seen(adjusted) + 0 * last}
     # Where a regression could not be fitted yet, it falls back on the simpler rule.
     alone = {
         name: np.where(np.isnan(own), unmoved[NO_MOVEMENT], own) for name, own in alone.items()
@@ -118,7 +117,7 @@ def _score(
             continue
         for index, variable in [*enumerate(axes), (-1, POSITION)]:
             own, other = (
-                each[..., index] if index >= 0 else _lengths(each)
+                each[..., index] if index >= 0 else layout.length_of(each)
                 for each in (errors[name], errors[baseline])
             )
             found = scores.pooled_and_by_site(_error_scores, own)
@@ -136,12 +135,6 @@ def _score(
                 found |= bootstrap.gain(GAIN_OVER_BEST, own, other + 0 * own)
             tables.append(scorecard.score_rows(variable, name, stage, sites, found, own))
     return tables
-
-
-def _lengths(errors: Floats) -> Floats:
-    """Over the axes that a point has."""
-    lengths = np.sqrt(np.nansum(errors**2, axis=2))
-    return np.where(np.isnan(errors).all(axis=2), np.nan, lengths)
 
 
 def _error_scores(errors: Floats) -> dict[str, Floats]:

@@ -105,11 +105,12 @@ class _Scorer:
         losses = {name: own.crps(self.observed) for name, own in rivals.items()}
         best_errors = errors[scorecard.best_baseline(errors, rivals)]
         best_losses = min(losses.values(), key=np.nansum)
+        raw_mae = _means(np.abs(errors[RAW]))
         for method in [*rivals, *estimates]:
             forecast = rivals.get(method) or self._distribution(estimates[method])
             error = forecast.median - self.observed
             loss = losses[method] if method in rivals else forecast.crps(self.observed)
-            found = self._point_scores(error, errors[RAW])
+            found = self._point_scores(error, raw_mae)
             if method in points:
                 found |= {"crps": found["mae"], DRESSED_CRPS: _means(loss)}
             else:
@@ -145,9 +146,8 @@ class _Scorer:
         sigma = np.broadcast_to(np.sqrt(sums / (counts + _POOLED_WEIGHT)), values.shape)
         return Distribution(values, sigma, self.lowest)
 
-    def _point_scores(self, error: Floats, raw_error: Floats) -> dict[str, Floats]:
+    def _point_scores(self, error: Floats, raw_mae: Floats) -> dict[str, Floats]:
         found = scores.pooled_and_by_site(scores.error_scores, error)
-        raw_mae = _means(np.abs(raw_error))
         found["within_2"] = _means(scores.share_within(error[None], SUCCESS_LIMIT))
         found["skill"] = 1 - found["mae"] / np.where(raw_mae > 0, raw_mae, np.nan)
         if (~self.accepted & ~np.isnan(error)).any():

@@ -55,18 +55,9 @@ def snoop(innovation: Floats, covariance: Floats, limit: float, step: int = 0) -
     ]
 
 
-def weigh(innovation: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """S^-1 d and S^-1, with zeros for the elements that are missing."""
-    present, identity = ~np.isnan(innovation), np.eye(len(innovation))
-    both = np.outer(present, present)
-    factor = cho_factor(np.where(both, covariance, identity), check_finite=False)
-    weights = cho_solve(factor, identity, check_finite=False) * both
-    return weights @ np.nan_to_num(innovation), weights
-
-
 def without_block(weighted: Floats, weights: Floats, rows: slice) -> tuple[Floats, Floats]:
-    """S^-1 d and S^-1, once these elements have an unknown bias of their own."""
-    through = np.linalg.solve(weights[rows, rows], weights[rows]).T
+    """S^-1 d and S^-1, once these elements, of which some may be missing, have their own bias."""
+    through = weights[:, rows] @ np.linalg.pinv(weights[rows, rows], hermitian=True)
     return weighted - through @ weighted[rows], weights - through @ weights[rows]
 
 

@@ -27,7 +27,7 @@ from geokalman.deformation.methods.surveys import Surveys, Suspect
 from geokalman.deformation.network.datum import Unsolvable
 from geokalman.errors import FilterError
 from geokalman.quality.significance import Significance
-from geokalman.quality.snooping import block_tests
+from geokalman.quality.snooping import block_tests, without_block
 
 _FREED, _ACROSS = 100.0, 0.05  # times an event's square
 _WRONG_PRISM_METRES = 0.5
@@ -118,9 +118,7 @@ class Track:
                 event, doubt=UNCONFIRMED * could_be_blunder, repeats=bool(blamed)
             )
             rows = slice(place * own.d, (place + 1) * own.d)
-            through = weights[:, rows] @ np.linalg.pinv(blocks[place], hermitian=True)
-            weighted = weighted - through @ weighted[rows]
-            weights = weights - through @ weights[rows]
+            weighted, weights = without_block(weighted, weights, rows)
         self._free_steps(epoch, found)
         return True
 

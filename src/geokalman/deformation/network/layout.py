@@ -108,6 +108,12 @@ def sigmas_of(blocks: Floats) -> Floats:
     return np.sqrt(np.maximum(np.diagonal(blocks, axis1=-2, axis2=-1), 0.0))
 
 
+def length_of(vectors: Floats) -> Floats:
+    """Over the axes that are there; NaN if none is."""
+    squares = np.nansum(vectors**2, axis=-1)
+    return np.sqrt(np.where(np.isnan(vectors).all(axis=-1), np.nan, squares))
+
+
 def elapsed_years(dataset: xr.Dataset) -> Floats:
     times = dataset["time"].values
     return np.nan_to_num((times - times[0]) / np.timedelta64(1, "D")) / DAYS_PER_YEAR

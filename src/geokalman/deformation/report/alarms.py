@@ -12,9 +12,9 @@ import xarray as xr
 
 from geokalman.arrays import Flags, Floats
 from geokalman.deformation.network import layout
-from geokalman.deformation.network.layout import AXES, ONE_AXIS, VALUE
+from geokalman.deformation.network.layout import AXES, ONE_AXIS, VALUE, length_of
 from geokalman.deformation.report.blunders import BLUNDER, blamed, from_residuals
-from geokalman.deformation.report.displacements import Motion, length_of
+from geokalman.deformation.report.displacements import Motion
 from geokalman.deformation.report.moved_references import moved_references, without_old_control
 from geokalman.errors import listing
 from geokalman.io.netcdf_tables import table_of

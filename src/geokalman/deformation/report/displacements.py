@@ -9,16 +9,11 @@ import xarray as xr
 
 from geokalman.arrays import Flags, Floats, Integers
 from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import length_of
 from geokalman.deformation.network.settings import ModelSettings
 from geokalman.io.netcdf import json_attribute
 from geokalman.io.netcdf_tables import table_of
 from geokalman.quality.significance import Significance
-
-
-def length_of(vectors: Floats) -> Floats:
-    """Over the axes that are there; NaN if none is."""
-    squares = np.nansum(vectors**2, axis=-1)
-    return np.sqrt(np.where(np.isnan(vectors).all(axis=-1), np.nan, squares))
 
 
 def diagonal_blocks(variances: Floats) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import length_of
 from geokalman.deformation.report.alarms import LIMIT_TESTS
-from geokalman.deformation.report.displacements import Vectors, length_of
+from geokalman.deformation.report.displacements import Vectors
 from geokalman.deformation.report.outcome import Outcome
 from geokalman.deformation.report.separation import SEASON
 from geokalman.deformation.report.wording import MOST_NAMED, clearest_first, in_turn, mm, with_sigma

@@ -8,11 +8,11 @@ import xarray as xr
 
 from geokalman.arrays import Floats
 from geokalman.deformation.network import layout
+from geokalman.deformation.network.layout import length_of
 from geokalman.deformation.report.displacements import (
     Motion,
     Vectors,
     diagonal_blocks,
-    length_of,
 )
 
 LEVEL, TEMPERATURE, SEASON = "reservoir level", "temperature", "season"

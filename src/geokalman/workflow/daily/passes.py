@@ -8,9 +8,9 @@ import xarray as xr
 
 from geokalman.errors import SettingError
 from geokalman.forecast.bias.carry import Carry
-from geokalman.forecast.estimate import adaptive, blend, estimate
+from geokalman.forecast.estimate import estimate
 from geokalman.forecast.model import build_model
-from geokalman.forecast.settings import BLENDED, ForecastStudy
+from geokalman.forecast.settings import ForecastStudy
 from geokalman.workflow.daily import storage
 from geokalman.workflow.daily.digests import Digests
 from geokalman.workflow.daily.lines import KnownLines
@@ -18,6 +18,7 @@ from geokalman.workflow.daily.reading import Reading
 from geokalman.workflow.daily.recent import completed, disagreement, widened
 from geokalman.workflow.daily.signature import COMBINED
 from geokalman.workflow.daily.state import State
+from geokalman.workflow.daily.summary import shown_time
 
 
 class StaleStateError(Exception):
@@ -32,14 +33,10 @@ class Pass:
     resumed: State | None = None
 
     def estimate(self, study: ForecastStudy, threads: int) -> xr.Dataset | None:
-        def of(method: str) -> xr.Dataset:
-            options = study.method_options(method)
-            return estimate(self.model, method, threads, carry=self.carry, **options)
-
-        if (method := study.issued_method) not in COMBINED:
-            return of(method) if method else None
-        parts = [of(part) for part in BLENDED]
-        return blend(parts) if method == "blend" else adaptive(self.model, parts, self.carry)
+        if not (method := study.issued_method):
+            return None
+        options = study.method_options("network" if method in COMBINED else method)
+        return estimate(self.model, method, threads, self.carry, **options)
 
 
 def from_the_start(study: ForecastStudy, reading: Reading) -> Pass:
@@ -51,10 +48,10 @@ def resumed(study: ForecastStudy, reading: Reading, state: State, due: pd.DataFr
     """Raises StaleStateError unless the values will be those of a pass from the start."""
     digests = reading.digests
     if digests.times[0] > state.digests.times[0]:
-        raise StaleStateError(f"the rows before {_shown(digests.times[0])} were removed")
+        raise StaleStateError(f"the rows before {shown_time(digests.times[0])} were removed")
     times = np.union1d(state.digests.times, digests.times)
     if (changed := state.first_change(digests, times[times <= state.checkpoint])) is not None:
-        raise StaleStateError(f"rows of {_shown(changed)} came late, changed or were removed")
+        raise StaleStateError(f"rows of {shown_time(changed)} came late, changed or were removed")
     if due[due.index <= state.checkpoint].any(axis=None):
         raise StaleStateError("some forecasts that are due are older than the kept state")
     try:
@@ -66,7 +63,7 @@ def resumed(study: ForecastStudy, reading: Reading, state: State, due: pd.DataFr
     inputs = widened(_after(reading.inputs, state), recent)
     model = build_model(inputs, study, carry)
     if (changed := state.first_changed_forecast(model, digests)) is not None:
-        raise StaleStateError(f"forecasts for {_shown(changed)} came late or changed")
+        raise StaleStateError(f"forecasts for {shown_time(changed)} came late or changed")
     return Pass(replace(reading, inputs=inputs), model, carry, state)
 
 
@@ -90,7 +87,3 @@ def without_history(
 
 def _after(inputs: xr.Dataset, state: State) -> xr.Dataset:
     return inputs.isel(time=inputs["time"].values > state.checkpoint)
-
-
-def _shown(time: np.datetime64) -> str:
-    return f"{pd.Timestamp(time):%Y-%m-%d %H:%M}".removesuffix(" 00:00")

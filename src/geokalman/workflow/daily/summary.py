@@ -79,4 +79,8 @@ def _days(times: np.ndarray) -> np.ndarray:
 
 
 def _row(variable: str, station: str, time: np.datetime64) -> str:
-    return f"{variable} at {station} for {pd.Timestamp(time):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return f"{variable} at {station} for {shown_time(time)}"
+
+
+def shown_time(time: np.datetime64) -> str:
+    return f"{pd.Timestamp(time):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
